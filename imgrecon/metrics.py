@@ -1,0 +1,55 @@
+"""How close a picture is to its truth."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from imgrecon._units import as_fraction, decibels
+
+__all__ = ["correlation", "isnr", "psnr", "ssim"]
+
+
+def isnr(truth: ArrayLike, blurred: ArrayLike, restored: ArrayLike) -> float:
+    """Improvement in signal-to-noise ratio, in dB: 10·log₁₀(‖truth − blurred‖² / ‖truth − x‖²).
+
+    Integer images count as divided by their type's maximum, here and in the other metrics.
+
+    >>> isnr([0.0, 0.0], [1.0, 1.0], [0.1, 0.1])
+    20.0
+    """
+    return decibels(_squared_error(truth, blurred), _squared_error(truth, restored))
+
+
+def psnr(truth: ArrayLike, image: ArrayLike, peak: float = 1.0) -> float:
+    """Peak signal-to-noise ratio in dB. `peak` is 1 for any integer type."""
+    return decibels(peak**2 * np.size(truth), _squared_error(truth, image))
+
+
+def ssim(
+    truth: ArrayLike, image: ArrayLike, peak: float = 1.0, channel_axis: int | None = None
+) -> float:
+    """Mean structural similarity, as scikit-image computes it."""
+    from skimage.metrics import structural_similarity
+
+    return float(
+        structural_similarity(*_pair(truth, image), data_range=peak, channel_axis=channel_axis)
+    )
+
+
+def correlation(truth: ArrayLike, image: ArrayLike) -> float:
+    """Pearson's correlation, for pictures whose units differ."""
+    first, second = _pair(truth, image)
+    return float(np.corrcoef(first.ravel(), second.ravel())[0, 1])
+
+
+def _pair(truth: ArrayLike, image: ArrayLike) -> tuple[NDArray, NDArray]:
+    first, second = np.asarray(truth), np.asarray(image)
+    if first.shape != second.shape:
+        raise ValueError(
+            f"the truth has shape {first.shape} and the image {second.shape}; they must be equal"
+        )
+    return as_fraction(first), as_fraction(second)
+
+
+def _squared_error(truth: ArrayLike, image: ArrayLike) -> float:
+    first, second = _pair(truth, image)
+    return float(np.square(first - second).sum())

@@ -1,0 +1,1 @@
+"""Deblurring: the model, the iteration, the weight, tiles and blind estimation. Not public."""

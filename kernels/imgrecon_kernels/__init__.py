@@ -1,0 +1,1 @@
+"""The numba kernels that imgrecon runs on. Not a public interface."""
