@@ -1,0 +1,25 @@
+"""Point-spread functions: models of common blurs, and tools for measured ones.
+
+Every function returns a float64 array of sum 1 whose centre is at index ``size // 2``.
+Axes are in array order, (Z,) Y, X. Physical lengths are in micrometres.
+"""
+
+from imgrecon.psf._beads import from_beads
+from imgrecon.psf._load import load
+from imgrecon.psf._measured import mend, resample
+from imgrecon.psf._models import box, disk, gaussian, motion
+from imgrecon.psf._optics import airy, confocal, widefield
+
+__all__ = [
+    "airy",
+    "box",
+    "confocal",
+    "disk",
+    "from_beads",
+    "gaussian",
+    "load",
+    "mend",
+    "motion",
+    "resample",
+    "widefield",
+]

@@ -1,0 +1,121 @@
+"""The text form of a PSF, such as ``motion:length=21,angle=30``."""
+
+import math
+import os
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+
+class Spec(NamedTuple):
+    """A parsed PSF text. Each parameter is a number, or a tuple with one for each axis.
+
+    An `estimated` PSF has to be fitted to an image, and has no parameter but `size`, an int.
+    """
+
+    kind: str
+    parameters: dict[str, Any]
+    estimated: bool = False
+
+
+class _Syntax(NamedTuple):
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+    example: str
+
+
+_LENS = ("na", "wavelength")
+_LENS_EXAMPLE = "na=1.4,wavelength=0.52"
+_KINDS = {
+    "gaussian": _Syntax(("sigma",), ("size",), "sigma=2"),
+    "motion": _Syntax(("length",), ("angle",), "length=21,angle=30"),
+    "disk": _Syntax(("radius",), (), "radius=9"),
+    "box": _Syntax(("size",), (), "size=9"),
+    "airy": _Syntax(_LENS, ("spacing", "size"), _LENS_EXAMPLE),
+    "widefield": _Syntax(_LENS, ("spacing", "size", "index"), _LENS_EXAMPLE),
+    "confocal": _Syntax(
+        _LENS, ("spacing", "size", "index", "excitation", "pinhole"), _LENS_EXAMPLE
+    ),
+    "blind": _Syntax((), ("size",), "size=31"),
+}
+_FITTED = ("gaussian", "motion", "disk")
+_PER_AXIS = ("sigma", "size", "spacing")
+
+
+def is_spec(source: object) -> bool:
+    """Whether `source` is meant as a PSF text, perhaps misspelt, rather than a file's path."""
+    if not isinstance(source, str):
+        return False
+    head, colon, _ = source.partition(":")
+    if head.strip().lower() in _KINDS:
+        return True
+    # One letter before the colon is a Windows drive.
+    looks_like_one = bool(colon) and len(head) > 1 and head.isalpha()
+    return looks_like_one and not os.path.exists(source)
+
+
+def parse(text: str) -> Spec:
+    """Split a PSF text into its kind and parameters. The models check the values' ranges."""
+    try:
+        return _parse(text)
+    except ValueError as error:
+        raise ValueError(f"PSF {text!r}: {error}") from None
+
+
+def _parse(text: str) -> Spec:
+    kind, _, rest = (part.strip() for part in text.lower().partition(":"))
+    if kind not in _KINDS:
+        raise ValueError(f"unknown kind {kind!r}; {_suggestion(kind, _KINDS)}, or give a file")
+    syntax = _KINDS[kind]
+    # A comma before a digit continues a list, as in sigma=2,1,1.
+    items = [item.strip() for item in re.split(r",(?!\s*[-+.\d])", rest) if item.strip()]
+    estimated = kind == "blind" or "auto" in items
+    if "auto" in items:
+        if kind not in (*_FITTED, "blind"):
+            raise ValueError(f"only {', '.join(_FITTED)} can be fitted; or use blind")
+        items.remove("auto")
+        syntax = _Syntax((), ("size",), "auto,size=31")
+    example = f"as in {kind}:{syntax.example}"
+
+    parameters: dict[str, Any] = {}
+    for item in items:
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if not equals:
+            raise ValueError(f"{item!r} is not of the form name=value, {example}")
+        if name not in (names := syntax.required + syntax.optional):
+            raise ValueError(f"unknown parameter {name!r}; {_suggestion(name, names)}")
+        if name in parameters:
+            raise ValueError(f"{name} is given twice; keep one")
+        parameters[name] = _numbers(name, value)
+    if missing := [name for name in syntax.required if name not in parameters]:
+        raise ValueError(f"give {' and '.join(missing)}, {example}")
+    if estimated and "size" in parameters:
+        size = parameters["size"]
+        if not isinstance(size, int) or size < 3:
+            raise ValueError(f"size must be one whole number of at least 3, {example}")
+    return Spec(kind, parameters, estimated)
+
+
+def _numbers(name: str, text: str) -> float | tuple[float, ...]:
+    try:
+        values = [float(part) for part in re.split("[x×,]", text)]
+    except ValueError:
+        values = [math.nan]
+    if not all(map(math.isfinite, values)):
+        raise ValueError(f"{name} must be a finite number without a unit, not {text!r}")
+    if len(values) > 1 and name not in _PER_AXIS:
+        raise ValueError(f"{name} takes one number, with a point for decimals, not {text!r}")
+    if name == "sigma" and re.fullmatch(r"\d+,\d+", text):
+        raise ValueError(
+            f"sigma={text} is ambiguous; write {text.replace(',', '.')} for one number "
+            f"or {text.replace(',', 'x')} for two"
+        )
+    numbers = tuple(int(v) if name == "size" and v.is_integer() else v for v in values)
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def _suggestion(word: str, choices: Iterable[str]) -> str:
+    from difflib import get_close_matches
+
+    close = get_close_matches(word, list(choices), n=1)
+    return f"use {close[0]}" if close else f"use one of {', '.join(choices)}"
