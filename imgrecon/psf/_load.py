@@ -74,11 +74,12 @@ def load_with_channels(
     from imgrecon.io import read_psf
 
     picture = read_psf(source)
-    has_channels = "C" in picture.axes
-    planes = np.moveaxis(picture.image, picture.axes.index("C"), 0) if has_channels else None
+    axis = picture.channel_axis
+    has_channels = axis is not None
+    planes = picture.image[None] if axis is None else np.moveaxis(picture.image, axis, 0)
     try:
         clean = mend if mended else normalised
-        kernels = [clean(plane) for plane in ([picture.image] if planes is None else planes)]
+        kernels = [clean(plane) for plane in planes]
         if picture.spacing is not None and spacing is not None:
             kernels = _on_image_grid(kernels, picture.spacing, spacing, source)
     except (TypeError, ValueError) as error:

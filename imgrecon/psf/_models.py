@@ -58,17 +58,18 @@ def motion(length: float, angle: float = 0) -> NDArray[np.float64]:
 
     Examples
     --------
-    >>> motion(4).tolist()
+    >>> motion(4).round(6).tolist()
     [[0.125, 0.25, 0.25, 0.25, 0.125]]
     """
-    reach = (positive("length", length) + 1) / 2
+    length = positive("length", length)
     radians = math.radians(finite("angle", angle) % 180)
     cos, sin = math.cos(radians), math.sin(radians)
-    height, width = shape_reaching([reach * sin + abs(cos), reach * abs(cos) + sin])
+    height, width = shape_reaching([length / 2 * sin + 1, length / 2 * abs(cos) + 1])
     up, right = -offsets(height)[:, None], offsets(width)
-    along = np.minimum(reach - np.abs(right * cos + up * sin), 1)
-    across = 1 - np.abs(up * cos - right * sin)
-    line = np.where((along > _ROUNDING) & (across > _ROUNDING), along * across, 0)
+    # Any shorter line lies within one pixel too.
+    line = _strip_area(right * cos + up * sin, max(length, 0.01), cos, sin)
+    line *= _strip_area(up * cos - right * sin, 1, cos, sin)
+    line[line < _ROUNDING] = 0
     # The line is symmetric about its centre, so equal margins are empty on opposite sides.
     top, left = line.any(axis=1).argmax(), line.any(axis=0).argmax()
     return line[top : height - top, left : width - left] / line.sum()
@@ -123,6 +124,18 @@ def _bell(sigma: float, side: int) -> NDArray[np.float64]:
     # At a sigma of 0.01 the neighbours already underflow to exactly 0.
     values = np.exp(-0.5 * np.square(offsets(side) / max(sigma, 0.01)))
     return values / values.sum()
+
+
+def _strip_area(distance: NDArray, width: float, cos: float, sin: float) -> NDArray[np.float64]:
+    """The share of a pixel within a tilted strip whose midline is `distance` from its centre."""
+    short, long = sorted((max(abs(cos), _ROUNDING), max(abs(sin), _ROUNDING)))
+    # Seen along the strip, a pixel is a trapezoid. Integrate it from its centre to each edge.
+    edges = np.add.outer((-width / 2, width / 2), distance)
+    reach = np.abs(edges)
+    corner = np.clip((long + short) / 2 - reach, 0, short)
+    beyond = (corner * corner / (2 * short) + np.maximum((long - short) / 2 - reach, 0)) / long
+    near, far = np.copysign(0.5 - beyond, edges)
+    return far - near
 
 
 def _unit_disk_area(y: NDArray, x: NDArray) -> NDArray[np.float64]:

@@ -118,10 +118,11 @@ def camera_offset(kernel: NDArray) -> tuple[float, float]:
 def is_wrapped(kernel: NDArray) -> bool:
     """Whether the centre is at index 0 and wraps round, as it is stored for an FFT."""
     first = kernel.flat[0]
-    if first <= 10 * abs(kernel[tuple(side // 2 for side in kernel.shape)]):
+    if max(kernel.shape) < 7 or first < kernel.max():
         return False
+    middle = kernel[window([n // 2 for n in kernel.shape], [(n + 1) // 2 for n in kernel.shape])]
     corners = kernel[np.ix_(*[[0, -1]] * kernel.ndim)]
-    return bool(first == kernel.max() and corners.min() > 0.01 * first)
+    return bool(middle.mean() < 0.1 * kernel.mean() and corners.min() > 0.01 * first)
 
 
 def profile(kernel: NDArray, axis: int) -> NDArray:
