@@ -1,0 +1,86 @@
+"""The simulated deblurring problems that the benchmarks share."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon import psf as psfs
+from imgrecon._units import as_fraction
+
+SIDE = 256
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise ½‖psf ∗ x − blurred‖² + weight·TV(x). The arrays are float32, near [0, 1]."""
+
+    truth: NDArray
+    blurred: NDArray
+    psf: NDArray
+    weight: float
+
+    def tiled(self, shape: tuple[int, int]) -> "Problem":
+        """Copies side by side. With a periodic boundary the minimiser repeats in the same way."""
+        return replace(self, truth=tile(self.truth, shape), blurred=tile(self.blurred, shape))
+
+
+@dataclass(frozen=True)
+class Job:
+    """A blur, the standard deviation of the noise, and a weight that suits them."""
+
+    psf: str
+    noise: float
+    weight: float
+
+    def problem(self, truth: NDArray | None = None, boundary: str = "periodic") -> Problem:
+        """This job on `truth`, by default the camera man; `boundary` may also be "reflect"."""
+        from scipy import ndimage
+
+        truth = camera() if truth is None else truth
+        kernel = psfs.load(self.psf)
+        mode = {"periodic": "wrap", "reflect": "reflect"}[boundary]
+        blurred = ndimage.convolve(truth, kernel, mode=mode)
+        blurred += np.random.default_rng(0).normal(0, self.noise, truth.shape)
+        single = [array.astype(np.float32) for array in (truth, blurred, kernel)]
+        return Problem(single[0], single[1], single[2], self.weight)
+
+
+JOBS = {
+    "paper": Job("gaussian:sigma=4,size=9", noise=1e-3, weight=1.2e-5),
+    "motion": Job("motion:length=21,angle=30", noise=1e-2, weight=6e-4),
+}
+
+
+def camera(shape: tuple[int, int] = (SIDE, SIDE)) -> NDArray:
+    """scikit-image's camera man averaged to 256×256, then repeated or cut to `shape`."""
+    return tile(_camera(), shape)
+
+
+def picture(path: str | Path) -> NDArray:
+    """One of the user's pictures in grey, to serve as a truth."""
+    from imgrecon.io import read
+
+    file = read(path)
+    image = file.image.astype(np.float64) / file.white
+    if file.channel_axis is not None:
+        image = image.mean(axis=file.channel_axis)
+    if image.ndim != 2:
+        raise ValueError(f"{path} has the axes {file.axes}; give a single 2-D picture")
+    # The jobs' noise and weights are meant for values up to 1.
+    return image / max(image.max(), 1)
+
+
+def tile(image: NDArray, shape: tuple[int, ...]) -> NDArray:
+    """`image` repeated or cut to `shape`."""
+    missing = [(0, max(side - have, 0)) for side, have in zip(shape, image.shape, strict=True)]
+    return np.ascontiguousarray(np.pad(image, missing, mode="wrap")[: shape[0], : shape[1]])
+
+
+@cache
+def _camera() -> NDArray:
+    from skimage import data
+
+    return as_fraction(data.camera()).reshape(SIDE, 2, SIDE, 2).mean(axis=(1, 3))
