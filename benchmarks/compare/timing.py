@@ -117,7 +117,7 @@ def _warm_up(
         cold = sum(_timed(name, problem, threads, setting, 1)[:2])
         set_up, pace, _ = _timed(name, problem, threads, setting, 1)
         warm = set_up + pace
-        if pace < seconds / 20:
+        if pace < seconds / 6:
             # The first step can differ from the rest, and may include a solver's own set-up.
             pace = max(_timed(name, problem, threads, setting, 3)[1] - pace, pace / 10) / 2
         _pace[name] = pace / problem.truth.size

@@ -37,7 +37,7 @@ def test_motion_has_the_moments_of_its_line(length, angle):
     assert kernel.sum() == pytest.approx(1)
     assert abs((kernel * position).sum()) < 1e-9
     expected = length**2 / 12 * np.exp(2j * np.radians(angle))
-    assert (kernel * position**2).sum() == pytest.approx(expected, rel=0.02, abs=0.2)
+    assert (kernel * position**2).sum() == pytest.approx(expected, rel=0.04)
 
 
 @pytest.mark.parametrize(("length", "angle"), [(9, 0), (10, 45), (7, 90), (21, 30), (1, 180)])
