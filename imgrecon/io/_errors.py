@@ -1,0 +1,93 @@
+"""Turning whatever goes wrong with a file into one line that names it."""
+
+import logging
+import math
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+
+
+class FileError(ValueError, OSError):
+    """A file that cannot be read or written; either base class catches it."""
+
+    @classmethod
+    def about(cls, path: PathLike, problem: str) -> "FileError":
+        return cls(f"{os.fspath(path)}: {' '.join(problem.split())}")
+
+
+def local_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a file name, not {type(path).__name__}")
+    if "://" in os.fspath(path):
+        raise FileError.about(path, "only local paths work; copy or mount the data first")
+    return Path(path)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Report any failure of a decoder as a `FileError`; they raise all kinds on damaged data."""
+    try:
+        yield
+    except (FileError, ImportError, Warning):
+        raise
+    except FileNotFoundError as error:
+        raise FileError.about(path, "no such file; check the name") from error
+    except MemoryError as error:
+        raise FileError.about(path, "too large for the memory; convert it to Zarr") from error
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            problem = f"cannot be read ({error.strerror}); check the path and its permissions"
+            raise FileError.about(path, problem) from error
+        raise damaged(path, str(error) or type(error).__name__) from error
+
+
+def damaged(path: Path, detail: str) -> FileError:
+    return FileError.about(path, f"truncated or damaged ({detail[:200]}); copy or save it again")
+
+
+def check_size(path: Path, shape: Sequence[int], max_pixels: int | None) -> None:
+    """Refuse a shape from a header before anything of that size is allocated."""
+    if max_pixels is not None and math.prod(shape) > max_pixels:
+        raise FileError.about(
+            path,
+            f"its header claims {' x '.join(map(str, shape))} pixels, over the limit of "
+            f"{max_pixels}; raise max_pixels (--max-pixels) if the file is sound",
+        )
+
+
+_this_thread = threading.local()
+
+
+def _divert(record: logging.LogRecord) -> bool:
+    complaints = getattr(_this_thread, "complaints", None)
+    if complaints is not None and record.levelno >= logging.WARNING:
+        complaints.append(record.getMessage())
+        return False
+    return True
+
+
+@contextmanager
+def complaints_of(library: str) -> Iterator[list[str]]:
+    """Collect what a library logs in this thread, which would otherwise land on standard error."""
+    # The filter stays, since removing it would race with other threads; elsewhere it is inert.
+    logging.getLogger(library).addFilter(_divert)
+    _this_thread.complaints = complaints = list[str]()
+    try:
+        yield complaints
+    finally:
+        _this_thread.complaints = None
+
+
+@contextmanager
+def about(path: Path) -> Iterator[None]:
+    """Put the file's name before the refusals of code that knows only arrays."""
+    try:
+        yield
+    except FileError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise FileError.about(path, str(error)) from error

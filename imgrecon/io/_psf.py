@@ -1,0 +1,120 @@
+"""Reading a PSF from any kind of file that people keep one in."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon._notices import notify
+from imgrecon.io._axes import MOST_COLOURS, SPATIAL, complete_axes, guess_axes, order_like
+from imgrecon.io._errors import FileError, PathLike, about, check_size, local_path, reading
+from imgrecon.io._picture import Metadata, Picture
+from imgrecon.io._read import identify, read_as
+
+MAX_PSF_PIXELS = 512**3
+
+
+def read_psf(
+    path: PathLike, *, axes: str | None = None, max_pixels: int | None = MAX_PSF_PIXELS
+) -> Picture:
+    """Read a point spread function, without normalising it.
+
+    Parameters
+    ----------
+    path : str or path
+        Anything that `read` takes, or a table of numbers as text. Of several arrays in a ``.npz``
+        or ``.mat`` file, the one named ``psf`` or ``kernel`` is taken.
+    axes : str, optional
+        The axes as stored, such as ``"YXZ"`` for a volume in MATLAB's order.
+    max_pixels : int or None
+        Refuse a larger PSF.
+
+    Returns
+    -------
+    Picture
+        In float64, with the spatial axes in the order (Z,) Y, X. It has a `channel_axis` only if
+        the file holds a PSF for each channel: grey saved as RGB comes back grey.
+    """
+    path = local_path(path)
+    with reading(path):
+        kind = identify(path)
+        if kind is None and path.suffix.lower() == ".mat" and _is_binary(path):
+            kind = "mat"  # MATLAB's format 4 has no signature.
+        if kind in (None, "npy", "npz", "mat"):
+            picture = _read_bare(path, kind, axes, max_pixels)
+        else:
+            picture = read_as(kind, path, axes, max_pixels)
+        return _as_kernel(path, picture)
+
+
+def _is_binary(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b"\0\0" in file.read(20)
+
+
+def _read_bare(path: Path, kind: str | None, axes: str | None, max_pixels: int | None) -> Picture:
+    if kind is None:
+        from imgrecon.io._text import read_table
+
+        array = read_table(path)
+        check_size(path, array.shape, max_pixels)
+    else:
+        from imgrecon.io._arrays import read_array
+
+        array = read_array(path, kind, max_pixels, preferred=("psf", "kernel"))
+    array = np.atleast_2d(array)
+    with about(path):
+        letters = axes or guess_axes(array.shape)
+        if not axes and "S" in letters and min(array.shape[-3:-1]) <= MOST_COLOURS < array.size:
+            # No last axis stands out as short, so 3 × 3 × 3 is a volume.
+            single = array.shape[-1] == 1
+            letters = letters if single else complete_axes("YX".rjust(array.ndim, "?"))
+        picture = Picture(array, letters, metadata=Metadata(axes_guessed=not axes))
+    planes_last = letters == "ZYX" and array.shape[0] == array.shape[1] != array.shape[2]
+    if kind == "mat" and planes_last and not axes:
+        notify(
+            f"{path}: the shape {array.shape} is read as Z, Y, X; "
+            "if Z is last, save permute(psf, [3 1 2]) instead"
+        )
+    return picture
+
+
+def _as_kernel(path: Path, picture: Picture) -> Picture:
+    if picture.metadata.colour == "CMYK":
+        raise FileError.about(path, "CMYK holds ink, not light; save the PSF as grey or RGB")
+    kernel, axes = _light(path, picture), picture.axes
+    for letter in picture.axes.replace("Y", "").replace("X", ""):
+        planes = np.moveaxis(kernel, axes.index(letter), 0)
+        if len(planes) == 1 or (letter == "S" and (planes == planes[0]).all()):
+            kernel, axes = planes[0], axes.replace(letter, "")
+    frames = [letter for letter in axes if letter in "TRQ"]
+    if len(frames) == 1 and "Z" not in axes:
+        if not picture.metadata.axes_guessed:
+            notify(f"{path}: a PSF has no {frames[0]} axis, so its frames were taken for Z planes")
+        axes = axes.replace(frames[0], "Z")
+    elif frames or set("CS") <= set(axes):
+        raise FileError.about(
+            path, f"axes {axes} of shape {kernel.shape} are too many for a PSF; save just one PSF"
+        )
+    spatial = iter(order_like(axes, SPATIAL)[0])
+    template = "".join(next(spatial) if letter in SPATIAL else letter for letter in axes)
+    axes, order = order_like(axes, template)
+    kept = picture.metadata
+    return Picture(
+        np.ascontiguousarray(kernel.transpose(order)),
+        axes,
+        voxel_size=picture.voxel_size,
+        metadata=Metadata(length_unit=kept.length_unit, axes_guessed=kept.axes_guessed),
+    )
+
+
+def _light(path: Path, picture: Picture) -> NDArray[np.float64]:
+    """The values, dimmed by alpha: a shape drawn on a transparent ground lies in the alpha."""
+    kernel = picture.image.astype(np.float64, copy=False)
+    alpha = picture.alpha
+    if alpha is None or picture.metadata.premultiplied or (alpha == picture.opaque).all():
+        return kernel
+    notify(f"{path}: the PSF has transparent pixels, which count as dark")
+    if "S" in picture.axes:
+        alpha = np.expand_dims(alpha, picture.axes.index("S"))
+    return kernel * (alpha / picture.opaque)

@@ -1,0 +1,47 @@
+"""The reduced levels of a multiscale image, made in bounded memory."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from imgrecon._units import saturate
+from imgrecon.io._zarr_read import scale_of
+
+
+def reduction_factors(
+    datasets: Sequence[dict[str, Any]], shapes: Sequence[tuple[int, ...]]
+) -> list[tuple[int, ...]]:
+    """From each level to the next, for as long as the levels shrink by whole numbers."""
+    factors = []
+    for index in range(1, min(len(datasets), len(shapes))):
+        fine, coarse = np.array(shapes[index - 1 : index + 1])
+        before, after = (scale_of(d, len(fine)) for d in datasets[index - 1 : index + 1])
+        # Writers state either the nominal factor or the ratio of the rounded shapes, or none.
+        for ratio in (after / before, fine / coarse):
+            factor = np.maximum(np.rint(ratio), 1).astype(int)
+            if (abs(fine / factor - coarse) < 1).all():
+                factors.append(tuple(factor.tolist()))
+                break
+        else:
+            break
+    return factors
+
+
+def shrink_into(coarse: Any, fine: Any, factors: tuple[int, ...]) -> None:
+    """Fill `coarse` with block means of `fine`, one of its chunks at a time."""
+    spans = [
+        [slice(start, min(start + chunk, size)) for start in range(0, size, chunk)]
+        for size, chunk in zip(coarse.shape, coarse.chunks, strict=True)
+    ]
+    for region in product(*spans):
+        pairs = zip(region, factors, strict=True)
+        block = fine[tuple(slice(span.start * n, span.stop * n) for span, n in pairs)]
+        for axis, factor in enumerate(factors):
+            if factor > 1:
+                starts = np.arange(0, block.shape[axis], factor)
+                counts = np.diff(starts, append=block.shape[axis])
+                sums = np.add.reduceat(block, starts, axis=axis, dtype=np.float64)
+                block = sums / counts.reshape(-1, *[1] * (block.ndim - axis - 1))
+        coarse[region] = block if block.dtype == coarse.dtype else saturate(block, coarse.dtype)

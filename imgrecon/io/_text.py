@@ -1,0 +1,168 @@
+"""A table of numbers, as people and spreadsheets of any country save it."""
+
+import codecs
+import csv
+import re
+from itertools import groupby
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon._notices import notify
+from imgrecon.io._errors import FileError
+
+_LARGEST_FILE = 2**27
+_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+_GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
+_LOOKALIKES = str.maketrans("\u2212\u2013\xa0\u202f[]", "--    ", "\ufeff\u200b\x1a")
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def numbers(self) -> int:
+        return sum(_NUMBER.fullmatch(cell) is not None for cell in self.cells)
+
+
+def read_table(path: Path) -> NDArray[np.float64]:
+    """The numbers in a text file; anything that could be read in two ways is refused."""
+    if path.stat().st_size > _LARGEST_FILE:
+        raise FileError.about(path, "too large for a PSF in text; save it as .npy or TIFF")
+    text = _decode(path.read_bytes()).translate(_LOOKALIKES)
+    lines = [
+        re.sub(r"^\s*%.*|(^|\s)#(\s.*|$)|^#\W*[a-z].*", "", line) for line in text.splitlines()
+    ]
+    if "\0" in text or not (filled := [line for line in lines if re.search(r"\d", line)]):
+        raise _no_table(path)
+    # Titles come first, so the later lines tell the delimiter.
+    delimiter = _delimiter(filled[len(filled) // 2 :])
+    rows = [_Row(number, _split(line, delimiter)) for number, line in enumerate(lines, 1)]
+    rows = _without_headings(path, [row for row in rows if row.cells])
+    _check_cells(path, rows)
+    _check_unambiguous(path, rows, delimiter)
+    return np.array([[float(cell.replace(",", ".")) for cell in row.cells] for row in rows])
+
+
+def write_table(file: BinaryIO, table: NDArray, delimiter: str) -> None:
+    """Every number with the digits that bring it back exactly."""
+    for row in table.astype(np.uint8 if table.dtype == bool else table.dtype).tolist():
+        file.write((delimiter.join(map(str, row)) + "\n").encode())
+
+
+def _no_table(path: Path) -> FileError:
+    return FileError.about(
+        path, "neither an image nor a table of numbers; save the PSF as .npy, TIFF, PNG or CSV"
+    )
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data:
+        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    else:
+        encoding = "utf-8"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")  # Digits are the same in every code page.
+
+
+def _delimiter(lines: list[str]) -> str:
+    # MATLAB ends rows with a semicolon, and it separates nothing there.
+    text = "\n".join(re.sub(r'"[^"]*"', "0", line).strip().rstrip(";") for line in lines)
+    for delimiter in ";|":
+        if delimiter in text:
+            return delimiter
+    if re.search(r",\s|\s,[^\d]|,$", text):
+        return ","
+    if "\t" in text and not re.search(r"\d +[-+\d]", text):
+        return "\t"
+    return "," if "," in text and not re.search(r"[^,\s][ \t]+[^,\s]", text) else " "
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    line = line.rstrip().rstrip(";")
+    if delimiter == " ":
+        cells = line.split()
+    else:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    cells = [cell.strip().strip("\"'").strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _without_headings(path: Path, rows: list[_Row]) -> list[_Row]:
+    """Drop titles, column names, and the row and column labels of pandas and R."""
+    if not any(row.numbers for row in rows):
+        raise _no_table(path)
+    while not any(row.cells[0] for row in rows if row.numbers):  # Empty columns at the left.
+        rows = [_Row(row.line, row.cells[1:]) for row in rows if row.cells[1:]]
+    width, labelled = len(rows[-1].cells), False
+    while len(rows) > 1:
+        head = rows[0]
+        words = sum(map(bool, head.cells)) - head.numbers
+        # A row of the table with a slip in it is no title, and is refused later.
+        title = words and (len(head.cells) != width or words > head.numbers)
+        labels = not head.cells[0] and _counts_up(head.cells[1:])
+        if not (title or labels):
+            break
+        labelled = not head.cells[0] and len(head.cells) == width
+        rows = rows[1:]
+    if labelled and _counts_up([row.cells[0] for row in rows]):
+        return [_Row(row.line, row.cells[1:]) for row in rows]
+    below = [cell for row in rows[1:] for cell in row.cells]
+    if width > 2 and below and _counts_up(rows[0].cells) and not any(map(str.isdigit, below)):
+        notify(f"{path}: line {rows[0].line} was taken for column numbers, not for values")
+        return rows[1:]
+    return rows
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
+
+
+def _check_cells(path: Path, rows: list[_Row]) -> None:
+    for row in rows:
+        for cell in row.cells:
+            if not _NUMBER.fullmatch(cell):
+                found = f"{cell[:30]!r} is not a plain number" if cell else "a cell is empty"
+                raise FileError.about(path, f"line {row.line}: {found}; correct or remove it")
+        if len(row.cells) != len(rows[0].cells):
+            raise FileError.about(
+                path,
+                f"line {row.line} has {len(row.cells)} numbers and line {rows[0].line} has "
+                f"{len(rows[0].cells)}; make all rows equally long",
+            )
+
+
+def _check_unambiguous(path: Path, rows: list[_Row], delimiter: str) -> None:
+    cells = [cell for row in rows for cell in row.cells]
+    width = len(rows[0].cells)
+    with_comma = [cell for cell in cells if "," in cell]
+    thousands = all(map(_GROUPED.fullmatch, with_comma)) and any(
+        cell.isdigit() and int(cell) for cell in cells
+    )
+    if with_comma and (thousands or any("." in cell for cell in cells)):
+        raise FileError.about(
+            path,
+            f"the comma in {with_comma[0]!r} may mark decimals or thousands; "
+            "save the numbers with decimal points and no grouping",
+        )
+    pairs = delimiter == "," and width == 2 and all(map(str.isdigit, cells))
+    if pairs and len(rows) > 2 and all(row.cells[0] == "0" for row in rows):
+        raise FileError.about(
+            path, "this may be two columns, or one with decimal commas; use decimal points"
+        )
+    # Rows on consecutive lines share the difference between line number and index.
+    runs = groupby(row.line - index for index, row in enumerate(rows))
+    heights = [len(list(run)) for _, run in runs]
+    if len(heights) > 1 and width > 1 and set(heights) == {width}:
+        raise FileError.about(path, "it holds several planes; save a 3-D PSF as .npy or TIFF")
