@@ -1,5 +1,6 @@
 """Putting an output in place whole or not at all."""
 
+import io
 import os
 import shutil
 from collections.abc import Iterable, Iterator
@@ -8,6 +9,19 @@ from pathlib import Path
 
 from imgrecon.io._errors import FileError, PathLike, local_path
 from imgrecon.io._zarr_read import is_store
+
+
+class CheckedFile(io.BufferedWriter):
+    """A new file that hides its descriptor, so that every byte passes through Python's checks.
+
+    Given the descriptor, NumPy and Pillow overlook a last write that a full disk cuts short.
+    """
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(os.fspath(path), "w"))
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
 
 
 @contextmanager

@@ -37,7 +37,7 @@ def turn(picture: Picture, orientation: int) -> Picture:
     transposed = orientation >= 5
 
     def turned(array: NDArray, axes: str) -> NDArray:
-        array = np.flip(array, [axes.index(letter) for letter in _MIRRORED[orientation]])
+        array = np.flip(array, tuple(map(axes.index, _MIRRORED[orientation])))
         if transposed:
             array = array.swapaxes(axes.index("Y"), axes.index("X"))
         return np.ascontiguousarray(array)

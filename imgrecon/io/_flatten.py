@@ -117,7 +117,7 @@ def _unsigned(path: Path, picture: Picture, form: FlatFormat) -> Picture:
     dtype = np.dtype(np.uint8 if shallow else form.deepest)
     top = full_scale(dtype)
     black, white = _displayed_range(picture, top)
-    values = image.astype(np.float32 if image.dtype.itemsize <= 2 else np.float64)
+    values: NDArray = image.astype(np.float32 if image.dtype.itemsize <= 2 else np.float64)
     values -= black
     values *= top / (white - black)
     lost = values.size - np.count_nonzero((values >= -0.5) & (values <= top + 0.5))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from importlib import import_module
+from io import BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -102,6 +103,12 @@ def write_with_pillow(file: BinaryIO, picture: Picture, name: str, path: Path) -
     """Encode a picture that `flatten` has made fit."""
     metadata = picture.metadata
     samples = np.ascontiguousarray(join_alpha(picture)[0])
+    if name == "BMP" and picture.alpha is not None:
+        # Pillow would write a header under which readers ignore the alpha.
+        rgba = np.array(Image.fromarray(samples).convert("RGBA"))
+        per_metre = round(metadata.dpi[0] / 0.0254) if metadata.dpi else None
+        file.write(imagecodecs.bmp_encode(rgba, ppm=per_metre))
+        return
     if metadata.colour == "CMYK":
         image = Image.frombuffer("CMYK", samples.shape[1::-1], samples, "raw", "CMYK", 0, 1)
     else:
@@ -113,6 +120,9 @@ def write_with_pillow(file: BinaryIO, picture: Picture, name: str, path: Path) -
             notify(f"{path}: the {label} record is too long for JPEG; write .png to keep it")
         else:
             options[label.lower()] = record
+    if name == "JPEG" and metadata.dpi and not all(1 <= dots < 2**16 for dots in metadata.dpi):
+        notify(f"{path}: the resolution is beyond JPEG's range; write .tif to keep it")
+        del options["dpi"]
     stated = {key: value for key, value in options.items() if value}
     import_module(f"PIL.{_PLUGINS[name.lower()]}ImagePlugin")  # Or Pillow loads all its plugins.
     image.save(file, name, **_OPTIONS[name], **stated)
@@ -122,8 +132,6 @@ def cmyk_to_rgb(inks: NDArray, icc: bytes | None) -> NDArray:
     """8-bit inks as sRGB, through their profile if there is a usable one."""
     image = Image.frombytes("CMYK", inks.shape[1::-1], inks.tobytes())
     if icc:
-        from io import BytesIO
-
         from PIL import ImageCms
 
         try:

@@ -93,6 +93,7 @@ def _inflate(data: bytes) -> bytes:
 def write_png(file: BinaryIO, picture: Picture, path: Path) -> None:
     """Encode a picture that `flatten` has made fit."""
     bits = picture.metadata.bits
+    encoded: bytes | bytearray
     if bits in (1, 2, 4) and picture.axes == "YX" and picture.alpha is None:
         encoded = _encode_shallow(picture.image, bits, path)
     else:

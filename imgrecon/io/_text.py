@@ -15,7 +15,9 @@ from imgrecon.io._errors import FileError
 
 _LARGEST_FILE = 2**27
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
-_GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+# "#DIV/0!" and "#N/A" in a cell are no comments.
+_COMMENT = re.compile(r"^\s*(%|```|#(?![A-Z/0]+[!?,;\t])).*|\s#(\s.*|$)")
 _LOOKALIKES = str.maketrans("\u2212\u2013\xa0\u202f[]", "--    ", "\ufeff\u200b\x1a")
 
 
@@ -32,10 +34,11 @@ def read_table(path: Path) -> NDArray[np.float64]:
     """The numbers in a text file; anything that could be read in two ways is refused."""
     if path.stat().st_size > _LARGEST_FILE:
         raise FileError.about(path, "too large for a PSF in text; save it as .npy or TIFF")
-    text = _decode(path.read_bytes()).translate(_LOOKALIKES)
-    lines = [
-        re.sub(r"^\s*%.*|(^|\s)#(\s.*|$)|^#\W*[a-z].*", "", line) for line in text.splitlines()
-    ]
+    text = _decode(path.read_bytes())
+    if text.lstrip().startswith("["):  # A matrix as typed in MATLAB or printed by Python.
+        text = re.sub(r";\s*|\],\s*", "\n", text)
+    text = text.translate(_LOOKALIKES)
+    lines = [_COMMENT.sub("", line) for line in text.splitlines()]
     if "\0" in text or not (filled := [line for line in lines if re.search(r"\d", line)]):
         raise _no_table(path)
     # Titles come first, so the later lines tell the delimiter.
@@ -110,7 +113,8 @@ def _without_headings(path: Path, rows: list[_Row]) -> list[_Row]:
         head = rows[0]
         words = sum(map(bool, head.cells)) - head.numbers
         # A row of the table with a slip in it is no title, and is refused later.
-        title = words and (len(head.cells) != width or words > head.numbers)
+        fits = len(head.cells) == width or head.numbers >= width
+        title = words and (not fits or words > head.numbers)
         labels = not head.cells[0] and _counts_up(head.cells[1:])
         if not (title or labels):
             break
@@ -146,15 +150,17 @@ def _check_cells(path: Path, rows: list[_Row]) -> None:
 def _check_unambiguous(path: Path, rows: list[_Row], delimiter: str) -> None:
     cells = [cell for row in rows for cell in row.cells]
     width = len(rows[0].cells)
-    with_comma = [cell for cell in cells if "," in cell]
-    thousands = all(map(_GROUPED.fullmatch, with_comma)) and any(
-        cell.isdigit() and int(cell) for cell in cells
-    )
-    if with_comma and (thousands or any("." in cell for cell in cells)):
+    marked = [cell for cell in cells if "," in cell or "." in cell]
+    marks = set("".join(marked)) & set(",.")
+    # Where commas part the cells, or spaces do, a point is a decimal point.
+    may_group = "," in marks or delimiter in ";\t"
+    counts = any(cell.isdigit() and int(cell) for cell in cells)
+    if len(marks) > 1 or (marked and may_group and counts and all(map(_GROUPED.fullmatch, marked))):
+        example = next((cell for cell in marked if "," in cell), marked[0])
         raise FileError.about(
             path,
-            f"the comma in {with_comma[0]!r} may mark decimals or thousands; "
-            "save the numbers with decimal points and no grouping",
+            f"the mark in {example!r} may be for decimals or thousands; "
+            "save the numbers with commas between them, decimal points and no grouping",
         )
     pairs = delimiter == "," and width == 2 and all(map(str.isdigit, cells))
     if pairs and len(rows) > 2 and all(row.cells[0] == "0" for row in rows):

@@ -26,6 +26,7 @@ _COLOURS = {
     PHOTOMETRIC.SEPARATED: "CMYK",
 }
 _JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
+_LOST_DESCRIPTION = "TiffTag 270 "
 _DNG_VERSION = 50706
 _NO_DATASET: dict[str, Any] = {"is_ome": False, "is_mmstack": False, "is_imagej": False}
 
@@ -38,6 +39,8 @@ def read_tiff(path: Path, axes: str | None, max_pixels: int | None) -> Picture:
             notify(f"{path}: planes of its data set are missing, so it is read as a plain stack")
             with tifffile.TiffFile(path, **_NO_DATASET) as tiff:
                 picture = _read(path, tiff, axes, max_pixels)
+        elif any(_LOST_DESCRIPTION in complaint for complaint in complaints):
+            raise damaged(path, "its description is cut off")
         elif complaints:
             notify(f"{path}: part of its metadata is faulty ({complaints[0]})")
     if picture is None:
@@ -48,10 +51,12 @@ def read_tiff(path: Path, axes: str | None, max_pixels: int | None) -> Picture:
 def _read(path: Path, tiff: Any, axes: str | None, max_pixels: int | None) -> Picture | None:
     """None if the metadata promises planes that are absent, which tifffile would leave black."""
     _check_page_chain(path, tiff)
+    if _DNG_VERSION in tiff.pages.first.tags:
+        raise FileError.about(path, "a camera's raw file; develop it to a 16-bit TIFF first")
     check_size(path, (tiff.pages.first.imagelength, tiff.pages.first.imagewidth), max_pixels)
     chosen = _choose_series(path, tiff)
     first, page = chosen[0], chosen[0].keyframe
-    stated, shape = first.axes.replace("Q", "?"), first.shape
+    stated, shape = _stated_axes(tiff, first), first.shape
     if len(chosen) > 1:
         position = first.kind == "ome" and "R" not in stated
         stated, shape = ("R" if position else "?") + stated, (len(chosen), *shape)
@@ -59,7 +64,7 @@ def _read(path: Path, tiff: Any, axes: str | None, max_pixels: int | None) -> Pi
     check_size(path, [n for a, n in sizes if a != "S" or n > MOST_COLOURS], max_pixels)
     with about(path):
         check_pixels(shape, first.dtype)
-        letters = _letters(tiff, first, stated)
+        letters = complete_axes(stated)
     if not all(_is_whole(path, series) for series in chosen):
         return None
     colour = _colour(path, page)
@@ -67,7 +72,7 @@ def _read(path: Path, tiff: Any, axes: str | None, max_pixels: int | None) -> Pi
     for series, part in zip(chosen, pixels if len(chosen) > 1 else [pixels], strict=True):
         part[...] = series.asarray(out=part).reshape(part.shape)
     voxel_size, metadata = read_metadata(path, tiff, first, pixels)
-    guessed = letters != stated and "Q" not in letters
+    guessed = letters != stated
     native = {**metadata.native, "series": len(chosen) > 1 and letters[0] == "R"}
     metadata = replace(metadata, colour=colour, axes_guessed=guessed, native=native)
     with about(path):
@@ -76,13 +81,14 @@ def _read(path: Path, tiff: Any, axes: str | None, max_pixels: int | None) -> Pi
     return turn(picture, page.tags.valueof(ORIENTATION, 1))
 
 
-def _letters(tiff: Any, series: Any, stated: str) -> str:
-    written = tiff.shaped_metadata[series._index] if series.kind == "shaped" else {}
-    if written.get("axes") == series.axes and "Y" in stated and stated.count("?") == 1:
-        stated = stated.replace("?", "Q", series.axes.count("Q"))
-    if not set("YX") <= set(stated):  # tifffile drops axes of length 1 where it wrote the shape.
-        stated = "YX".rjust(len(stated), "?")
-    return complete_axes(stated)
+def _stated_axes(tiff: Any, series: Any) -> str:
+    """The axes, with "?" for those that tifffile calls Q only for want of a name."""
+    if not set("YX") <= set(series.axes):
+        return "YX".rjust(len(series.axes), "?")
+    if series.axes.endswith("YXQ") and series.shape[-1] == 1:
+        return series.axes[:-1].replace("Q", "?") + "S"
+    named = series.kind == "ome" or any("axes" in d for d in tiff.shaped_metadata or ())
+    return series.axes if named else series.axes.replace("Q", "?")
 
 
 def _check_page_chain(path: Path, tiff: Any) -> None:
@@ -95,8 +101,6 @@ def _check_page_chain(path: Path, tiff: Any) -> None:
         struct.unpack(tiff.tiff.offsetformat, link)[0] >= tiff.filehandle.size - 2
     ):
         raise damaged(path, f"it ends after page {len(tiff.pages)}")
-    if _DNG_VERSION in tiff.pages.first.tags:
-        raise FileError.about(path, "a camera's raw file; develop it to a 16-bit TIFF first")
 
 
 def _choose_series(path: Path, tiff: Any) -> list[Any]:
@@ -173,10 +177,10 @@ def _as_shown(picture: Picture, page: Any) -> Picture:
         image, axes = np.moveaxis(image, axes.index("S"), -1), axes.replace("S", "")
         extras = page.extrasamples if metadata.colour else ()
         marked = [i - len(extras) for i, kind in enumerate(extras) if kind]
-        image, alpha = split_alpha(image, marked[0] if marked else None)
-        axes += "S" * (image.ndim - len(axes))
         if marked:
+            image, alpha = split_alpha(image, marked[0])
             metadata = replace(metadata, premultiplied=extras[marked[0]] == EXTRASAMPLE.ASSOCALPHA)
+        axes += "S" * (image.ndim - len(axes))
     # In microscopy a palette only colours the display; the values are the measurement.
     if page.photometric == PHOTOMETRIC.PALETTE and metadata.flavour:
         native["colormap"] = page.colormap

@@ -9,6 +9,7 @@ import tifffile
 from numpy.typing import NDArray
 
 from imgrecon._notices import notify
+from imgrecon.io._atomic import CheckedFile
 from imgrecon.io._attributes import as_attributes
 from imgrecon.io._axes import order_like
 from imgrecon.io._calibration import in_unit, symbol
@@ -54,9 +55,12 @@ def write_tiff(partial: Path, picture: Picture, path: Path) -> None:
     tags = exif.extratags(big)
     if metadata.xmp:
         tags.append((XMP, _BYTE, len(metadata.xmp), metadata.xmp, True))
-    with tifffile.TiffWriter(
-        partial, bigtiff=big, byteorder="<", imagej=flavour == "imagej", ome=flavour == "ome"
-    ) as tiff:
+    with (
+        CheckedFile(partial) as file,
+        tifffile.TiffWriter(
+            file, bigtiff=big, byteorder="<", imagej=flavour == "imagej", ome=flavour == "ome"
+        ) as tiff,
+    ):
         for series in pixels if as_series else [pixels]:
             tiff.write(series, iccprofile=metadata.icc, extratags=tags, **options)
             tags = []

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from imgrecon._notices import notify
-from imgrecon.io._atomic import check_writable, replacing
+from imgrecon.io._atomic import CheckedFile, check_writable, replacing
 from imgrecon.io._errors import FileError, PathLike, local_path
 from imgrecon.io._flatten import FlatFormat, check_fits, check_flat, flatten, single_plane
 from imgrecon.io._picture import Picture, join_alpha
@@ -24,7 +24,7 @@ _FLAT = {
     "PNG": FlatFormat("PNG", 1_000_000, deepest=np.uint16, alpha=True),
     "JPEG": FlatFormat("JPEG", 65_500, cmyk=True),
     "WebP": FlatFormat("WebP", 16_383, grey=False, alpha=True),
-    "BMP": FlatFormat("BMP", 2**31 - 1),
+    "BMP": FlatFormat("BMP", 2**31 - 1, alpha=True),
 }
 _PHOTO = {"ICC profile", "EXIF", "XMP"}
 _CALIBRATION = {"voxel size", "time step", "channel names"}
@@ -116,7 +116,7 @@ def _encode(partial: Path, path: Path, picture: Picture, name: str) -> None:
 
         write_tiff(partial, picture, path)
         return
-    with partial.open("wb") as file:
+    with CheckedFile(partial) as file:
         if name == "NumPy":
             if picture.alpha is not None:
                 notify(f"{path}: alpha is stored as the last channel")
