@@ -163,6 +163,6 @@ def _between(new: NDArray, old: NDArray, lag: float) -> NDArray:
 def _fixed_point(sweep: Callable[[NDArray], NDArray], q: NDArray, size: float) -> NDArray:
     for _ in range(_MAX_SWEEPS):
         q, before = sweep(q), q
-        if norm(q - before) <= 16 * np.finfo(q.dtype).eps * (size + norm(q)):
+        if norm(q - before) <= 16 * np.finfo(q.dtype).eps * (size + norm(q)) < math.inf:
             return q
     raise Breakdown("the implicit step did not settle, which (1 − λ)(1 − μ)L² < c₁c₂ ensures")

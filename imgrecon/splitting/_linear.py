@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from imgrecon.splitting._checks import number
 
 _DENSE_SIZE = 32  # up to here, the whole matrix costs no more products than Lanczos would
-_LANCZOS_TOL = 1e-3
 
 
 class Linear:
@@ -106,7 +105,9 @@ def is_linear(operator: Any) -> bool:
     )
 
 
-def largest_eigenvalue(gram: Callable[[NDArray], NDArray], shape: tuple[int, ...]) -> float:
+def largest_eigenvalue(
+    gram: Callable[[NDArray], NDArray], shape: tuple[int, ...], tol: float = 1e-3
+) -> float:
     """Of a positive semidefinite map on arrays of that shape; deterministic, and erring upward."""
 
     def product(vector: NDArray) -> NDArray:
@@ -126,8 +127,8 @@ def largest_eigenvalue(gram: Callable[[NDArray], NDArray], shape: tuple[int, ...
 
     operator = LinearOperator((size, size), lambda v: product(v) / unit, dtype=dtype)
     v0 = start.astype(dtype) / unit
-    (value,) = eigsh(operator, 1, v0=v0, tol=_LANCZOS_TOL, return_eigenvectors=False)
-    return abs(float(value)) * unit * (1 + 2 * _LANCZOS_TOL)
+    (value,) = eigsh(operator, 1, v0=v0, tol=tol, return_eigenvectors=False)
+    return abs(float(value)) * unit * (1 + 2 * tol)
 
 
 def _as_matrix(operator: Any) -> Any:

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from imgrecon.splitting._points import Point, as_point, flatten, norm, shape_of, unflatten
 
+_SOLVER_OPTIONS = {"rtol", "atol", "first_step", "min_step", "max_step", "jac", "jac_sparsity"}
+
 
 class State(SimpleNamespace):
     """Where a run stands. Its arrays are never overwritten, so a callback may keep them.
@@ -107,6 +109,8 @@ def solve_ode(
     names = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
     if solver not in names:
         raise ValueError(f"solver is {solver!r}; choose one of {', '.join(names)}")
+    if unknown := options.keys() - _SOLVER_OPTIONS:  # SciPy would only warn, and ignore it
+        raise TypeError(f"this flow takes no {min(unknown)}=; leave it out")
 
     def flat_field(t: float, vector: NDArray) -> NDArray:
         velocity = flatten(field(float(t), unflatten(vector, u0)))

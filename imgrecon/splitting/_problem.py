@@ -32,10 +32,7 @@ class Problem:
 
     def V(self, x: Point, epsilon: float, beta: float) -> Point:
         """The forward operator D + εI + βB."""
-        if self.D is None:
-            total = epsilon * x
-        else:
-            total = self.D(x) + epsilon * x if epsilon else self.D(x)
+        total = epsilon * x if self.D is None else self.D(x) + epsilon * x
         return total if self.B is None else total + beta * self.B(x)
 
     def lipschitz(self, epsilon: float, beta: float) -> float | None:
