@@ -1,0 +1,41 @@
+"""The deblurring experiment of Peypouquet, Qu and Staudigl, with the generic FBF on the lifting.
+
+`imgrecon demo` runs the same job on the tuned solver, which is the one to use for pictures.
+"""
+
+import numpy as np
+from _common import options, panels, save
+from scipy import ndimage
+from skimage import data, transform
+
+from imgrecon import splitting as sp
+from imgrecon.metrics import isnr
+from imgrecon_kernels.gradient import divergence, gradient
+
+
+def blur(x):
+    return ndimage.gaussian_filter(x, sigma=4, radius=4, mode="reflect")
+
+
+args = options(__doc__.splitlines()[0])
+truth = transform.downscale_local_mean(data.camera() / 255, 2)
+b = blur(truth) + np.random.default_rng(0).normal(0, 1e-3, truth.shape)
+problem = sp.Composite(
+    A1=sp.resolvents.box(0, 1),
+    A2=sp.resolvents.l21(),
+    L=sp.Linear(gradient, lambda y: -divergence(y), norm=8**0.5),
+    B=sp.least_squares(sp.Linear(blur, blur, norm=1), b),
+)
+
+figure, (before, after, progress) = panels(1, 3)
+for beta0 in (1, 1000):
+    method = sp.PenaltyFBF(problem, sp.PowerSchedule(1 / beta0, beta0, r=0.1, s=0.2))
+    record = {"isnr": lambda state: isnr(truth, b, state.p[0])}
+    run = sp.iterate(method, b, 3000 if args.long else 100, record=record)
+    progress.plot(run.history["t"], run.history["isnr"], label=f"β₀ = 1/ε₀ = {beta0}")
+    print(f"ISNR with beta0 = {beta0}: {run.history['isnr'][-1]:.2f} dB")
+progress.set(xlabel="step", ylabel="ISNR (dB)")
+for panel, title, picture in [(before, "blurred", b), (after, "restored", run.solution[0])]:
+    panel.imshow(picture, cmap="gray", vmin=0, vmax=1)
+    panel.set(title=title, xticks=[], yticks=[])
+save(figure, args.output)
