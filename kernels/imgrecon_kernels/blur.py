@@ -10,7 +10,7 @@ def convolve(x: NDArray, taps: NDArray) -> NDArray:
     """The valid part of the convolution of two 3-D arrays."""
     shape = [n - k + 1 for n, k in zip(x.shape, taps.shape, strict=True)]
     out = np.zeros(shape, x.dtype)
-    _accumulate(np.require(x, requirements="CW"), _flipped(taps, x.dtype), out, False)
+    _accumulate(np.require(x, requirements=["C", "W"]), _flipped(taps, x.dtype), out, False)
     return out
 
 
@@ -18,7 +18,7 @@ def convolve_adjoint(y: NDArray, taps: NDArray) -> NDArray:
     """The adjoint of `convolve`: the full correlation."""
     shape = [n + k - 1 for n, k in zip(y.shape, taps.shape, strict=True)]
     out = np.zeros(shape, y.dtype)
-    _accumulate(out, _flipped(taps, y.dtype), np.require(y, requirements="CW"), True)
+    _accumulate(out, _flipped(taps, y.dtype), np.require(y, requirements=["C", "W"]), True)
     return out
 
 

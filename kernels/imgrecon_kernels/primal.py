@@ -1,0 +1,164 @@
+"""The pass of an FBF step that runs in the spectrum, where every linear operator is diagonal.
+
+Spectra are arrays (channel, group, parts·LANES·n): runs of LANES real parts, each followed by
+as many imaginary parts if there are any. Real multipliers are arrays (group, LANES·n).
+"""
+
+from numpy.typing import NDArray
+
+from imgrecon_kernels.jit import kernel, part
+from imgrecon_kernels.lanes import LANES, Pointer, Vector, address, load, repeat, store
+
+# Where the data term enters a step.
+DIRECT = 0  # in the resolvent: `other` holds Kᵀb, `blur` holds |H|²
+DUAL = 1  # as a dual block: `other` holds its spectrum, `blur` holds H
+BOUNDED = 2  # as a dual block that the caller has added to `pull`: `blur` bounds |H|²
+
+# The steps of the TV, second-order, box and data blocks; the last over its next value;
+# then αε, 1/θ² and ρ.
+Steps = tuple[float, float, float, float, float, float, float, float]
+
+
+@part
+def _advance(
+    primal: Pointer,
+    adjoint: Pointer,
+    at: int,
+    pull: Vector,
+    source: Vector,
+    factors: tuple[Vector, Vector, Vector, Vector],
+    rho: float,
+) -> tuple[Vector, Vector]:
+    """Move x and Lᵀy on at one place; return x's change and its extrapolation."""
+    curvature, coupling, forward, correction = factors
+    x, g = load(primal, at), load(adjoint, at)
+    dual_move = pull - g + (rho - 1) * (coupling * x)  # ρ·Lᵀ(q − y)
+    move = correction * (forward * (source - curvature * x - g) - dual_move)
+    store(primal, at, x + move)
+    store(adjoint, at, g + dual_move + coupling * move)
+    return move, rho * x + 2.0 * move
+
+
+@kernel
+def primal_step(
+    start: int,
+    stop: int,
+    spectra: tuple[NDArray, NDArray, NDArray, NDArray],
+    laplacian: NDArray,
+    blur: NDArray,
+    mode: int,
+    steps: Steps,
+    moves: NDArray,
+) -> None:
+    """The forward step, the resolvent and the relaxed correction of the primal.
+
+    `spectra` is (x, Lᵀy, pull, other). `pull` comes in as Lᵀ of the relaxed duals, in units of
+    the TV step, and leaves as the extrapolation of x that the next dual passes need.
+    `moves` gets the squared change of x in each group and lane.
+    """
+    x, g = address(spectra[0]), address(spectra[1])
+    pull, other = address(spectra[2]), address(spectra[3])
+    eigenvalues, h, sums = address(laplacian), address(blur), address(moves)
+    first, second, box, mu, shortening, tikhonov, slack, rho = steps
+    channels, groups, length = spectra[0].shape
+    count = laplacian.shape[1]
+    paired = length > count
+    zero = repeat(x, 0.0)
+    for group in range(start, stop):
+        moved = zero
+        for channel in range(channels):
+            own = (channel if len(blur) > 1 else 0) * groups + group
+            for i in range(0, count, LANES):
+                offset = 2 * i if paired else i
+                re = (channel * groups + group) * length + offset
+                im = re + LANES
+                hr = hi = rr = ri = zero
+                if mode == DUAL:
+                    hr, rr = load(h, own * length + offset), load(other, re)
+                    if paired:
+                        hi, ri = load(h, own * length + offset + LANES), load(other, im)
+                    power = hr * hr + hi * hi
+                else:
+                    power = load(h, own * count + i)
+
+                laplace = load(eigenvalues, group * count + i)
+                coupling = (first + second * laplace) * laplace + box + mu * power
+                curvature = (power if mode == DIRECT else zero) + tikhonov
+                metric = (rho - 1) * curvature + slack * coupling
+                forward = rho * metric / (metric + curvature)
+                factors = curvature, coupling, forward, 1.0 / (metric + coupling)
+
+                total = first * load(pull, re) + mu * (hr * rr + hi * ri)
+                source = load(other, re) if mode == DIRECT else zero
+                move, real = _advance(x, g, re, total, source, factors, rho)
+                store(pull, re, real)
+                moved += move * move
+                imag = zero
+                if paired:
+                    total = first * load(pull, im) + mu * (hr * ri - hi * rr)
+                    source = load(other, im) if mode == DIRECT else zero
+                    move, imag = _advance(x, g, im, total, source, factors, rho)
+                    store(pull, im, imag)
+                    moved += move * move
+                if mode == DUAL:
+                    # The dual, stored over its step, grows as that shortens; Kx in it does not.
+                    real += (shortening - 1) * (real - load(x, re))
+                    if paired:
+                        imag += (shortening - 1) * (imag - load(x, im))
+                        store(other, im, shortening * ri + hr * imag + hi * real)
+                    store(other, re, shortening * rr + hr * real - hi * imag)
+        store(sums, group * LANES, moved)
+
+
+@kernel
+def multiply(out: NDArray, spectrum: NDArray, response: NDArray, sign: float) -> None:
+    """out ← spectrum·response for complex spectra; a `sign` of −1 conjugates the response."""
+    target, a, b = address(out), address(spectrum), address(response)
+    size = spectrum[0].size
+    for channel in range(len(spectrum)):
+        own = channel * size if len(response) > 1 else 0
+        for i in range(0, size, 2 * LANES):
+            at = channel * size + i
+            ar, ai = load(a, at), load(a, at + LANES)
+            br, bi = load(b, own + i), sign * load(b, own + i + LANES)
+            store(target, at, ar * br - ai * bi)
+            store(target, at + LANES, ar * bi + ai * br)
+
+
+@kernel
+def tikhonov(
+    x: NDArray, data: NDArray, response: NDArray, power: NDArray, laplacian: NDArray, s: float
+) -> None:
+    """x ← (KᵀK + s·LᵀL)⁻¹Kᵀb. Leaves Kᵀb in `data`, and |H|² in `power`."""
+    out, b, h, squares = address(x), address(data), address(response), address(power)
+    eigenvalues, size, count = address(laplacian), x[0].size, laplacian.size
+    paired = size > count
+    for channel in range(len(x)):
+        own = channel if len(response) > 1 else 0
+        for i in range(0, count, LANES):
+            offset = 2 * i if paired else i
+            at = channel * size + offset
+            hr, br = load(h, own * size + offset), load(b, at)
+            hi = bi = repeat(h, 0.0)
+            if paired:
+                hi, bi = load(h, own * size + offset + LANES), load(b, at + LANES)
+            square = hr * hr + hi * hi
+            store(squares, own * count + i, square)
+            factor = 1.0 / (square + s * load(eigenvalues, i))
+            store(b, at, hr * br + hi * bi)
+            store(out, at, factor * load(b, at))
+            if paired:
+                store(b, at + LANES, hr * bi - hi * br)
+                store(out, at + LANES, factor * load(b, at + LANES))
+
+
+@kernel
+def repack(runs: NDArray, pairs: NDArray, to_runs: bool) -> None:
+    """Copy between one channel's runs of LANES and NumPy's (real, imaginary) pairs, both flat."""
+    for first in range(0, len(pairs), 2 * LANES):
+        run, source = runs[first:], pairs[first:]
+        for lane in range(min(LANES, len(source) // 2)):
+            if to_runs:
+                run[lane], run[lane + LANES] = source[2 * lane], source[2 * lane + 1]
+            else:
+                source[2 * lane], source[2 * lane + 1] = run[lane], run[lane + LANES]
