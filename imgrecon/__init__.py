@@ -9,12 +9,22 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from imgrecon import io, metrics, psf, splitting
     from imgrecon._notices import Notice
+    from imgrecon.restoration.blur import blur
+    from imgrecon.restoration.deblur import deblur
+    from imgrecon.restoration.reconstruct import reconstruct
+    from imgrecon.restoration.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["Notice", "io", "metrics", "psf", "splitting"]
+__all__ = ["Notice", "Result", "blur", "deblur", "io", "metrics", "psf", "reconstruct", "splitting"]
 
 _SUBMODULES = {"dask", "io", "metrics", "psf", "splitting"}
-_HOMES = {"Notice": "_notices"}
+_HOMES = {
+    "Notice": "_notices",
+    "Result": "restoration.result",
+    "blur": "restoration.blur",
+    "deblur": "restoration.deblur",
+    "reconstruct": "restoration.reconstruct",
+}
 
 
 def __getattr__(name: str) -> Any:

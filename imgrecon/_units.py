@@ -41,3 +41,30 @@ def decibels(numerator: float, denominator: float) -> float:
     if numerator == 0 or denominator == 0:
         return math.inf if denominator == 0 else -math.inf
     return 10 * math.log10(numerator / denominator)
+
+
+def in_units_of(reference: NDArray, other: NDArray) -> NDArray[np.float64]:
+    """Another version of the same picture, as doubles in the units of `reference`.
+
+    Between an integer and a float type, the floats are either fractions of the integers' maximum
+    or in the integers' own units. The two lie far apart, so the pictures' levels tell which.
+    """
+    values = other.astype(np.float64)
+    ratio = full_scale(reference.dtype) / full_scale(other.dtype)
+    if ratio != 1 and "f" in (reference.dtype.kind, other.dtype.kind):
+        wanted, level = (float(np.nanmean(np.abs(a, dtype=float))) for a in (reference, values))
+        if wanted and level and abs(math.log(wanted / level)) < abs(math.log(ratio)) / 2:
+            return values
+    values *= ratio
+    return values
+
+
+def to_linear(srgb: NDArray) -> NDArray:
+    """Light from sRGB values with white at 1."""
+    curved = ((np.maximum(srgb, 0.04045) + 0.055) / 1.055) ** 2.4
+    return np.where(srgb <= 0.04045, srgb / 12.92, curved)
+
+
+def to_srgb(light: NDArray) -> NDArray:
+    curved = 1.055 * np.maximum(light, 0.0031308) ** (1 / 2.4) - 0.055
+    return np.where(light <= 0.0031308, light * 12.92, curved)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from imgrecon._units import as_fraction, decibels
+from imgrecon._units import as_fraction, decibels, full_scale, in_units_of
 
 __all__ = ["correlation", "isnr", "psnr", "ssim"]
 
@@ -11,7 +11,8 @@ __all__ = ["correlation", "isnr", "psnr", "ssim"]
 def isnr(truth: ArrayLike, blurred: ArrayLike, restored: ArrayLike) -> float:
     """Improvement in signal-to-noise ratio, in dB: 10·log₁₀(‖truth − blurred‖² / ‖truth − x‖²).
 
-    Integer images count as divided by their type's maximum, here and in the other metrics.
+    Here and in the other metrics, an integer truth counts as divided by its type's maximum.
+    Beside integers, floats may be in [0, 1] or in the integers' units.
 
     >>> isnr([0.0, 0.0], [1.0, 1.0], [0.1, 0.1])
     20.0
@@ -47,7 +48,7 @@ def _pair(truth: ArrayLike, image: ArrayLike) -> tuple[NDArray, NDArray]:
         raise ValueError(
             f"the truth has shape {first.shape} and the image {second.shape}; they must be equal"
         )
-    return as_fraction(first), as_fraction(second)
+    return as_fraction(first), in_units_of(first, second) / full_scale(first.dtype)
 
 
 def _squared_error(truth: ArrayLike, image: ArrayLike) -> float:

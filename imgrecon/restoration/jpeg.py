@@ -1,0 +1,60 @@
+"""Recognise JPEG compression from the pixels alone, and measure how coarse it was."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+_BLOCK = 8
+_LUMA = np.array([0.299, 0.587, 0.114])
+_STEPS = np.arange(2, 65)
+_BINS_PER_LEVEL, _LEVELS = 4, 256
+_LARGEST_SIDE = 256
+
+
+def quantisation_step(planes: NDArray) -> float:
+    """The step to which the blocks' two lowest waves were rounded, in the units of `planes`.
+
+    0 where there is no such rounding. `planes` is (channel, height, width), and may have been
+    scaled, cropped or turned since it was decoded.
+    """
+    top, left = (max(0, n - _LARGEST_SIDE) // 2 for n in planes.shape[1:])
+    planes = planes[:, top : top + _LARGEST_SIDE, left : left + _LARGEST_SIDE]
+    levels = np.unique(planes[0])
+    gaps = np.diff(levels[~np.isnan(levels)])
+    if min(planes.shape[1:]) < 4 * _BLOCK or not 2 <= len(gaps) < _LEVELS:
+        return 0.0
+    level = float(np.median(gaps[gaps < 1.5 * gaps.min()]))
+    luma = np.einsum("c,cyx->yx", _LUMA, planes) if len(planes) == 3 else planes[0]
+    luma = (luma / level).astype(np.float32)
+    across = _step_down_columns(luma.T)
+    down = _step_down_columns(luma) if across else 0
+    # Quantisation tables treat both directions nearly alike; a chance match does not.
+    return level * (across + down) / 2 if 0 < down <= 2 * across <= 4 * down else 0.0
+
+
+def _step_down_columns(luma: NDArray) -> int:
+    """The coarsest lattice on which the first vertical wave lies, at any offset of the blocks."""
+    wave = (np.cos((np.arange(_BLOCK) + 0.5) * np.pi / _BLOCK) / (4 * 2**0.5)).astype(luma.dtype)
+    windows = sliding_window_view(luma, _BLOCK, axis=0)
+    rows = sum(weight * windows[..., index] for index, weight in enumerate(wave))
+    windows = sliding_window_view(rows, _BLOCK, axis=1)
+    waves = sum(windows[..., index] for index in range(_BLOCK))
+
+    bins = _LEVELS * _BINS_PER_LEVEL
+    places = np.fmin(np.rint(np.abs(waves) * _BINS_PER_LEVEL), bins - 1).astype(np.intp)
+    y, x = np.ogrid[: places.shape[0], : places.shape[1]]
+    places += bins * (y % _BLOCK * _BLOCK + x % _BLOCK)
+    counts = np.bincount(places.ravel(), minlength=bins * _BLOCK**2).reshape(-1, bins)[:, :-1]
+
+    multiples = np.arange(bins - 1)[:, None] / (_BINS_PER_LEVEL * _STEPS)
+    not_zero = multiples > 0.5  # zero lies on every lattice
+    votes, agreement = (
+        counts @ (1.0 * not_zero),
+        counts @ (not_zero * np.cos(2 * np.pi * multiples)),
+    )
+    offsets, steps = np.nonzero(agreement > np.maximum(0.5 * votes, 4 * np.sqrt(votes)))
+    for step, offset in sorted(zip(steps, offsets, strict=True), reverse=True):
+        # A drawing repeats a few values; a photo fills the lattice from its first points on.
+        if {1, 2} <= set(np.rint(multiples[counts[offset] > 0, step])):
+            return int(_STEPS[step])
+    return 0

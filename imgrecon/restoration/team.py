@@ -1,0 +1,54 @@
+"""Threads for kernels that release the GIL."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Self, TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Team:
+    """Threads that live for one call, so that a fork inherits none and callers share none."""
+
+    def __init__(self, size: int = 1) -> None:
+        self.size = size
+        self._pool = ThreadPoolExecutor(size, "imgrecon") if size > 1 else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+
+    def run(
+        self, kernel: Callable[..., None], count: int, *arguments: Any, scratch: Any = None
+    ) -> None:
+        """Call `kernel(start, stop, [own row of scratch,] *arguments)` over `range(count)`."""
+        if self._pool is None:
+            kernel(0, count, *(() if scratch is None else (scratch[0],)), *arguments)
+            return
+
+        def share(member: int) -> None:
+            own = () if scratch is None else (scratch[member],)
+            kernel(count * member // self.size, count * (member + 1) // self.size, *own, *arguments)
+
+        others = [self._pool.submit(share, member) for member in range(1, self.size)]
+        share(0)
+        for other in others:
+            other.result()
+
+    def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterable[Outcome]:
+        """`function` of each item, in order."""
+        return self._pool.map(function, items) if self._pool else map(function, items)
+
+
+ALONE = Team()

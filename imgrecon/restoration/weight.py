@@ -1,0 +1,114 @@
+"""The automatic weight: walk down the central path to the least estimated risk.
+
+docs/method.md gives the rule and its reasons.
+"""
+
+import math
+from collections.abc import Callable
+from operator import methodcaller
+from typing import NamedTuple
+
+import numpy as np
+
+from imgrecon.restoration.risk import Probed, Sample
+from imgrecon.restoration.survey import Crop
+from imgrecon.restoration.team import ALONE, Team
+
+# Relative weights: where the path starts at the most, and where it ends for want of noise.
+_HIGHEST, _LOWEST = 0.5, 3e-7
+_FIRST_STEPS, _STEPS = 10, 6
+_STEEP = 0.35  # while the risk's logarithm falls by more in an octave, walk two octaves at once
+_TILT = 0.02  # per octave: where the risk is flat, the smoother picture wins
+_COLOURED_NOISE = 1.5  # octaves more weight for each unit of log(low-frequency noise / all noise)
+_WHITE = 0.1  # how far that logarithm strays when the noise is white
+_JPEG_FLOOR = 0.3
+
+
+class _Point(NamedTuple):
+    octave: float
+    """log₂ of the weight."""
+    risk: float
+    colour: float
+
+
+def representatives(crops: list[Crop]) -> list[Crop]:
+    """Of crops by rising texture, four that stand for the image; the richest is always one."""
+    if len(crops) == 1:
+        return crops
+    textured = [crop for crop in crops if crop.texture > 0] or crops
+    values = max(crop.values[0].size for crop in crops)
+    shares = (0.3, 0.6, 0.8, 1.0) if values <= 256**2 else (0.5, 1.0)
+    return [textured[i] for i in sorted({round(share * (len(textured) - 1)) for share in shares})]
+
+
+def choose_weight(
+    samples: list[Sample],
+    gain: float | None = None,
+    team: Team = ALONE,
+    tick: Callable[[float], None] | None = None,
+) -> float:
+    """The weight of least risk over all samples. `gain` states the level of photon noise."""
+    probes = [Probed(sample) for sample in samples]
+    units = [sample.problem.contrast / sample.per_weight for sample in samples]
+    lowest = math.log2(_LOWEST * max(units))
+    if not any(probe.noise for probe in probes):
+        return 2**lowest
+    relative = (p.noise / s.problem.contrast for p, s in zip(probes, samples, strict=True))
+    start = max(
+        unit * min(2 * noise, _HIGHEST) for unit, noise in zip(units, relative, strict=True)
+    )
+    across, within = (team, ALONE) if len(probes) > 1 else (ALONE, team)
+
+    def walk(first: float) -> list[_Point]:
+        path: list[_Point] = []
+        octave = first
+        while octave >= lowest and not (len(path) > 1 and path[-1].risk > path[-2].risk):
+            visit = methodcaller("at", 2**octave, _STEPS if path else _FIRST_STEPS, within)
+            point = _judge(octave, np.sum(list(across.map(visit, probes)), axis=0), gain)
+            if point is None:
+                break
+            fall = (path[-1].risk - point.risk) / (path[-1].octave - octave) if path else math.inf
+            path.append(point)
+            octave -= 2 if fall > _STEEP else 1
+            if tick is not None:
+                tick(min((first - octave) / (first - lowest), 1.0))
+        return path
+
+    first, highest = max(math.log2(start), lowest + 2), math.log2(_HIGHEST * max(units))
+    path = walk(first)
+    # Noise that is not white looks weaker than it is, and the walk then starts past the minimum.
+    while len(path) == 2 and first < highest - 1:
+        first = min(first + 3, highest)
+        path = walk(first)
+    return 2 ** (_least_risk(path) if path else first)
+
+
+def jpeg_floor(step: float, sample: Sample) -> float:
+    """The least sensible weight for a JPEG with this quantisation step, in the image's units.
+
+    Its error follows the picture, so under a mild blur cross-validation takes it for detail.
+    """
+    problem = sample.problem
+    sharpness = float(np.square(problem.psf).sum() / len(problem.psf)) ** 0.75
+    share = 0.6 if problem.second_order else 1.0
+    return _JPEG_FLOOR * share * sharpness * step / sample.scale / sample.per_weight
+
+
+def _judge(octave: float, sums: np.ndarray, gain: float | None) -> _Point | None:
+    """Cross-validation on the low frequencies, or with a known gain Stein's estimate."""
+    if not (sums > 0).all():
+        return None
+    energy, unfitted = sums[0] / sums[2], sums[1] / sums[2]
+    everywhere, low = energy / unfitted
+    risk = low / unfitted[1] if gain is None else energy[1] + 2 * gain * max(1 - unfitted[1], 0)
+    return _Point(octave, math.log(risk) - _TILT * octave, math.log(low / everywhere))
+
+
+def _least_risk(path: list[_Point]) -> float:
+    """The minimum's octave, raised as far as the noise is stronger where the picture is."""
+    octaves, risks, colours = np.array(path[::-1]).T
+    best = octaves[risks.argmin()]
+    if len(path) > 2 and risks.argmin() > 0:
+        curvature, slope, _ = np.polyfit(octaves[:3] - best, risks[:3], 2)
+        best -= slope / (2 * curvature)
+    return float(best + _COLOURED_NOISE * max(np.interp(best, octaves, colours) - _WHITE, 0))
