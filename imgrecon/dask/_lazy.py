@@ -1,0 +1,89 @@
+"""`deblur` for Dask arrays."""
+
+from os import PathLike
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.delayed import Delayed
+from dask.graph_manipulation import bind
+from numpy.typing import ArrayLike, NDArray
+
+from imgrecon.dask._graph import Pass, add_tiles, survey_pass
+from imgrecon.dask._grid import as_chunk, output_chunks
+from imgrecon.dask._inputs import Inputs, options_from
+from imgrecon.psf._spec import is_spec, parse
+from imgrecon.restoration.job import Calibration, Job
+from imgrecon.restoration.solve import restore_tile
+from imgrecon.restoration.tiles import Tile
+
+
+def deblur(
+    array: Any, psf: ArrayLike | str | PathLike, *, mask: Any = None, **keywords: Any
+) -> da.Array:
+    """Deblur lazily, tile by tile, with the result that `imgrecon.deblur` gives.
+
+    Nothing is computed at the call. Computing any part of the result goes over the whole input
+    once, for one weight and one scale, and then reads again what the wanted tiles need. So the
+    input never has to fit in memory; ``persist()`` one that is costly to compute twice.
+
+    Parameters
+    ----------
+    array : Dask, Zarr or NumPy array
+        With any chunks.
+    psf : array, str or path
+        As for `imgrecon.deblur`, but known: not ``"blind"`` or ``"disk:auto"``.
+    mask : Dask, Zarr or NumPy array, optional
+        True where a pixel was observed.
+    **keywords
+        Those of `imgrecon.deblur`, except the ones that watch a run (`truth`, `history`,
+        `callback`, `progress`) and `workers`. `tile` sets the size of the result's chunks.
+
+    Returns
+    -------
+    dask.array.Array
+        Of the input's shape, with a chunk for each tile. The chunks are regular, as Zarr needs.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> import imgrecon.dask
+    >>> from skimage.data import camera
+    >>> blurred = da.from_array(imgrecon.blur(camera(), "disk:radius=3"), chunks=100)
+    >>> sharp = imgrecon.dask.deblur(blurred, "disk:radius=3", tile=256)
+    >>> sharp.chunks
+    ((256, 256), (256, 256))
+    >>> sharp[:64, :64].compute().dtype.name
+    'uint8'
+    """
+    options = options_from(keywords)
+    if is_spec(psf) and parse(str(psf)).estimated:
+        raise ValueError(
+            f"the PSF {psf!r} must be estimated before the tiles can be planned; pass the psf of "
+            "imgrecon.deblur's result on a part of the image"
+        )
+    inputs = Inputs.checked(array, mask, travels=True)
+    job = Job(tuple(inputs.image.shape), inputs.image.dtype, psf, options)
+    token = tokenize(*inputs, job.psf, job.layout, options)
+
+    survey, found = survey_pass(token, job, inputs)
+    calibrated = survey.add(survey.key("weight"), Job.calibrate, survey.job, found)
+    calibration = Delayed(calibrated.key, survey.graph(), layer=survey.name)
+
+    tiles = Pass("deblur", token, job, _read_again(inputs, calibration, token))
+    add_tiles(tiles, job, _restored_chunk, calibrated)
+    meta = np.empty((0,) * len(job.layout.shape), job.output_dtype)
+    return da.Array(tiles.graph(calibration), tiles.name, output_chunks(job), meta=meta)
+
+
+def _read_again(inputs: Inputs, after: Delayed, token: str) -> Inputs:
+    """The same values from tasks of their own. Dask would else keep every surveyed chunk."""
+    lazy = {name: each for name, each in inputs._asdict().items() if isinstance(each, da.Array)}
+    return inputs._replace(**bind(lazy, after, seed=token)) if lazy else inputs
+
+
+def _restored_chunk(
+    calibration: Calibration, job: Job, tile: Tile, pixels: NDArray, mask: NDArray | None
+) -> NDArray:
+    return as_chunk(job.layout, restore_tile(job, calibration, tile, pixels, mask)[0])
