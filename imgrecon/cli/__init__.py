@@ -1,0 +1,63 @@
+"""The ``imgrecon`` command. Nothing heavy is imported until the arguments have been parsed."""
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from imgrecon.cli._errors import DONE, FAILED, INTERRUPTED, WRONG_USAGE, UsageError, explain
+from imgrecon.cli._parser import parse
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments. Without them, `main` reads ``sys.argv`` and treats the process as its own.
+    """
+    if argv is not None:
+        return _run(argv, own_process=False)
+
+    # The solver has its own threads; a BLAS pool would only take time to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    status = _run(sys.argv[1:], own_process=True)
+    if status == INTERRUPTED:
+        # Every output is whole or gone by now. A thread that is compiling cannot be told to stop.
+        sys.stderr.flush()
+        os._exit(status)
+    gc.freeze()  # spares the interpreter a last search through all of numba's objects
+    return status
+
+
+def _run(argv: Sequence[str], own_process: bool) -> int:
+    try:
+        arguments = parse(argv)
+        from imgrecon.cli._console import Console
+
+        if own_process:
+            gc.disable()  # imports make many objects and no garbage
+        command = import_module(f"imgrecon.cli._{arguments.command}")
+        if own_process:
+            gc.freeze()
+            gc.enable()
+        with Console(as_json=arguments.json, quiet=arguments.quiet) as console:
+            return command.run(arguments, console)
+    except SystemExit as request:  # --help and --version
+        return int(request.code or DONE)
+    except KeyboardInterrupt:
+        print("imgrecon: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as `head` does; the flush at exit must not complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except Exception as error:
+        print(f"imgrecon: error: {explain(error)}", file=sys.stderr)
+        return WRONG_USAGE if isinstance(error, UsageError) else FAILED

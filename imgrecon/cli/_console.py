@@ -1,0 +1,126 @@
+"""All that a command prints: results on standard output, the rest on standard error."""
+
+import math
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any, Self, TextIO
+
+from imgrecon._notices import Notice
+from imgrecon.cli._errors import printable, with_flags
+from imgrecon.cli._progress import Progress
+
+
+class Console:
+    """Prints whole lines from any thread. While it is open, notices pass through it."""
+
+    def __init__(self, as_json: bool, quiet: bool) -> None:
+        self.as_json, self._quiet = as_json, quiet
+        self._lock = threading.RLock()
+        self._subjects: dict[int, str] = {}
+        self._told: set[str] = set()
+        self._progress: Progress | None = None
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("always", Notice)
+        warnings.showwarning = self._show_warning
+        if not self._quiet and "numba" in sys.modules:
+            self._stack.enter_context(self._announcing_compilation())
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stack.close()
+
+    def result(self, record: Mapping[str, Any], summary: str | None) -> None:
+        if self.as_json:
+            import json
+
+            self._print(json.dumps(_strict(record), allow_nan=False), sys.stdout)
+        elif summary and not self._quiet:
+            self._print(printable(summary), sys.stdout)
+
+    def tell(self, message: str) -> None:
+        self._print(f"imgrecon: {printable(message)}", sys.stderr)
+
+    @contextmanager
+    def about(self, name: str) -> Iterator[None]:
+        """Put `name` before this thread's notices."""
+        self._subjects[threading.get_ident()] = name
+        try:
+            yield
+        finally:
+            del self._subjects[threading.get_ident()]
+
+    @contextmanager
+    def progress(self, label: str, parts: int = 1) -> Iterator[Progress]:
+        progress = Progress(printable(label), parts, self._lock)
+        if self._quiet:
+            yield progress
+            return
+        self._progress = progress
+        with progress:
+            yield progress
+
+    def _print(self, line: str, stream: TextIO) -> None:
+        encoding = stream.encoding or "utf-8"
+        line = line.encode(encoding, "backslashreplace").decode(encoding)
+        with self._lock, ExitStack() as stack:
+            if self._progress is not None:
+                stack.enter_context(self._progress.hidden())
+            print(line, file=stream, flush=True)
+
+    def _tell_once(self, message: str) -> None:
+        with self._lock:
+            if message not in self._told:
+                self._told.add(message)
+                self.tell(message)
+
+    def _show_warning(self, message: Warning | str, *where: Any, **more: Any) -> None:
+        subjects = dict(self._subjects)
+        # The solver's own threads have no subject, but run only for a file that is alone.
+        alone = next(iter(subjects.values())) if len(subjects) == 1 else ""
+        name, text = subjects.get(threading.get_ident(), alone), with_flags(str(message))
+        self._tell_once(f"notice: {named(name, text)}")
+
+    def _announcing_compilation(self) -> Any:
+        from numba.core import event
+
+        tell = self._tell_once
+        seen = threading.Event()
+
+        class Announcer(event.Listener):
+            # numba sends this event only after it has missed its cache.
+            def on_start(self, started: Any) -> None:
+                kernel = started.data["dispatcher"]
+                if seen.is_set() or not kernel.py_func.__module__.startswith("imgrecon"):
+                    return
+                seen.set()
+                if kernel.stats.cache_path:
+                    tell("compiling the kernels for this machine; later runs start at once")
+                else:
+                    tell("compiling the kernels; point NUMBA_CACHE_DIR at a folder to keep them")
+
+            def on_end(self, ended: Any) -> None:
+                """Only the start is news."""
+
+        return event.install_listener("numba:compile", Announcer())
+
+
+def named(name: str, message: str) -> str:
+    """`message` with the file's name before it, unless it starts with that name already."""
+    return message if not name or message.startswith(f"{name}: ") else f"{name}: {message}"
+
+
+def _strict(value: Any) -> Any:
+    """Plain Python values, with null for the numbers that JSON does not have."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

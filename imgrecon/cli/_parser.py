@@ -1,0 +1,274 @@
+"""Every command and flag. This imports nothing heavy, so that help comes at once."""
+
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from imgrecon import __version__
+from imgrecon.cli import _values
+from imgrecon.cli._errors import UsageError
+
+_PSFS = """\
+PSFs (sizes in pixels, angles in degrees anticlockwise):
+  disk:radius=6               out of focus
+  motion:length=21,angle=30   straight motion
+  gaussian:sigma=2            soft blur; sigma=2x1x1 is 3-D
+  box:size=9                  a uniform average
+  widefield:na=1.4,wavelength=0.52   a microscope; also confocal and airy
+  FILE                        a picture or stack, .npy, .mat or a text table"""
+_ESTIMATED = """\
+  disk:auto, motion:auto, gaussian:auto   fit the numbers to the image
+  blind:size=31               camera shake of any shape, up to that size"""
+
+_EXAMPLES = """\
+examples:
+  imgrecon demo
+  imgrecon deblur photo.jpg -o sharp.png --psf disk:radius=6
+  imgrecon deblur shaken.jpg -o sharp.png --psf blind
+  imgrecon deblur --help
+
+exit status: 0 done, 1 some input failed, 2 wrong usage, 130 interrupted"""
+_DEBLUR_EXAMPLES = f"""\
+{_PSFS}
+{_ESTIMATED}
+
+examples:
+  imgrecon deblur photo.jpg -o sharp.png --psf disk:radius=6 --plot compare.png
+  imgrecon deblur scans/ -o sharp/ --psf gaussian:sigma=1.5 --skip-existing
+  imgrecon deblur stack.ome.tif -o sharp.ome.tif --psf psf.tif --noise poisson
+  imgrecon deblur large.ome.zarr -o sharp.ome.zarr --psf psf.tif"""
+_BLUR_EXAMPLES = f"""\
+{_PSFS}
+
+example:
+  imgrecon blur sharp.png -o blurred.png --psf disk:radius=5 --noise-level 0.01 --seed 0"""
+_PSF_EXAMPLES = """\
+examples:
+  imgrecon psf make motion:length=21,angle=30 -o psf.npy --plot psf.png
+  imgrecon psf estimate shaken.jpg -o psf.npy --plot psf.png
+  imgrecon psf estimate soft.jpg --psf disk:auto
+  imgrecon psf beads beads.tif -o psf.tif
+  imgrecon psf mend measured.tif -o psf.tif
+  imgrecon psf inspect psf.tif --plot psf.png"""
+_BOUNDARIES = "{unknown,reflect,periodic}"
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break with the next flag.
+        super().__init__(
+            formatter_class=RawDescriptionHelpFormatter, allow_abbrev=False, **settings
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message.removeprefix('argument ')}; see {self.prog} --help")
+
+
+def parse(argv: Sequence[str]) -> Namespace:
+    parser = _Parser(
+        prog="imgrecon",
+        description="Fast total-variation deblurring on the CPU, with nothing to tune.",
+        epilog=_EXAMPLES,
+    )
+    parser.add_argument("--version", action="version", version=f"imgrecon {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for add in (_deblur, _blur, _psf, _demo):
+        add(commands)
+    if not argv:
+        parser.print_help()
+        parser.exit(2)
+    arguments, unknown = parser.parse_known_args(_values.joined(argv))
+    command = commands.choices[arguments.command]
+    if flags := [word.partition("=")[0] for word in unknown if word.startswith("-")]:
+        from difflib import get_close_matches
+
+        close = get_close_matches(flags[0], command._option_string_actions, n=1)
+        command.error(
+            f"unknown flag {flags[0]}" + (f" (did you mean {close[0]}?)" if close else "")
+        )
+    if unknown:
+        command.error(f"{unknown[0]!r} belongs to no flag")
+    return arguments
+
+
+def _command(commands: Any, name: str, summary: str, **settings: Any) -> ArgumentParser:
+    description = f"{summary[0].upper()}{summary[1:]}."
+    return commands.add_parser(name, help=summary, description=description, **settings)
+
+
+def _reporting(group: Any) -> None:
+    add = group.add_argument
+    add("--json", action="store_true", help="print one JSON object a line for each result")
+    add("-q", "--quiet", action="store_true", help="print no progress and no summary")
+
+
+def _reading(group: Any) -> None:
+    add = group.add_argument
+    add("--axes", help="a letter for each axis as stored, such as TZCYX (default: the file's)")
+    add("--channel-axis", type=int, metavar="N", help="the axis that holds the channels")
+    _spacing(group)
+    add(
+        "--max-pixels",
+        type=_values.at_least(0),
+        metavar="N",
+        help="refuse a larger file (default: 2^30; 0 for no limit)",
+    )
+
+
+def _spacing(group: Any) -> None:
+    group.add_argument(
+        "--spacing",
+        type=_values.per_axis(float),
+        metavar="Z,Y,X",
+        help="the voxel size in micrometres (default: the file's)",
+    )
+
+
+def _dtype(group: Any) -> None:
+    group.add_argument(
+        "--dtype",
+        choices=["uint8", "uint16", "float32", "float64"],
+        help="the output's type (default: the input's); floats keep the input's units, "
+        "integers are scaled so that white stays white",
+    )
+
+
+def _deblur(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "deblur",
+        "make blurred pictures sharp",
+        usage="imgrecon deblur IN... -o OUT --psf PSF [options]",
+        epilog=_DEBLUR_EXAMPLES,
+    )
+    add: Any = parser.add_argument
+    add("inputs", nargs="+", metavar="IN", help="files, folders, patterns or Zarr stores")
+    add("-o", "--output", required=True, metavar="OUT", help="a file, or a folder for many")
+    add("--psf", required=True, help="the blur; see below")
+
+    add = parser.add_argument_group("the look of the result").add_argument
+    add("--strength", type=float, metavar="S", help="2 is smoother, 0.5 sharper (default: 1)")
+    add("--weight", type=_values.weight, metavar="W", help="the weight of TV (default: auto)")
+    add("--prior", metavar="{tv,tv2}", help="tv2 avoids staircases in smooth shading")
+
+    add = parser.add_argument_group("how the image was made").add_argument
+    add("--boundary", metavar=_BOUNDARIES, help="the scene outside the frame (default: unknown)")
+    add(
+        "--bounds",
+        type=_values.bounds,
+        metavar="LOW,HIGH",
+        help="in the image's units; either may be none (default: an integer type's range)",
+    )
+    add("--mask", metavar="FILE", help="white where a pixel was observed, black to fill it in")
+    add("--noise", metavar="{gaussian,poisson}", help="poisson suits photon counts")
+    add("--background", type=float, metavar="B", help="for poisson: a constant under the image")
+    add("--gain", type=float, metavar="G", help="for poisson: the image's units for each photon")
+    add("--linear", action="store_true", help="deblur an sRGB photo in linear light")
+    add("--mend-psf", action="store_true", help="remove the PSF's camera offset and recentre it")
+
+    files = parser.add_argument_group("files")
+    add = files.add_argument
+    _reading(files)
+    _dtype(files)
+    add(
+        "--format", metavar="EXT", help="the outputs' extension in a folder (default: each input's)"
+    )
+    add("--skip-existing", action="store_true", help="leave out inputs whose output exists")
+
+    add = parser.add_argument_group("the solver").add_argument
+    add("--method", metavar="{fbf,fbf-plain}", help="fbf-plain is the iteration as published")
+    add(
+        "--schedule",
+        type=_values.schedule,
+        metavar="NAME=VALUE,...",
+        help="epsilon = epsilon0 (k+k0)^-r and beta = beta0 (k+k0)^s at step k, "
+        "as in epsilon0=1e-3,beta0=1e3,r=0.1,s=0.2",
+    )
+    add("--tol", type=float, metavar="T", help="stop under this fixed-point residual")
+    add("--max-iter", type=_values.at_least(1), metavar="N", help="stop after this many steps")
+    add("--precision", metavar="{single,double}", help="of the arithmetic (default: single)")
+    add("--tile", type=_values.per_axis(int), metavar="N", help="the tiles' size; 0 for no tiles")
+    add("--workers", type=_values.at_least(1), metavar="N", help="threads (default: all cores)")
+    add("--scheduler", metavar="ADDRESS", help="solve on this Dask cluster")
+
+    reports = parser.add_argument_group("reports (with many inputs, each FILE is a folder)")
+    add = reports.add_argument
+    add("--truth", metavar="FILE", help="the sharp picture, to report the ISNR")
+    add("--plot", metavar="FILE", help="draw before, after and the PSF; with --truth, the ISNR")
+    add("--save-psf", metavar="FILE", help="save the PSF that was used")
+    add("--history", action="store_true", help="implies --json, and adds each step's figures")
+    _reporting(reports)
+
+
+def _blur(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "blur",
+        "blur a sharp picture and add noise, to make test data",
+        usage="imgrecon blur IN -o OUT --psf PSF [options]",
+        epilog=_BLUR_EXAMPLES,
+    )
+    add = parser.add_argument
+    add("input", metavar="IN", help="the sharp picture")
+    add("-o", "--output", required=True, metavar="OUT", help="the file to write")
+    add("--psf", required=True, help="the blur; see below")
+    add(
+        "--noise-level",
+        type=float,
+        default=0.0,
+        metavar="S",
+        help="the deviation of Gaussian noise, as a share of white (default: 0)",
+    )
+    add("--seed", type=_values.at_least(0), metavar="N", help="makes the noise repeatable")
+    add(
+        "--boundary",
+        default="reflect",
+        metavar=_BOUNDARIES,
+        help="the scene outside the frame (default: reflect); unknown repeats the edge",
+    )
+    for shared in (_reading, _dtype, _reporting):
+        shared(parser)
+
+
+def _psf(commands: Any) -> None:
+    parser = _command(commands, "psf", "make, estimate or inspect a PSF", epilog=_PSF_EXAMPLES)
+    actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
+
+    def action(name: str, summary: str, source: str, **settings: Any) -> ArgumentParser:
+        own = _command(actions, name, summary, **settings)
+        add = own.add_argument
+        add("source", metavar=source)
+        add("-o", "--output", metavar="OUT", help="save as .npy, .tif, .png, .csv or .txt")
+        add("--plot", metavar="FILE", help="draw the PSF")
+        _reporting(own)
+        return own
+
+    _spacing(action("make", "build a PSF from its text", "PSF", epilog=_PSFS))
+    estimate = action("estimate", "estimate the PSF of a blurred picture", "IMAGE")
+    estimate.add_argument(
+        "--psf", default="blind", help="blind (default), disk:auto, motion:auto or gaussian:auto"
+    )
+    estimate.add_argument("--size", type=_values.at_least(3), metavar="N", help="an upper limit")
+    estimate.add_argument("--linear", action="store_true", help="estimate in linear light")
+    _reading(estimate)
+
+    beads = action("beads", "average a PSF from a picture or stack of beads", "STACK")
+    beads.add_argument("--size", type=_values.per_axis(int), metavar="Z,Y,X", help="of the PSF")
+    beads.add_argument(
+        "--threshold",
+        type=float,
+        default=0.2,
+        metavar="T",
+        help="leave out spots under this share of the brightest (default: 0.2)",
+    )
+    _reading(beads)
+    _spacing(action("mend", "remove a measured PSF's camera offset, and recentre it", "FILE"))
+    _spacing(action("inspect", "report a PSF's size, width, centre and flaws", "PSF"))
+
+
+def _demo(commands: Any) -> None:
+    parser = _command(commands, "demo", "run the paper's experiment: pictures and the ISNR plot")
+    parser.add_argument(
+        "-o", "--output", default="imgrecon-demo", metavar="FOLDER", help="default: imgrecon-demo"
+    )
+    _reporting(parser)

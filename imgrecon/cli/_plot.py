@@ -1,0 +1,179 @@
+"""The figures of --plot. matplotlib is imported only when one is drawn."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon.io._atomic import CheckedFile, replacing
+from imgrecon.io._errors import FileError
+from imgrecon.psf._load import Loaded
+
+_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".webp")
+# Shrinking a large picture would hide the blur, so its middle is shown instead.
+_LONGEST_SHOWN = {"Z": 128, "Y": 640, "X": 640}
+_PANEL_INCHES, _DPI = 4.0, 130
+_DRAWING = threading.Lock()  # matplotlib's font cache is shared by all figures
+
+
+class View(NamedTuple):
+    """Pixels as (Z, Y, X, colour), with 1 or 3 colours."""
+
+    pixels: NDArray
+    cropped: bool = False
+
+
+def check_plot_suffix(path: Path) -> None:
+    if path.suffix.lower() not in _SUFFIXES:
+        raise FileError.about(path, "a plot is saved as .png, .pdf, .svg or .jpg; use one")
+
+
+def view(array: Any, axes: str, space: str, inks: float | None = None) -> View:
+    """The middle of the middle frame, read from a NumPy or Zarr array. `inks` is CMYK's white."""
+    channel = next((letter for letter in "SC" if letter in axes), "")
+    index: list[Any] = []
+    for letter, length in zip(axes, array.shape, strict=True):
+        start = max(length - _LONGEST_SHOWN.get(letter, length), 0) // 2
+        shown = slice(start, start + _LONGEST_SHOWN.get(letter, length))
+        index.append(shown if letter in space + channel else length // 2)
+    kept = [letter for letter in axes if letter in space + channel]
+    pixels = np.asarray(array[tuple(index)], np.float32)
+    pixels = pixels.transpose([kept.index(letter) for letter in space + channel])
+    pixels = pixels if channel else pixels[..., None]
+    pixels = pixels.reshape(-1, *pixels.shape[-3:])
+    if inks:
+        pixels = (inks - pixels[..., :3]) * (1 - pixels[..., 3:] / inks)
+    cropped = any(array.shape[axes.index(a)] > _LONGEST_SHOWN[a] for a in space)
+    return View(_grey_or_colour(pixels), cropped)
+
+
+def draw_comparison(
+    path: Path,
+    before: View,
+    after: View,
+    psf: Loaded | None,
+    spacing: Sequence[float] | None,
+    weight: float,
+    isnr: NDArray | None = None,
+) -> None:
+    """Before, after and the PSF side by side; volumes also from the side; then the ISNR curve."""
+    with _DRAWING:
+        rows = 2 if len(before.pixels) > 1 else 1
+        columns = 2 + (psf is not None) + (isnr is not None)
+        figure = _figure(columns, rows)
+        grid = figure.add_gridspec(rows, columns)
+        # One range for both, or the comparison would show the stretch and not the restoration.
+        limits = _limits(before.pixels.max(axis=0), after.pixels.max(axis=0))
+        part = " (middle)" if before.cropped else ""
+        titles = f"Before{part}", f"After, weight {weight:.2g}{part}"
+        for column, (shown, title) in enumerate(zip((before, after), titles, strict=True)):
+            panels = [figure.add_subplot(grid[row, column]) for row in range(rows)]
+            _show_picture(panels, shown.pixels, limits, title, spacing)
+        if psf is not None:
+            _show_psf([figure.add_subplot(grid[row, 2]) for row in range(rows)], psf, spacing)
+        if isnr is not None:
+            _show_curves(figure.add_subplot(grid[:, -1]), {"": isnr})
+        _save(figure, path)
+
+
+def draw_psf(path: Path, psf: Loaded, spacing: Sequence[float] | None) -> None:
+    with _DRAWING:
+        columns = psf.array.ndim - psf.has_channels - 1
+        figure = _figure(columns, 1)
+        _show_psf(figure.subplots(1, columns, squeeze=False)[0], psf, spacing)
+        _save(figure, path)
+
+
+def draw_curves(path: Path, curves: Mapping[str, NDArray]) -> None:
+    """ISNR against iteration, for each named method."""
+    with _DRAWING:
+        figure = _figure(1.5, 1)
+        _show_curves(figure.add_subplot(), curves)
+        _save(figure, path)
+
+
+def _figure(columns: float, rows: int) -> Any:
+    from matplotlib.figure import Figure
+
+    size = (_PANEL_INCHES * columns, _PANEL_INCHES * (1 if rows == 1 else 1.75))
+    return Figure(figsize=size, layout="constrained")
+
+
+def _save(figure: Any, path: Path) -> None:
+    with replacing(path) as partial, CheckedFile(partial) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=_DPI)
+
+
+def _grey_or_colour(pixels: NDArray) -> NDArray:
+    return pixels if pixels.shape[-1] == 3 else pixels.mean(axis=-1, keepdims=True)
+
+
+def _limits(*pictures: NDArray) -> tuple[float, float]:
+    values = np.concatenate([picture[np.isfinite(picture)] for picture in pictures])
+    low, high = np.quantile(values, [0.001, 0.999]) if values.size else (0, 1)
+    if low == high and values.size:
+        low, high = values.min(), values.max()
+    return float(low), float(high if high > low else low + abs(low) + 1)
+
+
+def _show_picture(
+    panels: Sequence[Any],
+    pixels: NDArray,
+    limits: tuple[float, float],
+    title: str,
+    spacing: Sequence[float] | None,
+) -> None:
+    for axis, panel in enumerate(panels):
+        plane = (pixels.max(axis=axis) - limits[0]) / (limits[1] - limits[0])
+        plane = np.clip(np.nan_to_num(plane), 0, 1)
+        panel.imshow(plane, cmap="gray", vmin=0, vmax=1, aspect=_aspect(axis, spacing))
+        panel.set_title(title + _projection(axis, pixels) if axis == 0 else "Maximum along Y")
+        panel.set_axis_off()
+
+
+def _show_psf(panels: Sequence[Any], psf: Loaded, spacing: Sequence[float] | None) -> None:
+    kernel = psf.array if psf.has_channels else psf.array[..., None]
+    shape = kernel.shape[:-1]
+    kernel = _grey_or_colour(kernel.reshape(-1, *kernel.shape[-3:]))
+    for axis, panel in enumerate(panels):
+        plane = np.clip(kernel.max(axis=axis) / kernel.max(), 0, 1)
+        height, width = plane.shape[:2]
+        left, top = -(width // 2) - 0.5, -(height // 2) - 0.5
+        panel.imshow(
+            np.sqrt(plane),  # shows the faint parts, which hold much of the light
+            cmap="magma",
+            vmin=0,
+            vmax=1,
+            extent=(left, left + width, top + height, top),
+            aspect=_aspect(axis, spacing),
+            interpolation="nearest",
+        )
+        title = f"PSF, {' × '.join(map(str, shape))}{_projection(axis, kernel)}"
+        panel.set(title="Maximum along Y" if axis else title, xlabel="pixels")
+        panel.locator_params(integer=True, min_n_ticks=1)
+
+
+def _projection(axis: int, pixels: NDArray) -> str:
+    return "\nMaximum along Z" if axis == 0 and len(pixels) > 1 else ""
+
+
+def _aspect(axis: int, spacing: Sequence[float] | None) -> float:
+    """Of a pixel, seen along Z (axis 0) or along Y (axis 1)."""
+    return spacing[-2 - axis] / spacing[-1] if spacing and len(spacing) >= 2 + axis else 1.0
+
+
+def _show_curves(panel: Any, curves: Mapping[str, NDArray]) -> None:
+    for name, isnr in curves.items():
+        label = f"{name}: " * bool(name) + f"{isnr[-1]:.2f} dB after {len(isnr)} steps"
+        panel.plot(np.arange(1, len(isnr) + 1), isnr, "o-", markevery=[-1], label=label)
+    if max(map(len, curves.values())) > 100:
+        panel.set_xscale("log")
+        panel.xaxis.set_major_formatter("{x:g}")
+    else:
+        panel.locator_params(axis="x", integer=True)
+    panel.set(title="Improvement over the blurred picture", xlabel="iteration", ylabel="ISNR (dB)")
+    panel.grid(alpha=0.3)
+    panel.legend()

@@ -1,0 +1,75 @@
+"""Deblurring through Dask: from store to store, and on a cluster."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon import io
+from imgrecon._extras import require
+from imgrecon.cli._scene import Scene
+from imgrecon.restoration.result import Result
+
+
+def store_to_store(scene: Scene, store: io.Store, output: Path, keywords: dict[str, Any]) -> Result:
+    """The result's image is the new store's array, not loaded."""
+    arrays = require("dask.array", "dask")
+    as_stored = scene.solved == scene.stored
+
+    @contextmanager
+    def create(dtype: np.dtype, chunks: tuple[int, ...]) -> Iterator[Any]:
+        with io.create_store(output, store, dtype=dtype, chunks=scene.restack(chunks)) as array:
+            yield array if as_stored else _Reordered(array, scene)
+
+    source = store.array if as_stored else scene.arrange(arrays.from_zarr(store.array))
+    summary = _solve(source, scene, create, keywords)
+    return _result(io.open_store(output, axes=store.axes).array, summary)
+
+
+def on_cluster(
+    scene: Scene, picture: io.Picture, output: Path, scheduler: str, keywords: dict[str, Any]
+) -> Result:
+    """For a picture in memory. The workers write a hidden store beside `output`."""
+    require("dask.array", "dask")
+    zarr = require("zarr", "dask")
+    source = scene.arrange(picture.image)
+    with TemporaryDirectory(prefix=".partial-", dir=output.absolute().parent) as folder:
+
+        @contextmanager
+        def create(dtype: np.dtype, chunks: tuple[int, ...]) -> Iterator[Any]:
+            yield zarr.create_array(folder, shape=source.shape, dtype=dtype, chunks=chunks)
+
+        summary = _solve(source, scene, create, keywords | {"scheduler": scheduler})
+        return _result(zarr.open_array(folder, mode="r")[...], summary)
+
+
+def _solve(source: Any, scene: Scene, create: Any, keywords: dict[str, Any]) -> Any:
+    from imgrecon.dask._store import deblur_to_store
+
+    return deblur_to_store(source, scene.psf, create, **keywords)
+
+
+def _result(image: Any, summary: Any) -> Result:
+    figures = summary.weight, summary.iterations, summary.status
+    return Result(image, *figures, {}, None, summary.fitted)
+
+
+@dataclass(frozen=True)
+class _Reordered:
+    """A store that takes its blocks in the solver's order of axes."""
+
+    array: Any
+    scene: Scene
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        sizes = dict(zip(self.scene.stored, self.array.shape, strict=True))
+        return tuple(sizes.get(letter, 1) for letter in self.scene.solved)
+
+    def __setitem__(self, region: tuple[slice, ...], block: NDArray) -> None:
+        self.array[self.scene.restack(region)] = self.scene.unarrange(block)

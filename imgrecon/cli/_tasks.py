@@ -1,0 +1,178 @@
+"""From the names on the command line to the files that each input needs."""
+
+import glob
+import os
+from argparse import Namespace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from imgrecon.cli._errors import UsageError, usage
+from imgrecon.cli._kernel_files import check_psf_suffix
+from imgrecon.cli._plot import check_plot_suffix
+from imgrecon.io._atomic import check_distinct
+from imgrecon.io._errors import FileError, local_path
+from imgrecon.io._read import READABLE_SUFFIXES
+from imgrecon.io._write import WRITABLE_SUFFIXES
+from imgrecon.io._zarr_read import is_store
+from imgrecon.psf._spec import is_spec
+
+
+@dataclass(frozen=True)
+class Task:
+    input: Path
+    output: Path
+    truth: Path | None = None
+    mask: Path | None = None
+    plot: Path | None = None
+    saved_psf: Path | None = None
+    problem: str | None = None
+    """Why a folder or a pattern gave no file."""
+
+
+def plan(arguments: Namespace) -> list[Task]:
+    """The tasks in order, with the folders for their results in place."""
+    with usage():
+        found = [pair for name in arguments.inputs for pair in _expand(name)]
+        inputs = dict(found)  # A file that is named twice is done once.
+        many = len(inputs) > 1
+        outputs = _Place("-o", arguments.output, many)
+        plots = _Place("--plot", arguments.plot, many)
+        psfs = _Place("--save-psf", arguments.save_psf, many)
+        suffix = _chosen_suffix(arguments.format, outputs)
+        if plots.file:
+            check_plot_suffix(plots.file)
+        if psfs.file:
+            check_psf_suffix(psfs.file)
+        if many and arguments.truth and not _is_folder(Path(arguments.truth)):
+            raise UsageError("with many inputs, --truth is a folder of pictures named like them")
+        truths, masks = _Companions(arguments.truth), _Companions(arguments.mask)
+
+        tasks = [
+            Task(
+                path,
+                outputs.file or outputs.path / _output_name(path, suffix),
+                truths.of(path),
+                masks.of(path),
+                plots.of(path, ".plot.png"),
+                psfs.of(path, ".psf.npy"),
+                problem,
+            )
+            for path, problem in inputs.items()
+        ]
+        real = [task for task in tasks if task.problem is None]
+        check_apart(
+            [psf_file(arguments.psf), *(p for t in real for p in (t.input, t.truth, t.mask))],
+            [path for task in real for path in (task.output, task.plot, task.saved_psf)],
+        )
+    for place in (outputs, plots, psfs):
+        if place.is_folder and any(os.path.exists(task.input) for task in real):
+            make_folder(place.path)
+    return tasks
+
+
+def psf_file(psf: str) -> Path | None:
+    return None if is_spec(psf) else Path(psf)
+
+
+def check_apart(inputs: Iterable[Path | str | None], outputs: Iterable[Path | str | None]) -> None:
+    with usage():
+        check_distinct(filter(None, inputs), filter(None, outputs))
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        problem = f"this folder cannot be made ({error.strerror}); choose another name"
+        raise FileError.about(path, problem) from error
+
+
+class _Place:
+    """A flag that names one file, or a folder with a file for each input."""
+
+    def __init__(self, flag: str, text: str | None, many: bool) -> None:
+        if text == "":
+            raise UsageError(f"{flag} is empty; give a file or a folder")
+        self.path = path = local_path(text or ".")
+        suffix = path.suffix.lower()
+        named_as_folder = not suffix or (text or "").endswith(("/", os.sep)) or _is_folder(path)
+        self.is_folder = text is not None and suffix != ".zarr" and named_as_folder
+        if text is not None and many and not self.is_folder:
+            if suffix in WRITABLE_SUFFIXES | {".pdf", ".svg"}:
+                raise UsageError(f"{flag} {text} is one file for many inputs; give a folder")
+            self.is_folder = True
+        self.file = None if text is None or self.is_folder else path
+
+    def of(self, source: Path, ending: str) -> Path | None:
+        return self.path / (source.name + ending) if self.is_folder else self.file
+
+
+class _Companions:
+    """One file for all inputs, or a folder with a file of each input's name."""
+
+    def __init__(self, text: str | None) -> None:
+        self._path = None if text is None else local_path(text)
+        self._by_stem: dict[str, list[Path]] | None = None
+        if self._path is not None and _is_folder(self._path):
+            self._by_stem = {}
+            for path in _pictures_in(self._path):
+                self._by_stem.setdefault(path.stem, []).append(path)
+
+    def of(self, source: Path) -> Path | None:
+        if self._path is None or self._by_stem is None:
+            return self._path
+        namesakes = self._by_stem.get(source.stem, [])
+        return namesakes[0] if len(namesakes) == 1 else self._path / source.name
+
+
+def _is_folder(path: Path) -> bool:
+    return os.path.isdir(path) and not is_store(path)
+
+
+def _pictures_in(folder: Path) -> list[Path]:
+    return [
+        path
+        for path in sorted(folder.iterdir())
+        if not path.name.startswith(".")
+        and (is_store(path) if path.is_dir() else path.suffix.lower() in READABLE_SUFFIXES)
+    ]
+
+
+def _expand(name: str) -> Sequence[tuple[Path, str | None]]:
+    path = local_path(name)
+    if _is_folder(path):
+        try:
+            files, problem = _pictures_in(path), "the folder holds no image; name its files"
+        except OSError as error:
+            files, problem = [], f"cannot be listed ({error.strerror}); check its permissions"
+    elif not os.path.lexists(path) and set("*?[") & set(name):
+        matches = map(Path, sorted(glob.glob(name, recursive=True)))
+        files, problem = (
+            [p for p in matches if not _is_folder(p)],
+            "no such file; check the pattern",
+        )
+    else:
+        return [(path, None)]
+    return [(file, None) for file in files] or [(path, problem)]
+
+
+def _chosen_suffix(text: str | None, outputs: _Place) -> str | None:
+    known = "png, tif, ome.tif, jpg, webp, bmp, npy, zarr or ome.zarr"
+    if outputs.file and outputs.file.suffix.lower() not in WRITABLE_SUFFIXES:
+        raise UsageError(f"{outputs.file}: imgrecon does not write this extension; use {known}")
+    if text is None:
+        return None
+    suffix = "." + text.lower().lstrip(".")
+    if suffix.removeprefix(".ome") not in WRITABLE_SUFFIXES:
+        raise UsageError(f"--format must be {known}, not {text!r}")
+    if outputs.file:
+        raise UsageError("--format is for a folder of outputs; a file's extension sets its format")
+    return suffix
+
+
+def _output_name(source: Path, suffix: str | None) -> str:
+    if suffix is None and source.suffix.lower() in WRITABLE_SUFFIXES:
+        return source.name
+    # TIFF holds whatever a format that is only read may have held.
+    return source.stem.removesuffix(".ome") + (suffix or (".zarr" if is_store(source) else ".tif"))
