@@ -1,0 +1,48 @@
+"""Work in a thread that knows nothing of Qt, so that it may outlive its widget."""
+
+import warnings
+from collections.abc import Callable
+from threading import Event, Thread
+from typing import Any
+
+from imgrecon._notices import Notice
+
+
+class _Cancelled(Exception):
+    pass
+
+
+class Background(Thread):
+    """Runs `work(progress)`, and ends with a `result`, with an `error`, or cancelled."""
+
+    def __init__(self, work: Callable[[Callable[[float], None]], Any]) -> None:
+        super().__init__(name="imgrecon-napari", daemon=True)
+        self._work, self.cancelled = work, Event()
+        self.share = 0.0
+        self.notices: list[str] = []
+        self.result: Any = None
+        self.error: Exception | None = None
+
+    def run(self) -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", Notice)
+            show_other = warnings.showwarning
+
+            def show(message: Any, category: type[Warning], *more: Any, **named: Any) -> None:
+                if not issubclass(category, Notice):
+                    show_other(message, category, *more, **named)
+                elif str(message) not in self.notices:
+                    self.notices.append(str(message))
+
+            warnings.showwarning = show
+            try:
+                self.result = self._work(self._progress)
+            except _Cancelled:
+                pass
+            except Exception as error:
+                self.error = error
+
+    def _progress(self, share: float) -> None:
+        if self.cancelled.is_set():
+            raise _Cancelled
+        self.share = max(self.share, share)
