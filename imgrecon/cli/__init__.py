@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 
 from imgrecon.cli._errors import DONE, FAILED, INTERRUPTED, WRONG_USAGE, UsageError, explain
@@ -45,6 +46,7 @@ def _run(argv: Sequence[str], own_process: bool) -> int:
             gc.disable()  # imports make many objects and no garbage
         command = import_module(f"imgrecon.cli._{arguments.command}")
         if own_process:
+            _spare_linear_algebra()
             gc.freeze()
             gc.enable()
         with Console(as_json=arguments.json, quiet=arguments.quiet) as console:
@@ -61,3 +63,15 @@ def _run(argv: Sequence[str], own_process: bool) -> int:
     except Exception as error:
         print(f"imgrecon: error: {explain(error)}", file=sys.stderr)
         return WRONG_USAGE if isinstance(error, UsageError) else FAILED
+
+
+def _spare_linear_algebra() -> None:
+    """numba would import all of scipy.linalg only to learn that it is there. No kernel uses it."""
+    blas = "scipy.linalg.cython_blas"
+    if "numba" in sys.modules and blas not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]
+        try:
+            with suppress(ImportError):
+                import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[blas]

@@ -176,4 +176,4 @@ def _show_curves(panel: Any, curves: Mapping[str, NDArray]) -> None:
         panel.locator_params(axis="x", integer=True)
     panel.set(title="Improvement over the blurred picture", xlabel="iteration", ylabel="ISNR (dB)")
     panel.grid(alpha=0.3)
-    panel.legend()
+    panel.legend(loc="center left" if len(curves) > 1 else "lower right")

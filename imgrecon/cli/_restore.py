@@ -178,7 +178,7 @@ def _read_mask(path: Path, scene: Scene, shape: tuple[int, ...], arguments: Name
     with about(path):
         mask = _observed(drawn.image)
         if drawn.metadata.colour == "RGB" and mask.shape != shape:
-            mask = mask.all(axis=drawn.channel_axis)
+            mask = np.asarray(mask.all(axis=drawn.channel_axis))
         return scene.spread(mask, shape)
 
 

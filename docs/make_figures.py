@@ -1,0 +1,86 @@
+"""Make the pictures of the README and the guide: ``python docs/make_figures.py``."""
+
+import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+from skimage import data
+
+import imgrecon
+from imgrecon import cli, io, metrics
+
+IMAGES = Path(__file__).parent / "images"
+SAMPLE = Path(__file__).parents[1] / "data"
+SAMPLE_PSF = "disk:radius=4"
+
+
+def strip(name: str, panels: dict[str, NDArray], inches: float = 2.4) -> None:
+    """Pictures side by side, each under its title."""
+    figure = Figure(figsize=(inches * len(panels), inches + 0.45), layout="constrained")
+    for axes, (title, image) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
+        shown = image / np.iinfo(image.dtype).max
+        axes.imshow(shown, cmap="gray", vmin=0, vmax=1, interpolation="nearest")
+        axes.set_title(title, fontsize=10)
+        axes.set_axis_off()
+    path = IMAGES / name
+    options = {"quality": 85, "subsampling": 0} if path.suffix == ".jpg" else {"optimize": True}
+    figure.savefig(path, dpi=110, pil_kwargs=options)
+
+
+def restored(truth: NDArray, blurred: NDArray, runs: dict[str, dict]) -> dict[str, NDArray]:
+    """Each run's result, under its label and its ISNR."""
+    images = {label: imgrecon.deblur(blurred, **run).image for label, run in runs.items()}
+    return {
+        f"{label}\nISNR {metrics.isnr(truth, blurred, image):.1f} dB": image
+        for label, image in images.items()
+    }
+
+
+def demo() -> None:
+    with TemporaryDirectory() as folder:
+        if cli.main(["demo", "-o", folder]):
+            raise SystemExit(1)
+        shutil.copyfile(f"{folder}/isnr.png", IMAGES / "demo-isnr.png")
+        names = ("truth", "blurred", "restored")
+        strip("demo.png", {n.title(): io.read(f"{folder}/{n}.png").image for n in names})
+
+
+def kinds_of_blur() -> None:
+    night = data.camera()[90:210, 190:310] // 2
+    night[20:22, 96:98] = night[96:98, 20:22] = 255
+    light = night.astype(float)
+    light[night == 255] *= 16  # lamps are far brighter than white
+    texts = ("disk:radius=5", "motion:length=15,angle=30", "gaussian:sigma=2.5")
+    blurred = {text: imgrecon.blur(light, text, dtype=np.uint8) for text in texts}
+    strip("guide-kinds.jpg", {"Sharp, with two lamps": night} | blurred)
+
+
+def sample() -> None:
+    truth, blurred = (io.read(SAMPLE / f"{name}.png").image for name in ("truth", "blurred"))
+    texts = {
+        "Too small": "disk:radius=3",
+        "Right": SAMPLE_PSF,
+        "Too large": "disk:radius=5",
+        "Wrong kind": "motion:length=9",
+    }
+    runs = {f"{verdict}: {text}": {"psf": text} for verdict, text in texts.items()}
+    strip("guide-psf.jpg", restored(truth, blurred, runs))
+    runs = {f"--strength {s:g}": {"psf": SAMPLE_PSF, "strength": s} for s in (0.1, 1, 10)}
+    strip("guide-strength.jpg", {"Blurred": blurred} | restored(truth, blurred, runs))
+
+
+def priors() -> None:
+    truth = data.astronaut()[60:190, 160:290]
+    text = "gaussian:sigma=1.5"
+    blurred = imgrecon.blur(truth, text, noise_level=0.03, seed=0)
+    runs = {f"--prior {prior}": {"psf": text, "prior": prior} for prior in ("tv", "tv2")}
+    strip("guide-prior.jpg", {"Blurred": blurred} | restored(truth, blurred, runs), inches=3.2)
+
+
+if __name__ == "__main__":
+    IMAGES.mkdir(exist_ok=True)
+    for make in (demo, kinds_of_blur, sample, priors):
+        make()

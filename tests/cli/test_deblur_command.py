@@ -1,0 +1,144 @@
+import os
+from dataclasses import fields
+from inspect import signature
+
+import numpy as np
+import pytest
+
+import imgrecon
+from imgrecon import io, metrics
+from imgrecon.cli._parser import parse
+from imgrecon.restoration.options import Options
+from imgrecon.splitting import PowerSchedule
+
+DISK = "disk:radius=2"
+JOB = f"deblur in.png --psf {DISK}"
+
+
+def test_defaults_sharpen_and_report(run, blurred, sharp):
+    ran = run(f"{JOB} -o out.png --truth truth.png --json")
+    [record] = ran.records
+    assert (ran.status, ran.err) == (0, "")
+    assert record.keys() == {"input", "output", "weight", "iterations", "status", "seconds", "isnr"}
+    assert record["weight"] == imgrecon.deblur(blurred, DISK).weight
+    assert record["isnr"] == pytest.approx(metrics.isnr(sharp, blurred, io.read("out.png")))
+    assert record["isnr"] > 5
+
+
+def test_each_keyword_has_a_flag():
+    flags = vars(parse(f"{JOB} -o out.png".split()))
+    keywords = set(signature(imgrecon.deblur).parameters) - {"image", "callback", "progress"}
+    assert keywords | {field.name for field in fields(Options)} <= set(flags)
+
+
+@pytest.mark.parametrize(
+    ("flags", "keywords"),
+    [
+        ("--strength 3 --prior tv2", {"strength": 3, "prior": "tv2"}),
+        ("--bounds 60 none --boundary reflect", {"bounds": (60, None), "boundary": "reflect"}),
+        ("--bounds -1,150 --tile 24", {"bounds": (-1, 150), "tile": 24}),
+        ("--linear --spacing 2,1", {"linear": True, "spacing": (2, 1)}),
+        ("--noise poisson --background 9", {"noise": "poisson", "background": 9}),
+        (
+            "--method fbf-plain --schedule beta0=50,r=0.05",
+            {"method": "fbf-plain", "schedule": PowerSchedule(beta0=50, r=0.05)},
+        ),
+    ],
+)
+def test_flags_give_what_the_library_gives(run, blurred, flags, keywords):
+    assert run(f"{JOB} -o out.png --weight 1e-3 --max-iter 9 {flags}").status == 0
+    expected = imgrecon.deblur(blurred, DISK, weight=1e-3, max_iter=9, **keywords)
+    np.testing.assert_array_equal(io.read("out.png"), expected)
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "words"),
+    [
+        ("--weight -1e-3", 2, "--weight must be"),
+        ("--weight nan", 2, "--weight must be"),
+        ("--weight some", 2, "--weight: give a number"),
+        ("--wieght 1", 2, "did you mean --weight"),
+        ("--boundary mirror", 2, "--boundary must be one of"),
+        ("--bounds 2,1", 2, "--bounds must have"),
+        ("--gain 2", 2, "--gain describe photon counts; add --noise poisson"),
+        ("--schedule beta=2", 2, "beta0"),
+        ("--schedule beta0=-2", 2, "--schedule"),
+        ("--psf disc:radius=2", 2, "use disk"),
+        ("--psf disk:radius=1e9", 2, "disk:radius=1e9"),
+        ("-o in.png", 2, "also an input"),
+        ("--plot out.png", 2, "two results"),
+        ("-o out.gif", 2, "out.gif"),
+        ("--plot plot.doc", 2, "plot.doc"),
+        ("--save-psf psf.jpg", 2, "psf.jpg"),
+        ("--psf absent.npy", 1, "absent.npy: no such file"),
+        ("--psf gaussian:sigma=1x1x1", 1, "in.png: the PSF is 3-D"),
+        ("-o absent/out.png", 1, "no folder"),
+        ("--plot absent/plot.png", 1, "no folder"),
+        ("--truth small.npy", 1, "small.npy: the truth has shape"),
+        ("--mask small.npy", 1, "small.npy: the mask has shape"),
+        ("--mask truth.png", 1, "truth.png: the mask must be"),
+        ("--max-pixels 100", 1, "raise --max-pixels if"),
+        ("--channel-axis 0", 1, "--axes"),
+    ],
+)
+def test_refusals_are_one_line_before_any_solving(run, blurred, monkeypatch, flags, status, words):
+    monkeypatch.setattr("imgrecon.cli._restore.deblur", lambda *_, **__: pytest.fail("solved"))
+    np.save("small.npy", np.ones((5, 5)))
+    before = sorted(os.listdir())
+    ran = run(f"{JOB} -o out.png {flags}")
+    assert (ran.status, ran.out, ran.err.count("\n")) == (status, "", 1)
+    assert words in ran.err
+    assert sorted(os.listdir()) == before
+
+
+def test_history_is_strict_json(run, blurred):
+    [record] = run(f"{JOB} -o out.png --weight 0 --max-iter 6 --history --truth truth.png").records
+    assert record["status"] == "max_iter"
+    assert record["history"]["beta"] == [None] * 6
+    assert record["history"]["isnr"][-1] == pytest.approx(record["isnr"], abs=0.2)
+
+
+def test_alpha_is_kept_and_joins_the_mask(run, blurred):
+    alpha, drawn = np.full((2, *blurred.shape), 255, np.uint8)
+    alpha[:9, :9], drawn[30:34, 30:34] = 0, 0
+    colour = np.dstack([blurred, blurred[::-1], blurred[:, ::-1]])
+    io.write("in.png", io.Picture(colour, "YXS", alpha))
+    io.write("mask.png", np.dstack([drawn] * 3))
+    assert run(f"{JOB} -o out.png --weight 1e-3 --mask mask.png").status == 0
+    result = io.read("out.png")
+    expected = imgrecon.deblur(colour, DISK, weight=1e-3, mask=(alpha > 0) & (drawn > 0))
+    np.testing.assert_array_equal(result.alpha, alpha)
+    np.testing.assert_array_equal(result, expected)
+
+
+@pytest.mark.parametrize(
+    ("given", "scale", "wanted", "factor"),
+    [
+        ("uint8", 1, "float32", 1),
+        ("uint8", 1, "uint16", 257),
+        ("uint16", 257, "uint8", 1),
+        ("float32", 1 / 255, "uint8", 1),
+        ("float32", 10, "uint16", 10),
+    ],
+)
+def test_dtype_keeps_the_picture_and_says_how(run, blurred, given, scale, wanted, factor):
+    np.save("in.npy", (blurred * float(scale)).astype(given))
+    ran = run(f"deblur in.npy -o out.npy --psf box:size=1 --weight 1e-9 --dtype {wanted}")
+    result = np.load("out.npy")
+    assert result.dtype == wanted
+    np.testing.assert_allclose(result / factor, blurred, atol=0.6)
+    assert ran.err.startswith("imgrecon: notice: in.npy: ")
+
+
+def test_twelve_bits_stay_under_their_white(run, sharp):
+    steps = np.where(sharp > 128, 4095, 0).astype(np.uint16)
+    io.write("in.tif", io.Picture(steps, "YX", metadata=io.Metadata(bits=12, white=4095)))
+    run(f"deblur in.tif -o out.npy --psf {DISK} --weight 1e-5 --max-iter 20")
+    assert np.load("out.npy").max() == 4095
+
+
+@pytest.mark.parametrize("extra", ["", "--truth truth.png"])
+def test_plot_has_a_panel_for_each_part(run, blurred, extra):
+    assert run(f"{JOB} -o out.png --weight 1e-3 --plot plot.png {extra}").status == 0
+    height, width = io.read("plot.png").shape[:2]
+    assert width / height == (4 if extra else 3)

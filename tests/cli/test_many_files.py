@@ -1,0 +1,100 @@
+import os
+import shutil
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from imgrecon import io
+from imgrecon.cli._batch import Batch, Cancelled
+
+FLAGS = "--psf disk:radius=2 --weight 1e-3 --max-iter 5"
+NAMES = ["a [1].PNG", "b.png", "снимок.png"]
+
+
+@pytest.fixture
+def folder(blurred):
+    os.mkdir("many")
+    for shift, name in enumerate(NAMES):
+        io.write(f"many/{name}", np.roll(blurred, shift))
+    Path("many/.hidden.png").touch()
+    Path("many/notes.txt").touch()
+
+
+def test_a_bad_file_does_not_stop_the_rest_and_the_run_resumes(run, folder):
+    Path("many/bad.png").write_bytes(Path("in.png").read_bytes()[:90])
+    ran = run(f"deblur many absent*.tif -o new/out {FLAGS} --json")
+    assert ran.status == 1
+    assert [r["status"] for r in ran.records] == ["max_iter"] * 2 + ["failed", "max_iter", "failed"]
+    assert ran.records[2]["error"].count("bad.png") == 1
+    assert sorted(os.listdir("new/out")) == NAMES
+
+    shutil.copy("in.png", "many/bad.png")
+    Path("new/out/b.png").write_text("kept")
+    ran = run(f"deblur many -o new/out {FLAGS} --json --skip-existing")
+    assert ran.status == 0
+    assert [r["status"] for r in ran.records] == ["skipped", "skipped", "max_iter", "skipped"]
+    assert Path("new/out/b.png").read_text() == "kept"
+
+
+def test_results_do_not_depend_on_the_workers(run, folder):
+    for workers in (1, 3):
+        run(f"deblur many/*.png -o {workers} --format npy {FLAGS} --workers {workers}")
+    assert sorted(os.listdir("3")) == ["b.npy", "снимок.npy"]
+    for name in os.listdir("3"):
+        np.testing.assert_array_equal(np.load(f"1/{name}"), np.load(f"3/{name}"))
+
+
+def test_truths_and_psfs_lie_in_folders(run, folder):
+    shutil.copytree("many", "truths")
+    ran = run(f"deblur many -o out {FLAGS} --truth truths --save-psf psfs --json")
+    assert [record["isnr"] for record in ran.records] == [None] * 3  # -inf: the input was exact
+    assert sorted(os.listdir("psfs")) == [f"{name}.psf.npy" for name in NAMES]
+
+
+def test_each_notice_names_its_own_file(run, blurred):
+    for count in range(1, 7):
+        image = blurred / 255
+        image[0, :count] = np.nan
+        np.save(f"{count}.npy", image)
+    ran = run(f"deblur ?.npy -o out {FLAGS} --workers 3 --quiet")
+    assert ran.out == ""
+    said = sorted(line.split(" values")[0] for line in ran.err.splitlines())
+    assert said == [f"imgrecon: notice: {count}.npy: {count}" for count in range(1, 7)]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("many -o one.png", "one file for many"),
+        ("many -o many", "also an input"),
+        ("many b.png -o out", "two results"),
+        ("many -o out --truth truth.png", "--truth is a folder"),
+    ],
+)
+def test_clashes_are_refused(run, folder, words, cause):
+    shutil.copy("in.png", "b.png")
+    ran = run(f"deblur {words} {FLAGS}")
+    assert (ran.status, cause in ran.err, os.path.exists("out")) == (2, True, False)
+
+
+def test_a_name_cannot_steer_the_terminal(run):
+    ran = run(f"deblur -o out.png {FLAGS}", "\x1bc\n.png")
+    assert ran.err == "imgrecon: error: \\x1bc\\n.png: no such file; check the name\n"
+
+
+def test_a_large_file_waits_for_all_cores():
+    batch, taken = Batch(cores=4, files=9), []
+    large = threading.Thread(target=lambda: taken.append(batch.take_cores(10**8, ExitStack())))
+    with ExitStack() as small:
+        taken.append(batch.take_cores(100, small))
+        large.start()
+        large.join(0.05)
+        assert taken == [1]
+    large.join()
+    assert taken == [1, 4]
+    batch.cancel()
+    with pytest.raises(Cancelled):
+        batch.take_cores(100, ExitStack())
