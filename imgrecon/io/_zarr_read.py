@@ -166,5 +166,7 @@ def _open_ome(group: Any) -> Store:
         channel_names=names if any(names) else (),
         native={"labels": "labels" in group},
     )
-    voxel_size = voxel_size_from({axis: steps[axis] for axis in "ZYX" if axis in steps})
+    # OME-Zarr needs a scale for each axis; beside a calibrated X, a bare 1 says that it is unknown.
+    unstated = (1, "") if metadata.length_unit else None
+    voxel_size = voxel_size_from({a: steps[a] for a in "ZYX" if steps.get(a, unstated) != unstated})
     return Store(levels[0], letters, voxel_size, metadata, attributes, levels)

@@ -80,8 +80,9 @@ def load_with_channels(
     try:
         clean = mend if mended else normalised
         kernels = [clean(plane) for plane in planes]
-        if picture.spacing is not None and spacing is not None:
-            kernels = _on_image_grid(kernels, picture.spacing, spacing, source)
+        own = picture.spacing or [picture.voxel_size.get(letter, 0.0) for letter in "YX"]
+        if all(own) and spacing is not None:
+            kernels = _on_image_grid(kernels, own, spacing, source)
     except (TypeError, ValueError) as error:
         raise type(error)(f"{os.fspath(source)}: {error}") from None
     return Loaded(_stacked(kernels) if has_channels else kernels[0], has_channels)
