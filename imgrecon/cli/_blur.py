@@ -27,7 +27,7 @@ def run(arguments: Namespace, console: Console) -> int:
         raise UsageError(f"--psf {psf.text} is for deblur; blur needs numbers, as in disk:radius=5")
     check_apart([arguments.input, psf_file(psf.text)], [arguments.output])
 
-    with console.about(arguments.input), about(Path(arguments.input)):
+    with console.about(arguments.input, arguments.output), about(Path(arguments.input)):
         picture = _scene.read(arguments.input, arguments)
         check_output(arguments.output, picture)
         scene = _scene.Scene.of(picture, psf, arguments.spacing)

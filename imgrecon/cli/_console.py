@@ -19,7 +19,7 @@ class Console:
     def __init__(self, as_json: bool, quiet: bool) -> None:
         self.as_json, self._quiet = as_json, quiet
         self._lock = threading.RLock()
-        self._subjects: dict[int, str] = {}
+        self._subjects: dict[int, tuple[object, ...]] = {}
         self._told: set[str] = set()
         self._progress: Progress | None = None
         self._stack = ExitStack()
@@ -28,8 +28,8 @@ class Console:
         self._stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", Notice)
         warnings.showwarning = self._show_warning
-        if not self._quiet and "numba" in sys.modules:
-            self._stack.enter_context(self._announcing_compilation())
+        if "numba" in sys.modules:
+            self.announce_compilation()
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -47,9 +47,9 @@ class Console:
         self._print(f"imgrecon: {printable(message)}", sys.stderr)
 
     @contextmanager
-    def about(self, name: str) -> Iterator[None]:
-        """Put `name` before this thread's notices."""
-        self._subjects[threading.get_ident()] = name
+    def about(self, *files: object) -> Iterator[None]:
+        """Put the first file's name before this thread's notices, unless they name one of them."""
+        self._subjects[threading.get_ident()] = files
         try:
             yield
         finally:
@@ -82,11 +82,14 @@ class Console:
     def _show_warning(self, message: Warning | str, *where: Any, **more: Any) -> None:
         subjects = dict(self._subjects)
         # The solver's own threads have no subject, but run only for a file that is alone.
-        alone = next(iter(subjects.values())) if len(subjects) == 1 else ""
-        name, text = subjects.get(threading.get_ident(), alone), with_flags(str(message))
-        self._tell_once(f"notice: {named(name, text)}")
+        alone = next(iter(subjects.values())) if len(subjects) == 1 else ()
+        files, text = subjects.get(threading.get_ident(), alone), with_flags(str(message))
+        self._tell_once(f"notice: {named(text, *files)}")
 
-    def _announcing_compilation(self) -> Any:
+    def announce_compilation(self) -> None:
+        """Say so if a kernel is compiled. A command that imports numba late calls this itself."""
+        if self._quiet:
+            return
         from numba.core import event
 
         tell = self._tell_once
@@ -107,12 +110,14 @@ class Console:
             def on_end(self, ended: Any) -> None:
                 """Only the start is news."""
 
-        return event.install_listener("numba:compile", Announcer())
+        self._stack.enter_context(event.install_listener("numba:compile", Announcer()))
 
 
-def named(name: str, message: str) -> str:
-    """`message` with the file's name before it, unless it starts with that name already."""
-    return message if not name or message.startswith(f"{name}: ") else f"{name}: {message}"
+def named(message: str, *files: object) -> str:
+    """`message` with the first file's name before it, unless it starts with one of the names."""
+    names = tuple(printable(f"{file}: ") for file in files)
+    message = printable(message)
+    return message if not names or message.startswith(names) else names[0] + message
 
 
 def _strict(value: Any) -> Any:

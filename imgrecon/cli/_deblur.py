@@ -6,7 +6,6 @@ from argparse import Namespace
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 from imgrecon.cli._batch import Batch
@@ -44,7 +43,7 @@ def run(arguments: Namespace, console: Console) -> int:
                 batch.check()
                 progress.update(index, share)
 
-            with console.about(str(task.input)):
+            with console.about(*task.files):
                 record = _attempt(task, settings, batch, advance)
             progress.finish(index)
             return record
@@ -98,17 +97,9 @@ def _attempt(task: Task, settings: Settings, batch: Batch, advance: Callable) ->
             raise ValueError(task.problem)
         outcome = restore_file(task, settings, batch, advance)
     except Exception as error:
-        cause = explain(error)
-        about_output = any(cause.startswith(f"{p}: ") for p in _outputs(task))
-        return _record(task, "failed") | {
-            "seconds": round(time.perf_counter() - start, 4),
-            "error": cause if about_output else named(explain(ValueError(task.input)), cause),
-        }
+        seconds, cause = round(time.perf_counter() - start, 4), named(explain(error), *task.files)
+        return _record(task, "failed") | {"seconds": seconds, "error": cause}
     return _record(task, outcome.status) | _figures(task, outcome)
-
-
-def _outputs(task: Task) -> list[Path]:
-    return [path for path in (task.output, task.plot, task.saved_psf) if path]
 
 
 def _record(task: Task, status: str) -> Record:

@@ -86,7 +86,9 @@ def parse(argv: Sequence[str]) -> Namespace:
         command.error(
             f"unknown flag {flags[0]}" + (f" (did you mean {close[0]}?)" if close else "")
         )
-    if unknown:
+    if arguments.command == "deblur":
+        arguments.inputs += unknown  # those that follow a flag
+    elif unknown:
         command.error(f"{unknown[0]!r} belongs to no flag")
     return arguments
 

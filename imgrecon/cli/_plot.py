@@ -65,11 +65,14 @@ def draw_comparison(
         columns = 2 + (psf is not None) + (isnr is not None)
         figure = _figure(columns, rows)
         grid = figure.add_gridspec(rows, columns)
-        # One range for both, or the comparison would show the stretch and not the restoration.
-        limits = _limits(before.pixels.max(axis=0), after.pixels.max(axis=0))
-        part = " (middle)" if before.cropped else ""
-        titles = f"Before{part}", f"After, weight {weight:.2g}{part}"
+        lows, highs = zip(*(_limits(v.pixels.max(axis=0)) for v in (before, after)), strict=True)
+        # One scale is the fair comparison, unless gathering the light leaves the first one dark.
+        shared = highs[1] - lows[1] < 2 * (highs[0] - lows[0])
+        titles = "Before", f"After, weight {weight:.2g}"
         for column, (shown, title) in enumerate(zip((before, after), titles, strict=True)):
+            limits = (min(lows), max(highs)) if shared else (lows[column], highs[column])
+            notes = ["middle"] * shown.cropped + [f"white is {limits[1]:.3g}"] * (not shared)
+            title += f"\n({', '.join(notes)})" if notes else ""
             panels = [figure.add_subplot(grid[row, column]) for row in range(rows)]
             _show_picture(panels, shown.pixels, limits, title, spacing)
         if psf is not None:
@@ -111,8 +114,8 @@ def _grey_or_colour(pixels: NDArray) -> NDArray:
     return pixels if pixels.shape[-1] == 3 else pixels.mean(axis=-1, keepdims=True)
 
 
-def _limits(*pictures: NDArray) -> tuple[float, float]:
-    values = np.concatenate([picture[np.isfinite(picture)] for picture in pictures])
+def _limits(picture: NDArray) -> tuple[float, float]:
+    values = picture[np.isfinite(picture)]
     low, high = np.quantile(values, [0.001, 0.999]) if values.size else (0, 1)
     if low == high and values.size:
         low, high = values.min(), values.max()
@@ -130,7 +133,7 @@ def _show_picture(
         plane = (pixels.max(axis=axis) - limits[0]) / (limits[1] - limits[0])
         plane = np.clip(np.nan_to_num(plane), 0, 1)
         panel.imshow(plane, cmap="gray", vmin=0, vmax=1, aspect=_aspect(axis, spacing))
-        panel.set_title(title + _projection(axis, pixels) if axis == 0 else "Maximum along Y")
+        panel.set_title("Maximum along Y" if axis else title + _along_z(pixels))
         panel.set_axis_off()
 
 
@@ -151,13 +154,13 @@ def _show_psf(panels: Sequence[Any], psf: Loaded, spacing: Sequence[float] | Non
             aspect=_aspect(axis, spacing),
             interpolation="nearest",
         )
-        title = f"PSF, {' × '.join(map(str, shape))}{_projection(axis, kernel)}"
+        title = f"PSF, {' × '.join(map(str, shape))}{_along_z(kernel)}"
         panel.set(title="Maximum along Y" if axis else title, xlabel="pixels")
         panel.locator_params(integer=True, min_n_ticks=1)
 
 
-def _projection(axis: int, pixels: NDArray) -> str:
-    return "\nMaximum along Z" if axis == 0 and len(pixels) > 1 else ""
+def _along_z(pixels: NDArray) -> str:
+    return "\nMaximum along Z" if len(pixels) > 1 else ""
 
 
 def _aspect(axis: int, spacing: Sequence[float] | None) -> float:

@@ -48,6 +48,8 @@ def run(arguments: Namespace, console: Console) -> int:
     for path in filter(None, (output, plot)):
         check_writable(path)
 
+    if arguments.action == "estimate":
+        console.announce_compilation()
     find = {"estimate": _estimate, "beads": _average}.get(arguments.action, _load)
     with console.about(arguments.source):
         found = find(arguments)
@@ -72,7 +74,8 @@ def _load(arguments: Namespace) -> _Found:
             f"{psf.text} needs a picture: imgrecon psf estimate IMAGE --psf {psf.text}"
         )
     given = None if arguments.spacing is None else tuple(listed(arguments.spacing))
-    loaded = psf.on_grid(given)
+    with usage():  # the file has been read, so only a missing voxel size can be wrong
+        loaded = psf.on_grid(given)
     spacing = psf.own_spacing or given
     if spacing is None and psf.spec is None:
         spacing = _scene.stated_spacing(io.read_psf(psf.text), None)

@@ -29,6 +29,11 @@ class Task:
     problem: str | None = None
     """Why a folder or a pattern gave no file."""
 
+    @property
+    def files(self) -> list[Path]:
+        """The input, and then those that it gives."""
+        return [path for path in (self.input, self.output, self.plot, self.saved_psf) if path]
+
 
 def plan(arguments: Namespace) -> list[Task]:
     """The tasks in order, with the folders for their results in place."""
