@@ -152,7 +152,8 @@ class Form(QWidget):
             (self.background, self.noise.currentText() == "poisson"),
         ]:
             field.setVisible(applies)
-            self._rows.labelForField(field).setVisible(applies)
+            if label := self._rows.labelForField(field):
+                label.setVisible(applies)
 
     def _ask_for_file(self, *_: object) -> None:
         path, _filter = QFileDialog.getOpenFileName(self, "Choose a PSF", self.psf_file.text())

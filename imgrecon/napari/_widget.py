@@ -62,8 +62,8 @@ class DeblurWidget(QWidget):
         self._work = Background(partial(deblur_layer, self._image, psf, self.form.keywords()))
         cancelled = self._work.cancelled
         self.destroyed.connect(lambda *_: cancelled.set())
-        if application := QApplication.instance():
-            application.aboutToQuit.connect(lambda: cancelled.set())
+        application: Any = QApplication.instance()
+        application.aboutToQuit.connect(lambda: cancelled.set())
         self._work.start()
         self._timer.start(_LOOK_EVERY_MS)
         self._show(running=True, text="Deblurring…")

@@ -1,0 +1,83 @@
+"""Runs the code of docs/recipes.md as it stands there, on files made here."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import zarr
+from distributed import LocalCluster
+from skimage import data
+
+import imgrecon
+from imgrecon.cli import main
+from imgrecon.metrics import isnr
+
+PAGE = (Path(__file__).parents[1] / "docs" / "recipes.md").read_text(encoding="utf-8")
+SCIKIT_IMAGE, BATCH, DASK, CLUSTER = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+COMMAND, COMMAND_ON_CLUSTER = re.findall(r"```sh\nimgrecon (.*?)\n```", PAGE, re.DOTALL)
+GREY, COLOUR = data.camera()[80:200, 100:400], data.astronaut()[80:160, 180:260]
+
+
+def blurred(truth):
+    return imgrecon.blur(truth, "disk:radius=3", noise_level=0.005, seed=0)
+
+
+def run(code):
+    names = {"__name__": "__main__"}
+    exec(code, names)
+    return names
+
+
+def gain_of_store():
+    return isnr(GREY, blurred(GREY), zarr.open_array("sharp.zarr")[...])
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_with_a_store(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    zarr.create_array(tmp_path / "blurred.zarr", data=blurred(GREY), chunks=(64, 64))
+
+
+def test_scikit_image():
+    names = run(SCIKIT_IMAGE)
+    assert isnr(data.coins(), names["blurred"], names["result"].image) > 2
+    assert names["labels"].max() >= 24
+
+
+def test_batch(capsys):
+    Path("photos").mkdir()
+    Path("photos/broken.png").write_bytes(b"")
+    truths = {"grey.png": GREY, "colour.png": COLOUR}
+    for name, truth in truths.items():
+        imgrecon.io.write(f"photos/{name}", blurred(truth))
+    run(BATCH)
+    assert "broken.png" in capsys.readouterr().out
+    for name, truth in truths.items():
+        assert isnr(truth, blurred(truth), imgrecon.io.read(f"sharp/{name}").image) > 2
+
+
+def test_dask():
+    run(DASK)
+    assert gain_of_store() > 2
+
+
+def test_cluster():
+    Path("recipe.py").write_text(CLUSTER, encoding="utf-8")
+    subprocess.run([sys.executable, "recipe.py"], check=True)
+    assert gain_of_store() > 2
+
+
+def test_command():
+    assert main(shlex.split(COMMAND)) == 0
+    assert gain_of_store() > 2
+
+
+def test_command_on_a_cluster():
+    here = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=1, **here) as cluster:
+        command = COMMAND_ON_CLUSTER.replace("tcp://SCHEDULER:8786", cluster.scheduler_address)
+        assert main(shlex.split(command)) == 0
+    assert gain_of_store() > 2
