@@ -1,5 +1,6 @@
 """Running a graph to its end, here or on a cluster, so that no task writes after a failure."""
 
+import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -11,11 +12,16 @@ import dask.threaded
 from dask.highlevelgraph import HighLevelGraph
 
 from imgrecon._extras import require
+from imgrecon._notices import notify
 
 _CONNECT_SECONDS = 10
 _WIND_DOWN_SECONDS = 60
 
 Finished = Callable[[Any], None]  # told each key whose task has ended; may raise
+
+
+class _Lost(Exception):
+    """Becomes a ConnectionError later: inside an output's block that would count as a full disk."""
 
 
 class Threads:
@@ -43,14 +49,21 @@ class Cluster:
         self._client, self.abandoned = client, _SharedFlag()
 
     def run(self, graph: HighLevelGraph, keys: list[Any], finished: Finished) -> list[Any]:
-        from distributed import as_completed
+        from distributed import KilledWorker, as_completed
 
         futures = self._client.get(graph.cull(set(keys)), keys, sync=False)
         results = {}
         try:
-            for future, result in as_completed(futures, with_results=True):
+            for future, result in as_completed(futures, with_results=True, raise_errors=False):
                 if future.cancelled():
-                    raise ConnectionError("the scheduler closed, or cancelled the work; run again")
+                    raise _Lost("the scheduler closed, or cancelled the work; run again")
+                if future.status == "error":
+                    if isinstance(result[1], KilledWorker):
+                        raise _Lost(
+                            "a tile ended every worker that tried it; give the workers more "
+                            "memory, or choose a smaller tile"
+                        )
+                    raise result[1].with_traceback(result[2])
                 results[future.key] = result
                 finished(future.key)
         except BaseException:
@@ -97,8 +110,20 @@ def runner_for(scheduler: str | None, threads: int) -> Iterator[Threads | Cluste
             f"no Dask scheduler answers at {scheduler!r}; give the address that `dask scheduler` "
             "prints, such as tcp://127.0.0.1:8786"
         ) from error
+
+    def no_traceback(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    # A client that loses its scheduler logs its failed attempts to reconnect at length.
+    log = logging.getLogger("distributed.client")
+    log.addFilter(no_traceback)
     try:
+        if not client.nthreads():
+            notify(f"the scheduler at {scheduler} has no workers; waiting for `dask worker`")
         with client.as_current():
             yield Cluster(client)
+    except _Lost as error:
+        raise ConnectionError(f"{scheduler}: {error}") from None
     finally:
         client.close()
+        log.removeFilter(no_traceback)

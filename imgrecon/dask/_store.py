@@ -15,6 +15,7 @@ from imgrecon.dask._graph import Pass, add_tiles, survey_pass
 from imgrecon.dask._grid import as_chunk, output_chunks, region
 from imgrecon.dask._inputs import Inputs, options_from
 from imgrecon.dask._runners import Cluster, Threads, runner_for
+from imgrecon.dask._windows import check_visible
 from imgrecon.psf._spec import Spec, is_spec, parse
 from imgrecon.restoration.job import Calibration, Job
 from imgrecon.restoration.layout import Layout
@@ -167,6 +168,7 @@ class _Writer:
                 if self.abandoned.is_set():
                     return None
                 looked = monotonic()
+        check_visible(getattr(self.target, "array", self.target))  # it may be wrapped
         self.target[region(job.layout, tile.core)] = as_chunk(job.layout, solve.image())
         return solve.iterations, solve.weight, solve.status
 

@@ -2,6 +2,8 @@
 
 import math
 from itertools import pairwise, product
+from pathlib import Path
+from socket import gethostname
 from typing import Any
 
 import dask.array as da
@@ -23,6 +25,21 @@ def is_zarr(array: Any) -> bool:
     return type(array).__module__.partition(".")[0] == "zarr"
 
 
+def _folder(array: Any) -> Path | None:
+    """Of a Zarr array's store, if that is on a disk."""
+    root = getattr(array.store, "root", None) if is_zarr(array) else None
+    return root if isinstance(root, Path) else None
+
+
+def check_visible(array: Any) -> None:
+    """Zarr reads a folder that is not there as zeros, and makes one that it is to write to."""
+    if (root := _folder(array)) and not (root / array.path).is_dir():
+        raise ValueError(
+            f"{root}: the process on {gethostname()} does not see this store; put it in a folder "
+            "that all workers have under the same path"
+        )
+
+
 def best_source(array: Any) -> Any:
     """The array in the form that is cheapest to take windows from.
 
@@ -34,6 +51,11 @@ def best_source(array: Any) -> Any:
         stored = array.dask.layers.get(key, {}).get(key)
     if not is_zarr(stored):
         return array
+    if (root := _folder(stored)) and not root.is_absolute():
+        import zarr
+
+        # Workers have working directories of their own.
+        stored = zarr.open_array(root.absolute(), path=stored.path, mode="r")
     return stored if math.prod(stored.chunks) <= _LARGEST_REREAD else da.from_zarr(stored)
 
 
@@ -63,7 +85,16 @@ class _Arranged:
         self.shape = (*layout.frames, layout.channels, *layout.space)
 
     def __getitem__(self, index: tuple[Any, ...]) -> NDArray:
-        part = np.asarray(self._array[region(self._layout, index)])
+        check_visible(self._array)
+        try:
+            part = np.asarray(self._array[region(self._layout, index)])
+        except MemoryError:
+            raise
+        except Exception as error:  # each codec has its own
+            where = getattr(self._array, "store_path", "the image")
+            raise ValueError(
+                f"{where}: a chunk cannot be read ({error}); copy the store again"
+            ) from error
         return self._layout.arrange(part)[(0,) * len(self._layout.frames)]
 
 

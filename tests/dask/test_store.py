@@ -8,10 +8,11 @@ import pytest
 import zarr
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
+from skimage import data
 
 import imgrecon
 import imgrecon.dask
-from imgrecon.dask import _runners
+from imgrecon.dask import _runners, _store
 from imgrecon.dask._store import deblur_to_store
 from imgrecon.io import create_store, open_store
 
@@ -86,6 +87,15 @@ def test_channels_and_frames_land_in_their_places(picture):
     assert_allclose(out, imgrecon.deblur(image, PSF, **keywords).image, atol=1e-5)
 
 
+def test_an_unknown_psf_is_estimated_on_the_middle(monkeypatch):
+    image = imgrecon.blur(data.camera()[:300, 100:400], "disk:radius=4", noise_level=0.005, seed=0)
+    frames, out = np.stack([0 * image, image]), np.empty((2, 300, 300), np.uint8)
+    monkeypatch.setattr(_store, "_ESTIMATED_ON", 200)
+    summary = deblur_to_store(frames, "disk:auto", lambda *_: nullcontext(out), max_iter=20)
+    assert summary.fitted["radius"] == pytest.approx(4, rel=0.1)
+    assert imgrecon.metrics.isnr(data.camera()[:300, 100:400], image, out[1]) > 2
+
+
 def test_cancelling_leaves_no_store_and_no_thread(store, create, tmp_path):
     with pytest.raises(Cancelled):
         deblur_to_store(store.array, PSF, create, tile=32, workers=2, progress=cancel_midway)
@@ -100,6 +110,20 @@ def test_tiles_may_not_share_an_output_chunk(image):
 
     with pytest.raises(ValueError, match=r"create it with \(64, 64\)"):
         deblur_to_store(image, PSF, create, tile=64)
+
+
+def test_a_damaged_chunk_is_named(store, create, tmp_path):
+    (tmp_path / "in.zarr/c/2/1").write_bytes(b"not compressed")
+    with pytest.raises(ValueError, match=r"in\.zarr: a chunk cannot be read"):
+        deblur_to_store(store.array, PSF, create)
+
+
+def test_a_store_that_a_task_cannot_see_is_not_taken_for_zeros(image, store, create, tmp_path):
+    (tmp_path / "in.zarr").rename(tmp_path / "elsewhere")
+    with pytest.raises(ValueError, match="does not see this store"):
+        deblur_to_store(store.array, PSF, create)
+    with pytest.raises(ValueError, match="does not see this store"):
+        deblur_to_store(image, PSF, lambda *_: nullcontext(store.array), tile=0, weight=0.01)
 
 
 def test_a_scheduler_that_has_closed_is_named(store, create, monkeypatch):
@@ -120,6 +144,17 @@ def test_lazy_arrays_on_a_cluster(cluster, image, store, kind):
     assert_allclose(sharp, imgrecon.deblur(image, PSF, tile=64).image, atol=1e-5)
 
 
+def test_relative_paths_reach_the_workers(cluster, image, store, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    near = open_store("in.zarr")
+
+    def create(dtype, chunks):
+        return create_store("out.zarr", near, dtype=dtype, chunks=chunks)
+
+    deblur_to_store(near.array, PSF, create, scheduler=cluster.scheduler_address)
+    assert_allclose(written(tmp_path), imgrecon.deblur(image, PSF).image, atol=1e-5)
+
+
 def test_a_workers_error_and_notices_reach_the_caller(cluster, image, create):
     image[3, 4] = np.nan
     keywords = {"scheduler": cluster.scheduler_address, "weight": 1e-3}
@@ -133,7 +168,7 @@ def test_cancelling_on_a_cluster_leaves_no_store(cluster, store, create, tmp_pat
     address = cluster.scheduler_address
     with pytest.raises(Cancelled):
         deblur_to_store(
-            store.array, PSF, create, tile=24, scheduler=address, progress=cancel_midway
+            store.array, PSF, create, tile=32, scheduler=address, progress=cancel_midway
         )
     with Client(cluster) as client:
         while any(client.run(lambda dask_worker: len(dask_worker.state.executing)).values()):
@@ -150,7 +185,7 @@ def test_a_worker_may_close_midway(cluster, image, store, create, tmp_path):
             cluster.sync(next(iter(cluster.workers.values())).close)
 
     address = cluster.scheduler_address
-    deblur_to_store(store.array, PSF, create, tile=16, scheduler=address, progress=close_one)
+    deblur_to_store(store.array, PSF, create, tile=32, scheduler=address, progress=close_one)
     assert closed_at[0] < 0.5
     assert len(cluster.scheduler.workers) == 1
-    assert_allclose(written(tmp_path), imgrecon.deblur(image, PSF, tile=16).image, atol=1e-5)
+    assert_allclose(written(tmp_path), imgrecon.deblur(image, PSF, tile=32).image, atol=1e-5)
