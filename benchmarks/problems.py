@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import psf as psfs
-from imgrecon._units import as_fraction
+from imgrecon._units import as_fraction, saturate
 
 SIDE = 256
 
@@ -71,6 +72,24 @@ def picture(path: str | Path) -> NDArray:
         raise ValueError(f"{path} has the axes {file.axes}; give a single 2-D picture")
     # The jobs' noise and weights are meant for values up to 1.
     return image / max(image.max(), 1)
+
+
+def valid_blur(scene: NDArray, psf: NDArray, noise: float) -> tuple[NDArray, NDArray]:
+    """The truth and the picture of a camera that sees part of `scene`; the PSF is odd-sized."""
+    from scipy.signal import fftconvolve
+
+    blurred = fftconvolve(scene, psf, "valid")
+    frame = (slice(k // 2, k // 2 + n) for k, n in zip(psf.shape, blurred.shape, strict=True))
+    return scene[tuple(frame)], blurred + np.random.default_rng(0).normal(0, noise, blurred.shape)
+
+
+def as_jpeg(image: NDArray, quality: int) -> NDArray:
+    """A picture in [0, 1] as 8 bits, after a trip through a JPEG file."""
+    from PIL import Image
+
+    file = BytesIO()
+    Image.fromarray(saturate(255 * image, np.uint8)).save(file, "JPEG", quality=quality)
+    return np.asarray(Image.open(file))
 
 
 def tile(image: NDArray, shape: tuple[int, ...]) -> NDArray:

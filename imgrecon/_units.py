@@ -1,6 +1,7 @@
 """What a pixel value means: integer images count as fractions of their type's maximum."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -8,7 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 def full_scale(dtype: DTypeLike) -> float:
     """The value that counts as 1: an integer type's maximum, and 1 for every other type."""
-    kind = np.dtype(dtype)
+    kind: np.dtype[Any] = np.dtype(dtype)
     return float(np.iinfo(kind).max) if kind.kind in "iu" else 1.0
 
 
@@ -19,7 +20,7 @@ def as_fraction(image: NDArray) -> NDArray[np.float64]:
 
 def saturate(values: NDArray, dtype: DTypeLike) -> NDArray:
     """Cast floats to `dtype`; integers are rounded and held within their range."""
-    kind = np.dtype(dtype)
+    kind: np.dtype[Any] = np.dtype(dtype)
     if kind.kind == "b":
         return values >= 0.5
     if kind.kind == "f":

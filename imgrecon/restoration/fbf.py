@@ -1,13 +1,13 @@
 """The penalty-Tikhonov FBF iteration in a spectral metric. docs/method.md derives it."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.restoration.fits import choose_fit
 from imgrecon.restoration.problem import SECOND_ORDER_SHARE, Problem
+from imgrecon.restoration.steps import choose_steps
 from imgrecon.restoration.team import ALONE, Team
 from imgrecon.restoration.transforms import Cosine, aligned_zeros, fourier
 from imgrecon_kernels import duals, primal
@@ -19,23 +19,6 @@ RHO = 1.85
 """The relaxation. Any value below 2 converges, whatever THETA is."""
 
 
-class Steps(NamedTuple):
-    """The dual steps of the blocks; one that is absent has 0."""
-
-    gradient: float
-    hessian: float
-    box: float
-    data: float
-
-
-def choose_steps(problem: Problem, alpha: float) -> Steps:
-    """Steps for this weight, fitted to the step counts over many pictures and blurs."""
-    relative = alpha / problem.contrast
-    s = 7 * relative
-    mu = min(max(3.5 * relative**0.4, 0.035), 0.5)
-    return Steps(s, 0.25 * s * problem.second_order, 0.3 * s * problem.boxed, mu)
-
-
 class SpectralFBF:
     """The state of one solve. A step costs two transforms, or four with the data as a dual.
 
@@ -45,7 +28,7 @@ class SpectralFBF:
     def __init__(
         self, problem: Problem, alpha: float, team: Team = ALONE, exact: bool = False
     ) -> None:
-        self.problem, self._team = problem, team
+        self.problem, self._team, self._exact = problem, team, exact
         dtype, channels = problem.data.dtype, len(problem.data)
         self.transform = transform = (fourier if problem.wraps else Cosine)(
             problem.grid, dtype, team
@@ -53,7 +36,6 @@ class SpectralFBF:
         self.retune(alpha)
         self._fit = choose_fit(problem, transform, self.steps.gradient, exact)
         self._mu = self.steps.data
-        self._shortens = self._fit.mode == primal.DUAL and not exact
         self._work = transform.field(channels)
         self._work.spectrum[...] = self._fit.x
         adjoint = transform.spectrum(channels)
@@ -74,25 +56,17 @@ class SpectralFBF:
 
     def retune(self, alpha: float) -> None:
         """Fit the steps to another weight. The duals, stored over their steps, scale along."""
-        self.steps = choose_steps(self.problem, alpha)
+        self.steps = choose_steps(self.problem, alpha, self._exact)
         self._age = 0
-
-    def _next_data_step(self) -> float:
-        """Observed pixels settle fastest with a long data step, unobserved ones with a short one.
-
-        So it shortens like 1/k, as suits a strongly convex dual, and then stays fixed.
-        """
-        if not self._shortens:
-            return self._mu
-        self._age += 1
-        first = self.steps.data
-        return first / min(1 + first * self._age, 12)
 
     def step(self, alpha: float, epsilon: float = 0.0) -> float:
         """One step towards the central path's point (ε, β = 1/α); returns the RMS move."""
         problem, run, work, fit = self.problem, self._team.run, self._work, self._fit
-        s, second, box, _ = self.steps
-        mu, self._mu = self._mu, self._next_data_step()
+        s, second, box = self.steps[:3]
+        mu = self._mu
+        if fit.mode == primal.DUAL:
+            self._age += 1
+            self._mu = self.steps.data_after(self._age)
         rows, stencil, x = math.prod(problem.grid[:2]), self._stencil, work.pixels
 
         self.transform.inverse(work)

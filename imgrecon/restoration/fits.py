@@ -32,7 +32,7 @@ class Fit(ABC):
 
 
 def choose_fit(problem: Problem, transform: Transform, smoothing: float, exact: bool) -> Fit:
-    if isinstance(transform, Cosine) and not _is_symmetric(problem.psf):
+    if isinstance(transform, Cosine) and problem.lopsided:
         return MirroredFit(problem, transform, smoothing, exact)
     if problem.complete and problem.boundary != "unknown" and not (problem.poisson or exact):
         return DirectFit(problem, transform, smoothing)
@@ -162,10 +162,3 @@ def _tikhonov(
     power = aligned_zeros((len(response), *laplacian.shape), transform.dtype)
     primal.tikhonov(x, field.spectrum, response, power, laplacian, smoothing)
     return x, response, power
-
-
-def _is_symmetric(psf: NDArray) -> bool:
-    """Whether the PSF equals its mirror image about its centre, along each axis alone."""
-    psf = np.pad(psf, [(0, 0), *((0, 1 - side % 2) for side in psf.shape[1:])])
-    slack = 1e-12 * np.abs(psf).max()
-    return all(np.abs(psf - np.flip(psf, axis)).max() <= slack for axis in (1, 2, 3))

@@ -17,7 +17,7 @@ from imgrecon.restoration.layout import match_psf
 from imgrecon.restoration.options import Options
 from imgrecon.restoration.problem import Problem
 from imgrecon.restoration.risk import Sample
-from imgrecon.restoration.survey import Moments, Survey
+from imgrecon.restoration.survey import Crop, Moments, Survey
 from imgrecon.restoration.team import ALONE, Team
 from imgrecon.restoration.tiles import Tile
 from imgrecon.restoration.transforms import Shape
@@ -129,17 +129,29 @@ class Job:
             given = None if options.weight == "auto" else options.strength * float(options.weight)
             return Calibration(given, units)
 
-        whole = options.boundary == "periodic" and self._cell == self.layout.space
-        crops, samples = representatives(found.crops), []
-        for part in crops:
+        return Calibration(options.strength * self._search(found.crops, units, team, tick), units)
+
+    def _search(
+        self,
+        crops: list[Crop],
+        units: dict[tuple[int, ...], Units],
+        team: Team,
+        tick: Callable[[float], None] | None,
+    ) -> float:
+        whole = self.options.boundary == "periodic" and self._cell == self.layout.space
+        chosen, samples = representatives(crops), []
+        richest = chosen[-1][0]
+        scale = units[richest.frame].scale
+        for part, share in chosen:
             own = units[part.frame]
             problem = self.problem(part.values, own, "periodic" if whole else "unknown")
-            samples.append(Sample(problem, own.scale, own.per_weight))
-        weight = choose_weight(samples, options.gain, team, tick)
-        if self.layout.dimensions == 2:
-            stored = self._stored(crops[-1].values[:, 0])
-            weight = max(weight, jpeg_floor(quantisation_step(stored), samples[-1]))
-        return Calibration(options.strength * weight, units)
+            samples.append(Sample(problem, own.per_weight, share, own.scale / scale))
+        gain = self.options.gain and self.options.gain / scale
+        weight = choose_weight(samples, gain, team, tick)
+        if self.layout.dimensions != 2:
+            return weight
+        step = quantisation_step(self._stored(richest.values[:, 0]))
+        return max(weight, jpeg_floor(step / scale, samples[-1]))
 
     def _units(self, frame: tuple[int, ...], moments: Moments) -> Units:
         where = f"frame {', '.join(map(str, frame))} of the image" if frame else "the image"

@@ -24,6 +24,9 @@ def quantisation_step(planes: NDArray) -> float:
     if min(planes.shape[1:]) < 4 * _BLOCK or not 2 <= len(gaps) < _LEVELS:
         return 0.0
     level = float(np.median(gaps[gaps < 1.5 * gaps.min()]))
+    if len(gaps) * level < 0.5 * gaps.sum():
+        return 0.0  # a decoder's output uses nearly every level in its range
+    planes = planes - levels[0]
     luma = np.einsum("c,cyx->yx", _LUMA, planes) if len(planes) == 3 else planes[0]
     luma = (luma / level).astype(np.float32)
     across = _step_down_columns(luma.T)
@@ -54,7 +57,9 @@ def _step_down_columns(luma: NDArray) -> int:
     )
     offsets, steps = np.nonzero(agreement > np.maximum(0.5 * votes, 4 * np.sqrt(votes)))
     for step, offset in sorted(zip(steps, offsets, strict=True), reverse=True):
-        # A drawing repeats a few values; a photo fills the lattice from its first points on.
-        if {1, 2} <= set(np.rint(multiples[counts[offset] > 0, step])):
+        # A drawing repeats a few values exactly. A photo fills the lattice from its first points
+        # on, and the rounding of its pixels scatters each.
+        nearest = np.rint(multiples[counts[offset] > 0, step])
+        if np.sum(nearest == 1) >= 3 and np.sum(nearest == 2) >= 2:
             return int(_STEPS[step])
     return 0

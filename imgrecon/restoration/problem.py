@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from imgrecon.restoration.convolution import Convolution
 from imgrecon.restoration.transforms import Shape, fast_length
 from imgrecon_kernels.gradient import divergence, gradient
 
-SECOND_ORDER_SHARE = 0.4
+SECOND_ORDER_SHARE = 0.3
 """The weight of the Hessian's norm beside TV's, in the prior "tv2"."""
 
 
@@ -43,7 +44,7 @@ class Problem:
     def frame(self) -> Shape:
         return self.data.shape[1:]
 
-    @property
+    @cached_property
     def grid(self) -> Shape:
         """Where x lives: the frame, and for the unknown boundary the scene after its far ends."""
         if self.boundary != "unknown":
@@ -58,6 +59,24 @@ class Problem:
     @property
     def boxed(self) -> bool:
         return self.low > -math.inf or self.high < math.inf
+
+    @cached_property
+    def lopsided(self) -> bool:
+        """Whether the scene is mirrored while the PSF is not symmetric in each axis."""
+        if self.wraps:
+            return False
+        psf = np.pad(self.psf, [(0, 0), *((0, 1 - side % 2) for side in self.psf.shape[1:])])
+        slack = 1e-12 * np.abs(psf).max()
+        return any(np.abs(psf - np.flip(psf, axis)).max() > slack for axis in (1, 2, 3))
+
+    @cached_property
+    def black_share(self) -> float:
+        return float(np.mean(self.data == 0))
+
+    @property
+    def mean_power(self) -> float:
+        """The mean of |H|²: 1 without blur, and about one over the blur's area."""
+        return float(np.square(self.psf).sum()) / len(self.psf)
 
     @property
     def active_scales(self) -> tuple[float, ...]:

@@ -15,11 +15,13 @@ from imgrecon_kernels.lanes import LANES
 
 
 class Sample(NamedTuple):
-    """A crop as a problem: the image divided by `scale`, with α = weight·`per_weight`."""
+    """A crop as a problem, with α = weight·`per_weight`, that stands for a `share` of the image."""
 
     problem: Problem
-    scale: float
     per_weight: float
+    share: float
+    scale: float
+    """What the problem's 1 is worth, in a unit common to all samples."""
 
 
 class Probed:
@@ -29,7 +31,7 @@ class Probed:
         self._sample, problem = sample, sample.problem
         self._deviation = _photon_deviation(problem) if problem.poisson else 1.0
         self.noise = _rough_noise(problem.data)
-        self._usable = problem.data < problem.clipped
+        self._usable = (problem.data < problem.clipped) & (self._deviation > 0)
         signs = np.random.default_rng(0).integers(0, 2, problem.data.shape, np.int8) * 2 - 1
         self._signs = signs * self._usable
         self._size = max(0.05 * self.noise, 3e-5 * problem.contrast)
@@ -55,10 +57,11 @@ class Probed:
                 solve.step(alpha)
             residuals.append(self._spectrum(solve.residual() * self._deviation))
         plain, probed = residuals
-        # In the image's units, a standardised count scales as the root of the scale.
+        # A standardised count scales as the root of the scale.
         unit = self._sample.scale ** (1 if self._sample.problem.poisson else 2)
         left = self._products(plain - probed, self._probe) / self._size
-        return np.array([unit * self._products(plain, plain), left, self._probe_energy])
+        sums = [unit * self._products(plain, plain), left, self._probe_energy]
+        return self._sample.share * np.array(sums)
 
     def _begin(self, alpha: float, team: Team) -> None:
         self._solves = [SpectralFBF(problem, alpha, team) for problem in self._problems]
@@ -91,11 +94,11 @@ def _rough_noise(data: NDArray) -> float:
 
 
 def _photon_deviation(problem: Problem) -> NDArray:
-    """The root of the local mean count, up to a factor; the frame's mean is 1."""
+    """The root of the local mean count, up to a factor."""
     mean = without_holes(problem.data)
     for axis in (1, 2, 3):
         for stride in (1, 2):
             places = np.arange(mean.shape[axis])
             before, after = (mean.take(places + by, axis, mode="clip") for by in (-stride, stride))
             mean = (before + mean + after) / 3
-    return np.sqrt(np.maximum(mean, 0.1))
+    return np.sqrt(mean)

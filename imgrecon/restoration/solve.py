@@ -11,6 +11,7 @@ from imgrecon.restoration.job import Calibration, Job
 from imgrecon.restoration.options import Schedule, check_number
 from imgrecon.restoration.plain import PlainFBF
 from imgrecon.restoration.result import Status
+from imgrecon.restoration.steps import exact_fit_alpha
 from imgrecon.restoration.team import ALONE, Team
 from imgrecon.restoration.tiles import Tile
 
@@ -18,9 +19,8 @@ DEFAULT_TOL = 1e-3
 _MAX_ITER = 1000
 _MAX_ITER_FOR_OWN_TOL = 20_000
 # The way onto the path: (ε, α over its final value) for the first steps.
-_APPROACH = ((0.01, 4.0), (0.005, 2.0), (0.0025, 1.0), (0.00125, 1.0))
-# Relative weights: one that stands in for 0 in the steps, and the range that float32 carries.
-_EXACT_FIT, _LEAST, _MOST = 1e-4, 1e-12, 1e6
+_APPROACH = ((0.01, 1.5), (0.005, 1.0), (0.0025, 1.0), (0.00125, 1.0))
+_LEAST, _MOST = 1e-12, 1e6  # the relative weights that single precision carries
 _THREADS_PAY_FROM = 2**18
 
 
@@ -131,7 +131,7 @@ class Solve:
     def _alpha(self, weight: float) -> float:
         contrast = self._problem.contrast
         if self._exact:
-            return _EXACT_FIT * contrast
+            return exact_fit_alpha(self._problem)
         return min(max(weight * self._units.per_weight, _LEAST * contrast), _MOST * contrast)
 
     def _record(self, gauge: Gauge) -> None:

@@ -14,7 +14,6 @@ from imgrecon.restoration.transforms import Shape
 # the other two, which take half the transforms, tiles only serve to bound the memory.
 _LARGEST_WHOLE = {"unknown": 2**21, "periodic": 2**25, "reflect": 2**25}
 _TILE_SIDE = {2: 512, 3: 128}
-_HALO_IN_BLURS = 2.0
 _LEAST_HALO = 12
 
 
@@ -51,11 +50,13 @@ def plan(
     space: Shape, channels: int, psf: NDArray, boundary: str, size: Sequence[int] | None
 ) -> list[list[Span]]:
     """The spans along each axis; all but the last are equally long. `size` is a tile's core."""
+    whole = [[Span(0, n, 0, n)] for n in space]
+    if size is None and channels * math.prod(space) <= _LARGEST_WHOLE[boundary]:
+        return whole
     halos = [_halo(psf, axis) if n > 1 else 0 for axis, n in enumerate(space)]
-    if size is None:
-        size = _automatic_size(space, channels, halos, boundary)
+    size = _automatic_size(space, halos) if size is None else size
     if all(side >= n for side, n in zip(size, space, strict=True)):
-        return [[Span(0, n, 0, n)] for n in space]
+        return whole
     return [_spans(*axis, boundary == "periodic") for axis in zip(space, size, halos, strict=True)]
 
 
@@ -65,21 +66,28 @@ def all_tiles(frames: Shape, spans: list[list[Span]]) -> list[Tile]:
 
 def extent(psf: NDArray, axis: int) -> int:
     """The width along a spatial axis that holds nearly all of the PSF, about its centre."""
-    others = tuple(other for other in range(4) if other != axis + 1)
-    side = psf.shape[axis + 1]
-    by_distance = np.bincount(np.abs(np.arange(side) - side // 2), np.abs(psf).sum(others))
-    return 2 * int(np.searchsorted(np.cumsum(by_distance), 0.99 * by_distance.sum())) + 1
+    weights, distances = _profile(psf, axis)
+    within = np.cumsum(np.bincount(np.abs(distances), weights))
+    return 2 * int(np.searchsorted(within, 0.99 * within[-1])) + 1
+
+
+def _profile(psf: NDArray, axis: int) -> tuple[NDArray, NDArray]:
+    weights = np.abs(psf).sum(tuple(other for other in range(4) if other != axis + 1))
+    return weights / weights.sum(), np.arange(len(weights)) - len(weights) // 2
 
 
 def _halo(psf: NDArray, axis: int) -> int:
-    return math.ceil(_HALO_IN_BLURS * extent(psf, axis)) + _LEAST_HALO
+    """Waves that the blur wipes out are settled by the prior alone, over several blurs' widths."""
+    weights, distances = _profile(psf, axis)
+    wrapped = np.zeros(4 * len(weights))
+    wrapped[distances] = weights
+    has_zeros = np.fft.rfft(wrapped).real.min() < -0.02
+    return math.ceil((5 if has_zeros else 1.5) * extent(psf, axis)) + _LEAST_HALO
 
 
-def _automatic_size(space: Shape, channels: int, halos: list[int], boundary: str) -> Shape:
-    if channels * math.prod(space) <= _LARGEST_WHOLE[boundary]:
-        return space
+def _automatic_size(space: Shape, halos: list[int]) -> Shape:
     side = _TILE_SIDE[3 if space[0] > 1 else 2]
-    counts = [max(1, round(n / max(side, 5 * halo))) for n, halo in zip(space, halos, strict=True)]
+    counts = [max(1, round(n / max(side, 8 * halo))) for n, halo in zip(space, halos, strict=True)]
     return tuple(math.ceil(n / count) for n, count in zip(space, counts, strict=True))
 
 

@@ -4,6 +4,7 @@ docs/method.md gives the rule and its reasons.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from operator import methodcaller
 from typing import NamedTuple
@@ -21,7 +22,11 @@ _STEEP = 0.35  # while the risk's logarithm falls by more in an octave, walk two
 _TILT = 0.02  # per octave: where the risk is flat, the smoother picture wins
 _COLOURED_NOISE = 1.5  # octaves more weight for each unit of log(low-frequency noise / all noise)
 _WHITE = 0.1  # how far that logarithm strays when the noise is white
+_SECOND_ORDER = 0.85  # with that prior the best picture lies beyond the best prediction of the data
 _JPEG_FLOOR = 0.3
+# (quantile of texture, share of the image)
+_STRATA = ((0.2, 0.4), (0.5, 0.3), (0.75, 0.2), (1.0, 0.1))
+_STRATA_OF_LARGE_CROPS = ((0.4, 0.8), (1.0, 0.2))
 
 
 class _Point(NamedTuple):
@@ -31,14 +36,17 @@ class _Point(NamedTuple):
     colour: float
 
 
-def representatives(crops: list[Crop]) -> list[Crop]:
-    """Of crops by rising texture, four that stand for the image; the richest is always one."""
-    if len(crops) == 1:
-        return crops
+def representatives(crops: list[Crop]) -> list[tuple[Crop, float]]:
+    """Of crops by rising texture, a few that stand for the image, each with its share of it.
+
+    The richest is always among them, and last, so that a small object in a blank is not missed.
+    """
     textured = [crop for crop in crops if crop.texture > 0] or crops
-    values = max(crop.values[0].size for crop in crops)
-    shares = (0.3, 0.6, 0.8, 1.0) if values <= 256**2 else (0.5, 1.0)
-    return [textured[i] for i in sorted({round(share * (len(textured) - 1)) for share in shares})]
+    strata = _STRATA if crops[0].values[0].size <= 256**2 else _STRATA_OF_LARGE_CROPS
+    shares: dict[int, float] = defaultdict(float)
+    for quantile, share in strata:
+        shares[round(quantile * (len(textured) - 1))] += share
+    return [(textured[rank], share) for rank, share in shares.items()]
 
 
 def choose_weight(
@@ -48,6 +56,7 @@ def choose_weight(
     tick: Callable[[float], None] | None = None,
 ) -> float:
     """The weight of least risk over all samples. `gain` states the level of photon noise."""
+    problem = samples[0].problem
     probes = [Probed(sample) for sample in samples]
     units = [sample.problem.contrast / sample.per_weight for sample in samples]
     lowest = math.log2(_LOWEST * max(units))
@@ -64,7 +73,9 @@ def choose_weight(
         octave = first
         while octave >= lowest and not (len(path) > 1 and path[-1].risk > path[-2].risk):
             visit = methodcaller("at", 2**octave, _STEPS if path else _FIRST_STEPS, within)
-            point = _judge(octave, np.sum(list(across.map(visit, probes)), axis=0), gain)
+            point = _judge(
+                octave, np.sum(list(across.map(visit, probes)), axis=0), problem.poisson, gain
+            )
             if point is None:
                 break
             fall = (path[-1].risk - point.risk) / (path[-1].octave - octave) if path else math.inf
@@ -80,28 +91,38 @@ def choose_weight(
     while len(path) == 2 and first < highest - 1:
         first = min(first + 3, highest)
         path = walk(first)
-    return 2 ** (_least_risk(path) if path else first)
+    if not path:
+        return 2**first
+    weight = 2 ** _least_risk(path)
+    return _SECOND_ORDER * weight if problem.second_order else weight
 
 
 def jpeg_floor(step: float, sample: Sample) -> float:
-    """The least sensible weight for a JPEG with this quantisation step, in the image's units.
+    """The least sensible weight for a JPEG with this quantisation step, in the problem's units.
 
     Its error follows the picture, so under a mild blur cross-validation takes it for detail.
     """
     problem = sample.problem
-    sharpness = float(np.square(problem.psf).sum() / len(problem.psf)) ** 0.75
+    sharpness = problem.mean_power**0.75
     share = 0.6 if problem.second_order else 1.0
-    return _JPEG_FLOOR * share * sharpness * step / sample.scale / sample.per_weight
+    return _JPEG_FLOOR * share * sharpness * step / sample.per_weight
 
 
-def _judge(octave: float, sums: np.ndarray, gain: float | None) -> _Point | None:
-    """Cross-validation on the low frequencies, or with a known gain Stein's estimate."""
+def _judge(octave: float, sums: np.ndarray, white: bool, gain: float | None) -> _Point | None:
+    """Cross-validation, or with a known gain Stein's estimate.
+
+    Photon noise is `white`. Other noise may have been smoothed away at the high frequencies.
+    """
     if not (sums > 0).all():
         return None
     energy, unfitted = sums[0] / sums[2], sums[1] / sums[2]
-    everywhere, low = energy / unfitted
-    risk = low / unfitted[1] if gain is None else energy[1] + 2 * gain * max(1 - unfitted[1], 0)
-    return _Point(octave, math.log(risk) - _TILT * octave, math.log(low / everywhere))
+    noise, band = energy / unfitted, 0 if white else 1
+    if gain is None:
+        risk = noise[band] / unfitted[band]
+    else:
+        risk = energy[band] + 2 * gain * max(1 - unfitted[band], 0)
+    tilt = 0 if white else _TILT * octave
+    return _Point(octave, math.log(risk) - tilt, math.log(noise[band] / noise[0]))
 
 
 def _least_risk(path: list[_Point]) -> float:

@@ -22,5 +22,9 @@ def kernel(function: Function) -> Function:
 
 def part(function: Function) -> Function:
     """A piece of a kernel, merged into its callers and never called from Python."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {
+        "forceinline": True,
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+    }
     return cast(Function, numba.njit(**options, **_FLAGS)(function))
