@@ -9,13 +9,25 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from imgrecon import io, metrics, psf, splitting
     from imgrecon._notices import Notice
+    from imgrecon.restoration.blind import estimate_psf
     from imgrecon.restoration.blur import blur
     from imgrecon.restoration.deblur import deblur
     from imgrecon.restoration.reconstruct import reconstruct
     from imgrecon.restoration.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["Notice", "Result", "blur", "deblur", "io", "metrics", "psf", "reconstruct", "splitting"]
+__all__ = [
+    "Notice",
+    "Result",
+    "blur",
+    "deblur",
+    "estimate_psf",
+    "io",
+    "metrics",
+    "psf",
+    "reconstruct",
+    "splitting",
+]
 
 _SUBMODULES = {"dask", "io", "metrics", "psf", "splitting"}
 _HOMES = {
@@ -23,6 +35,7 @@ _HOMES = {
     "Result": "restoration.result",
     "blur": "restoration.blur",
     "deblur": "restoration.deblur",
+    "estimate_psf": "restoration.blind",
     "reconstruct": "restoration.reconstruct",
 }
 
