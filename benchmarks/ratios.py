@@ -5,10 +5,12 @@ from statistics import median
 from time import perf_counter
 
 
-def median_seconds(*rivals: Callable[[], object], rounds: int, repeats: int = 1) -> list[float]:
-    """The median time of a call of each, after one untimed call."""
+def median_seconds(
+    *rivals: Callable[[], object], rounds: int, repeats: int = 1, warm: bool = True
+) -> list[float]:
+    """The median time of a call of each; with `warm`, after one untimed call."""
     times: list[list[float]] = [[] for _ in rivals]
-    for rival in rivals:
+    for rival in rivals if warm else ():
         rival()
     for _ in range(rounds):
         for rival, taken in zip(rivals, times, strict=True):

@@ -1,11 +1,9 @@
-"""What the splitting driver adds to a bare NumPy loop: pytest benchmarks/test_driver.py -s"""
-
-import statistics
-import time
+"""What the splitting driver adds to a bare NumPy loop: pytest benchmarks/test_driver.py"""
 
 import numpy as np
 import pytest
 
+from benchmarks.ratios import median_seconds
 from imgrecon import splitting as sp
 
 SIZE, STEPS, ROUNDS = 100_000, 200, 15
@@ -46,22 +44,11 @@ def driven_fbf():
     return sp.iterate(sp.PenaltyFBF(problem, SCHEDULE), np.zeros(SIZE), STEPS).state.x
 
 
-def seconds(function):
-    start = time.perf_counter()
-    function()
-    return time.perf_counter() - start
-
-
 @pytest.mark.parametrize(
     ("bare", "driven"), [(bare_fb, driven_fb), (bare_fbf, driven_fbf)], ids=["fb", "fbf"]
 )
-def test_driver_overhead(benchmark, bare, driven):
+def test_driver_overhead(benchmark, report, bare, driven):
     """The driver runs with its default tests for convergence; the bare loop has none."""
     np.testing.assert_allclose(benchmark.pedantic(driven, rounds=3), bare(), atol=1e-12)
-    if benchmark.disabled:
-        return
-    # Interleaved, so that a change in the machine's load meets both alike.
-    ratio = statistics.median(seconds(driven) / seconds(bare) for _ in range(ROUNDS))
-    benchmark.extra_info["ratio"] = ratio
-    print(f"\n{driven.__name__}: {ratio:.3f} times the bare loop (target: at most 1.15)")
-    assert ratio <= 1.15
+    own, plain = median_seconds(driven, bare, rounds=ROUNDS)
+    report(f"{driven.__name__} over the bare loop", own / plain, 1.15)

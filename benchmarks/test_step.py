@@ -1,0 +1,68 @@
+"""The cost of one step: pytest benchmarks/test_step.py"""
+
+from functools import partial
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from scipy import fft
+
+import imgrecon
+from benchmarks.problems import JOBS
+from benchmarks.ratios import median_seconds
+from imgrecon.restoration import fbf, transforms
+from imgrecon.restoration.problem import Problem
+from imgrecon.restoration.team import ALONE, Team
+
+JOB = JOBS["paper"].problem()
+
+
+def stepper(shape, boundary, team=ALONE):
+    """One step of the paper's job with the box, some way into the solve; and the grid."""
+    data, psf = JOB.tiled(shape).blurred[None, None], JOB.psf[None, None]
+    problem = Problem(data, psf, boundary, low=0.0, high=1.0)
+    step = partial(fbf.SpectralFBF(problem, JOB.weight, team).step, JOB.weight)
+    for _ in range(3):
+        step()
+    return step, problem.grid[1:]
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "reflect", "unknown"])
+def test_step_against_its_transforms(benchmark, report, boundary):
+    step, grid = stepper((256, 256), boundary)
+    x = np.random.default_rng(0).random(grid, np.float32)
+
+    def there_and_back():
+        if boundary == "reflect":
+            return fft.idctn(fft.dctn(x), overwrite_x=True)
+        return fft.irfft2(fft.rfft2(x), grid)
+
+    benchmark(step)
+    own, pair = median_seconds(step, there_and_back, rounds=31, repeats=20)
+    pairs = 2 if boundary == "unknown" else 1
+    report(f"a step over {2 * pairs} scipy.fft transforms, {boundary}", own / (pairs * pair), 1.3)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "unknown"])
+def test_our_fft_earns_its_place(benchmark, report, boundary):
+    solve = partial(
+        imgrecon.deblur, JOB.blurred, JOB.psf, weight=JOB.weight, boundary=boundary, workers=1
+    )
+
+    def on_scipy():
+        with patch.object(transforms, "LaneFourier", transforms.ScipyFourier):
+            return solve()
+
+    np.testing.assert_allclose(benchmark(solve), on_scipy(), atol=2e-3)
+    own, other = median_seconds(solve, on_scipy, rounds=15)
+    report(f"a solve on scipy.fft over one on our FFT, {boundary}", other / own, least=1.4)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "reflect", "unknown"])
+def test_two_threads_within_a_step(benchmark, report, boundary):
+    with Team(2) as team:
+        one, two = (stepper((2048, 2048), boundary, threads)[0] for threads in (ALONE, team))
+        assert one() == two()
+        benchmark.pedantic(two, rounds=3)
+        alone, shared = median_seconds(one, two, rounds=15, repeats=3)
+    report(f"a step on one thread over two, 2048², {boundary}", alone / shared, least=1.6)
