@@ -43,14 +43,14 @@ def test_step_against_its_transforms(benchmark, report, boundary):
     report(f"a step over {2 * pairs} scipy.fft transforms, {boundary}", own / (pairs * pair), 1.3)
 
 
-@pytest.mark.parametrize("boundary", ["periodic", "unknown"])
+@pytest.mark.parametrize("boundary", ["periodic", "reflect", "unknown"])
 def test_our_fft_earns_its_place(benchmark, report, boundary):
     solve = partial(
         imgrecon.deblur, JOB.blurred, JOB.psf, weight=JOB.weight, boundary=boundary, workers=1
     )
 
     def on_scipy():
-        with patch.object(transforms, "LaneFourier", transforms.ScipyFourier):
+        with patch.object(transforms, "_is_fast", return_value=False):
             return solve()
 
     np.testing.assert_allclose(benchmark(solve), on_scipy(), atol=2e-3)

@@ -1,15 +1,28 @@
 """The three ways in which the data term enters the FBF iteration."""
 
-import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.restoration.fill import fill_grid, without_holes
 from imgrecon.restoration.problem import Problem
-from imgrecon.restoration.transforms import Cosine, Field, Transform, aligned_zeros, fourier
-from imgrecon_kernels import duals, primal
+from imgrecon.restoration.transforms import Cosine, Field, Transform, fourier
+from imgrecon_kernels import data_term, primal
+from imgrecon_kernels.lanes import LANES
+
+
+class Start(NamedTuple):
+    """The Tikhonov solution, and what was found on the way. All are spectra."""
+
+    x: NDArray
+    response: NDArray
+    power: NDArray
+    gain: float
+    """The mean of 1/(|H|² + s·Λ): by how much that solution magnifies the noise."""
 
 
 class Fit(ABC):
@@ -20,23 +33,22 @@ class Fit(ABC):
     blur: NDArray
     other: NDArray
     """`mode`, `blur` and `other` are what `primal_step` takes under those names."""
-    response: NDArray
-    """The blur's spectrum H."""
+    start: Start
 
     @abstractmethod
-    def step(self, work: Field, mu: float, rho: float) -> None:
-        """Move the data term's dual, if it has one. `work.pixels` is the extrapolation of x."""
+    def step(self, pixels: NDArray, mu: float, rho: float) -> None:
+        """Move the data term's dual, if it has one. `pixels` is the extrapolation of x."""
 
     def add_adjoint(self, pixels: NDArray, weight: float) -> None:  # noqa: B027
         """Add Kᵀ of the dual, where the spectral pass cannot."""
 
 
-def choose_fit(problem: Problem, transform: Transform, smoothing: float, exact: bool) -> Fit:
-    if isinstance(transform, Cosine) and problem.lopsided:
-        return MirroredFit(problem, transform, smoothing, exact)
+def fit_for(problem: Problem, exact: bool) -> Callable[..., Fit]:
+    if problem.lopsided:
+        return MirroredFit
     if problem.complete and problem.boundary != "unknown" and not (problem.poisson or exact):
-        return DirectFit(problem, transform, smoothing)
-    return DualFit(problem, transform, smoothing, exact)
+        return DirectFit
+    return DualFit
 
 
 class DirectFit(Fit):
@@ -44,37 +56,16 @@ class DirectFit(Fit):
 
     mode = primal.DIRECT
 
-    def __init__(self, problem: Problem, transform: Transform, smoothing: float) -> None:
-        field = transform.field(len(problem.data))
+    def __init__(
+        self, problem: Problem, transform: Transform, pixels: NDArray, s: float, exact: bool
+    ) -> None:
+        field = _field_beside(transform, pixels)
         fill_grid(problem, transform.inside(field.pixels))
-        self.x, self.response, self.blur = _tikhonov(problem, transform, field, smoothing)
-        self.other = field.spectrum
+        self.start = _tikhonov(problem, transform, field, s)
+        self.x, self.blur, self.other = self.start.x, self.start.power, field.spectrum
 
-    def step(self, work: Field, mu: float, rho: float) -> None:
+    def step(self, pixels: NDArray, mu: float, rho: float) -> None:
         """There is no dual to move."""
-
-
-class _DataDual:
-    """The resolvent of a data term's dual, on a grid that may reach beyond the data."""
-
-    def __init__(self, problem: Problem, transform: Transform, exact: bool) -> None:
-        self._problem, self._team, self._exact = problem, transform.team, exact
-        self._data = transform.pixels(len(problem.data))
-        self._data.fill(math.nan)
-        problem.framed(self._data)[...] = problem.data
-        if exact:
-            self._data -= problem.background
-
-    def resolve(self, dual: NDArray, mu: float, rho: float) -> None:
-        problem, rows = self._problem, math.prod(dual.shape[:3])
-        if problem.poisson and not self._exact:
-            arguments = (mu, problem.background, problem.clipped, rho)
-            self._team.run(duals.poisson_step, rows, dual, self._data, *arguments)
-        else:
-            shrink = 1.0 if self._exact else 1 / (1 + mu)
-            self._team.run(
-                duals.gaussian_step, rows, dual, self._data, shrink, problem.clipped, rho
-            )
 
 
 class DualFit(Fit):
@@ -83,19 +74,21 @@ class DualFit(Fit):
     mode = primal.DUAL
 
     def __init__(
-        self, problem: Problem, transform: Transform, smoothing: float, exact: bool
+        self, problem: Problem, transform: Transform, pixels: NDArray, s: float, exact: bool
     ) -> None:
-        self._transform, self._field = transform, transform.field(len(problem.data))
-        self._dual = _DataDual(problem, transform, exact)
+        self._transform, self._term = transform, partial(_term, problem, exact)
+        self._field, self._data = (
+            _field_beside(transform, pixels),
+            transform.arranged_data(problem.data),
+        )
         fill_grid(problem, transform.inside(self._field.pixels))
-        self.x, self.response, _ = _tikhonov(problem, transform, self._field, smoothing)
-        self.blur, self.other = self.response, self._field.spectrum
+        self.start = _tikhonov(problem, transform, self._field, s)
+        self.x, self.blur, self.other = self.start.x, self.start.response, self._field.spectrum
         transform.multiply(self.other, self.x, self.blur)
+        transform.last_axis(self.other, True)
 
-    def step(self, work: Field, mu: float, rho: float) -> None:
-        self._transform.inverse(self._field)
-        self._dual.resolve(self._field.pixels, mu, rho)
-        self._transform.forward(self._field)
+    def step(self, pixels: NDArray, mu: float, rho: float) -> None:
+        self._transform.data_step(self._field, self._data, self._term(mu, rho))
 
 
 class MirroredFit(Fit):
@@ -106,29 +99,31 @@ class MirroredFit(Fit):
 
     mode = primal.BOUNDED
 
-    def __init__(self, problem: Problem, transform: Cosine, smoothing: float, exact: bool) -> None:
+    def __init__(
+        self, problem: Problem, transform: Cosine, pixels: NDArray, s: float, exact: bool
+    ) -> None:
         self._problem, channels = problem, len(problem.data)
         self._axes = [axis for axis in (1, 2, 3) if problem.psf.shape[axis] > 1]
         sizes = enumerate(problem.frame, 1)
         grid = tuple(2 * n if axis in self._axes else n for axis, n in sizes)
         self._doubled = doubled = fourier(grid, transform.dtype, transform.team)
         self._field, self._residual = doubled.field(channels), doubled.pixels(channels)
-        self._dual = _DataDual(problem, doubled, exact)
+        self._data, self._term = doubled.pixel_data(problem.data), partial(_term, problem, exact)
 
         self._mirror(without_holes(problem.data))
-        start, self.response, _ = _tikhonov(problem, doubled, self._field, smoothing)
-        doubled.inverse(Field(self._field.pixels, start))
+        self.start = _tikhonov(problem, doubled, self._field, s)
+        doubled.inverse(Field(self._field.pixels, self.start.x))
         first = transform.field(channels)
         transform.inside(first.pixels)[...] = problem.framed(self._field.pixels)
         transform.forward(first)
         self.x = self.other = first.spectrum
         self.blur = transform.flipped_power(problem.psf)
 
-    def step(self, work: Field, mu: float, rho: float) -> None:
-        self._mirror(self._problem.framed(work.pixels))
+    def step(self, pixels: NDArray, mu: float, rho: float) -> None:
+        self._mirror(self._problem.framed(pixels))
         self._convolve(adjoint=False)
         self._residual += self._field.pixels
-        self._dual.resolve(self._residual, mu, rho)
+        self._doubled.pixel_data_step(self._residual, self._data, self._term(mu, rho))
 
     def add_adjoint(self, pixels: NDArray, weight: float) -> None:
         self._field.pixels[...] = self._residual
@@ -146,19 +141,33 @@ class MirroredFit(Fit):
 
     def _convolve(self, adjoint: bool) -> None:
         self._doubled.forward(self._field)
-        self._doubled.multiply(self._field.spectrum, self._field.spectrum, self.response, adjoint)
+        spectrum = self._field.spectrum
+        self._doubled.multiply(spectrum, spectrum, self.start.response, adjoint)
         self._doubled.inverse(self._field)
 
 
-def _tikhonov(
-    problem: Problem, transform: Transform, field: Field, smoothing: float
-) -> tuple[NDArray, NDArray, NDArray]:
-    """The spectra of the Tikhonov solution for the data in `field`, of H and of |H|²."""
+def _term(problem: Problem, exact: bool, mu: float, rho: float) -> data_term.Term:
+    kind = data_term.POISSON if problem.poisson else data_term.GAUSSIAN
+    return data_term.EXACT if exact else kind, mu, problem.background, problem.clipped, rho
+
+
+def _field_beside(transform: Transform, pixels: NDArray) -> Field:
+    """A spectrum of its own. It borrows `pixels`, unless the transform works in place."""
+    if isinstance(transform, Cosine):
+        return transform.field(len(pixels))
+    return Field(pixels, transform.spectrum(len(pixels)))
+
+
+def _tikhonov(problem: Problem, transform: Transform, field: Field, s: float) -> Start:
+    """For the data in `field`, whose spectrum becomes Kᵀb."""
     if problem.background:
         transform.inside(field.pixels)[...] -= problem.background
     transform.forward(field)
-    response, laplacian = transform.response(problem.psf), transform.laplacian(problem.scales)
+    response = transform.shared_response(problem.psf)
+    laplacian = transform.laplacian(problem.scales)
     x = transform.spectrum(len(field.spectrum))
-    power = aligned_zeros((len(response), *laplacian.shape), transform.dtype)
-    primal.tikhonov(x, field.spectrum, response, power, laplacian, smoothing)
-    return x, response, power
+    power = transform.zeros((len(response), *laplacian.shape))
+    gains = np.empty((len(laplacian), LANES), transform.dtype)
+    arguments = (x, field.spectrum, response, power, laplacian, s, gains)
+    transform.team.run(primal.tikhonov, len(laplacian), *arguments)
+    return Start(x, response, power, float(gains.sum()) / (len(x) * transform.frequencies))

@@ -41,7 +41,7 @@ class PlainFBF:
         self._x, self._y, self._p = p + step * (vx - vp), q + step * (vy - vq), p
         return math.sqrt(np.square(self._x - x).mean())
 
-    def solution(self) -> NDArray:
+    def solution(self, last: bool = False) -> NDArray:
         return self._p
 
     def _forward(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from imgrecon.restoration.fbf import SpectralFBF
 from imgrecon.restoration.fill import without_holes
 from imgrecon.restoration.problem import Problem
-from imgrecon.restoration.team import Team
+from imgrecon.restoration.transforms import Field
 from imgrecon_kernels.lanes import LANES
 
 
@@ -24,64 +25,81 @@ class Sample(NamedTuple):
     """What the problem's 1 is worth, in a unit common to all samples."""
 
 
+class Walker:
+    """One solve on its way along the path. It shares nothing, so each can have a thread."""
+
+    def __init__(self, problem: Problem, per_weight: float, factors: NDArray) -> None:
+        self._problem, self._per_weight, self._factors = problem, per_weight, factors
+        self._solve: SpectralFBF | None = None
+
+    def walk_to(self, weight: float, steps: int) -> None:
+        """Leaves the spectrum of the residual, times `factors`, in `residual`."""
+        alpha = weight * self._per_weight
+        if self._solve is None:
+            self._solve = SpectralFBF(self._problem, alpha)
+            self.transform = self._solve.transform
+            self._field = self.transform.field(len(self._problem.data))
+        self._solve.retune(alpha)
+        for _ in range(steps):
+            self._solve.step(alpha)
+        self.residual = self.spectrum(self._solve.residual(), self._factors, self._field)
+
+    def spectrum(self, values: NDArray, factors: NDArray, field: Field) -> NDArray:
+        field.pixels.fill(0)
+        np.multiply(values, factors, out=self._problem.framed(field.pixels))
+        self.transform.forward(field)
+        return field.spectrum.reshape(len(values), -1)
+
+
 class Probed:
     """Solves a sample twice, once with a faint ±1 pattern added, to see how much is fitted."""
 
     def __init__(self, sample: Sample) -> None:
         self._sample, problem = sample, sample.problem
-        self._deviation = _photon_deviation(problem) if problem.poisson else 1.0
+        dtype = problem.data.dtype
+        deviation = _photon_deviation(problem) if problem.poisson else dtype.type(1)
         self.noise = _rough_noise(problem.data)
-        self._usable = (problem.data < problem.clipped) & (self._deviation > 0)
-        signs = np.random.default_rng(0).integers(0, 2, problem.data.shape, np.int8) * 2 - 1
-        self._signs = signs * self._usable
+        self._usable = (problem.data < problem.clipped) & (deviation > 0)
+        self._signs = np.random.default_rng(0).integers(0, 2, problem.data.shape, np.int8) * 2 - 1
         self._size = max(0.05 * self.noise, 3e-5 * problem.contrast)
-        nudge = np.asarray(self._size * self._deviation, problem.data.dtype)
+        factors = np.where(self._usable, deviation, dtype.type(0))
         # Counts must not go negative.
-        base = problem.data + nudge if problem.poisson else problem.data
-        self._problems = [
-            replace(problem, data=data) for data in (base, base + nudge * self._signs)
+        base = problem.data + self._size * deviation if problem.poisson else problem.data
+        self.walkers = [
+            Walker(replace(problem, data=data), sample.per_weight, factors)
+            for data in (base, base + self._size * factors * self._signs)
         ]
-        self._solves: list[SpectralFBF] = []
 
-    def at(self, weight: float, steps: int, team: Team) -> NDArray:
-        """Walk on to `weight`. Returns three rows: the residual's energy, the probe's energy that
-        stays in the residual, and the probe's own; each over all frequencies and over the low ones.
+    def sums(self) -> NDArray:
+        """Where the walkers stand, three rows: the residual's energy, the probe's energy that stays
+        in the residual, and the probe's own; each over all frequencies and over the low ones.
         """
-        alpha = weight * self._sample.per_weight
-        if not self._solves:
-            self._begin(alpha, team)
-        residuals = []
-        for solve in self._solves:
-            solve.retune(alpha)
-            for _ in range(steps):
-                solve.step(alpha)
-            residuals.append(self._spectrum(solve.residual() * self._deviation))
-        plain, probed = residuals
+        plain, probed = (walker.residual for walker in self.walkers)
         # A standardised count scales as the root of the scale.
         unit = self._sample.scale ** (1 if self._sample.problem.poisson else 2)
-        left = self._products(plain - probed, self._probe) / self._size
-        sums = [unit * self._products(plain, plain), left, self._probe_energy]
-        return self._sample.share * np.array(sums)
+        probe, probe_energy = self._probe
+        left = self._products(plain - probed, probe) / self._size
+        return self._sample.share * np.array(
+            [unit * self._products(plain, plain), left, probe_energy]
+        )
 
-    def _begin(self, alpha: float, team: Team) -> None:
-        self._solves = [SpectralFBF(problem, alpha, team) for problem in self._problems]
-        self._transform = transform = self._solves[0].transform
-        low_pass = np.exp(-transform.laplacian(self._sample.problem.scales)).reshape(-1, LANES)
-        self._low_pass = low_pass.repeat(2, axis=0).ravel()
-        self._probe = self._spectrum(self._signs)
-        self._probe_energy = self._products(self._probe, self._probe)
+    @cached_property
+    def _probe(self) -> tuple[NDArray, NDArray]:
+        walker = self.walkers[0]
+        field = walker.transform.field(len(self._signs))
+        spectrum = walker.spectrum(self._signs, self._usable, field)
+        return spectrum, self._products(spectrum, spectrum)
 
-    def _spectrum(self, values: NDArray) -> NDArray:
-        field = self._transform.field(len(values))
-        np.multiply(values, self._usable, out=self._sample.problem.framed(field.pixels))
-        self._transform.forward(field)
-        return field.spectrum.reshape(len(values), -1)
+    @cached_property
+    def _low_pass(self) -> NDArray:
+        laplacian = self.walkers[0].transform.laplacian(self._sample.problem.scales)
+        return np.exp(-laplacian).reshape(-1, LANES).repeat(2, axis=0).ravel()
 
     def _products(self, first: NDArray, second: NDArray) -> NDArray:
         products = first * second
         everywhere = float(products.sum())
         products *= self._low_pass
-        return np.array([everywhere, float(products.sum())]) / self._transform.energy
+        return np.array([everywhere, float(products.sum())]) / self.walkers[0].transform.energy
 
 
 def _rough_noise(data: NDArray) -> float:

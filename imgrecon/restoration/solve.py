@@ -12,14 +12,14 @@ from imgrecon.restoration.options import Schedule, check_number
 from imgrecon.restoration.plain import PlainFBF
 from imgrecon.restoration.result import Status
 from imgrecon.restoration.steps import exact_fit_alpha
+from imgrecon.restoration.stopping import DEFAULT_TOL, Remainder
 from imgrecon.restoration.team import ALONE, Team
 from imgrecon.restoration.tiles import Tile
 
-DEFAULT_TOL = 1e-3
 _MAX_ITER = 1000
 _MAX_ITER_FOR_OWN_TOL = 20_000
 # The way onto the path: (ε, α over its final value) for the first steps.
-_APPROACH = ((0.01, 1.5), (0.005, 1.0), (0.0025, 1.0), (0.00125, 1.0))
+_APPROACH = ((0.01, 1.05), (0.005, 1.0), (0.0025, 1.0), (0.00125, 1.0))
 _LEAST, _MOST = 1e-12, 1e6  # the relative weights that single precision carries
 _THREADS_PAY_FROM = 2**18
 
@@ -55,6 +55,7 @@ class Solve:
             first = self._weight if self._schedule is None else self._point(1)[1]
             team = team if problem.data.size >= _THREADS_PAY_FROM else ALONE
             self._iteration = SpectralFBF(problem, self._alpha(first or 0.0), team, self._exact)
+        self._remainder = Remainder(problem, self._core if job.tiled else None)
         self._max_iter = options.max_iter or (_MAX_ITER_FOR_OWN_TOL if options.tol else _MAX_ITER)
 
         self.iterations, self.residual, self.weight = 0, math.inf, math.nan
@@ -82,12 +83,14 @@ class Solve:
             self._iteration.retune(alpha)
         self._epsilon, self.weight = epsilon, weight
 
-        move = self._iteration.step(alpha, epsilon)
-        if not math.isfinite(move):
+        if isinstance(self._iteration, PlainFBF):
+            self.residual = self._iteration.step(alpha, epsilon) / self._problem.contrast
+        else:
+            move = self._iteration.step(alpha, epsilon, self._remainder.look)
+            gain = self._iteration.noise_gain
+            self.residual = self._remainder.after(move, alpha, gain)
+        if not math.isfinite(self.residual):
             raise FloatingPointError("the iteration overflowed; try precision='double'")
-        # A picture's error grows about as the cube root of its weight, and so may the last move.
-        contrast = self._problem.contrast
-        self.residual = move / contrast / min(alpha / contrast, 0.02) ** (1 / 3)
         if self._gauge is not None:
             self._record(self._gauge)
 
@@ -99,11 +102,13 @@ class Solve:
 
     def image(self) -> NDArray:
         """The tile's core, in the output's type."""
-        return self._job.output(self._iteration.solution()[self._core], self._units)
+        return self._job.output(
+            self._iteration.solution(self.status is not None)[self._core], self._units
+        )
 
     def release(self) -> None:
         """Free the iteration's arrays, and keep the figures."""
-        del self._iteration, self._problem
+        del self._iteration, self._problem, self._remainder
         self._gauge = self._truth = None
 
     @property

@@ -13,6 +13,7 @@ from imgrecon.restoration.transforms import Shape
 
 _CELLS_IN_BLOCK = (1, 6, 6)
 _RANDOM_CROPS = 12
+_SEARCHED_WHOLE = 320**2
 
 
 class Moments(NamedTuple):
@@ -85,11 +86,11 @@ class Survey(NamedTuple):
 def cell_shape(space: Shape, psf: NDArray) -> Shape:
     """The size of a sample crop: several blurs wide, or the whole of a small frame."""
     pixels = math.prod(space)
+    if pixels <= _SEARCHED_WHOLE:
+        return space
     side = 32 if space[0] > 1 else min(max(round(math.sqrt(pixels) / 8), 128), 256)
     wanted = [min(n, max(side, 4 * extent(psf, axis))) for axis, n in enumerate(space)]
-    if pixels <= max(5 * math.prod(wanted), 320**2):
-        return space
-    return tuple(wanted)
+    return space if pixels <= 5 * math.prod(wanted) else tuple(wanted)
 
 
 def blocks(frames: Shape, space: Shape, cell: Shape) -> list[Tile]:

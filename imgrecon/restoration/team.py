@@ -46,6 +46,10 @@ class Team:
         for other in others:
             other.result()
 
+    def starts(self, count: int) -> set[int]:
+        """Where the members' shares of `range(count)` begin."""
+        return {count * member // self.size for member in range(self.size)}
+
     def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterable[Outcome]:
         """`function` of each item, in order."""
         return self._pool.map(function, items) if self._pool else map(function, items)

@@ -66,16 +66,16 @@ def choose_weight(
     start = max(
         unit * min(2 * noise, _HIGHEST) for unit, noise in zip(units, relative, strict=True)
     )
-    across, within = (team, ALONE) if len(probes) > 1 else (ALONE, team)
+    walkers = [walker for probe in probes for walker in probe.walkers]
 
     def walk(first: float) -> list[_Point]:
         path: list[_Point] = []
         octave = first
         while octave >= lowest and not (len(path) > 1 and path[-1].risk > path[-2].risk):
-            visit = methodcaller("at", 2**octave, _STEPS if path else _FIRST_STEPS, within)
-            point = _judge(
-                octave, np.sum(list(across.map(visit, probes)), axis=0), problem.poisson, gain
-            )
+            visit = methodcaller("walk_to", 2**octave, _STEPS if path else _FIRST_STEPS)
+            list(team.map(visit, walkers))
+            sums = np.sum([probe.sums() for probe in probes], axis=0)
+            point = _judge(octave, sums, problem.poisson, gain)
             if point is None:
                 break
             fall = (path[-1].risk - point.risk) / (path[-1].octave - octave) if path else math.inf

@@ -1,4 +1,4 @@
-"""The passes of an FBF step that run on pixels: one for each dual block, and their adjoints.
+"""The passes of an FBF step for the dual blocks of the prior and the box, and their adjoints.
 
 Images are arrays (channel, depth, height, stride), whose rows hold `width` pixels and then
 padding. Every dual is stored divided by its step. A pass adds the block's operator applied to
@@ -28,6 +28,7 @@ from imgrecon_kernels.lanes import (
 Stencil = tuple[int, bool, float, float, float]
 
 _ROOT_2 = math.sqrt(2)
+_PIXELS_IN_BATCH = 4096
 
 
 @part
@@ -50,10 +51,25 @@ def _left(image: Pointer, row: int, i: int, width: int, wrap: bool) -> Vector:
 
 
 @part
-def _relaxed_projection(square: Vector, radius: float, rho: float) -> Vector:
-    """The factor on a vector of this squared length: 1 + ρ·(min(1, radius/length) − 1)."""
+def _relaxed_projection(square: Vector, radius: float, rho: float, pixels: int) -> Vector:
+    """The factor on a vector of this squared length: 1 + ρ·(min(1, radius/length) − 1).
+
+    It is 0 in the padding, after the first `pixels` lanes.
+    """
     length = sqrt(square)
-    return where_less(length, radius, 1.0, (1 - rho) + (rho * radius) / length)
+    factor = where_less(length, radius, 1.0, (1 - rho) + (rho * radius) / length)
+    return first_lanes(pixels, factor, 0.0)
+
+
+@part
+def _across_and_down(
+    image: Pointer, v: Pointer, row: int, i: int, down: int, size: int, stencil: Stencil
+) -> tuple[Vector, Vector]:
+    """The two fields of the dual that every image has, with the differences added."""
+    width, wrap, _, along_y, along_x = stencil
+    here = load(image, row + i)
+    across = load(v, row + i) + along_x * (_right(image, row, i, width, wrap) - here)
+    return across, load(v, row + i + size) + along_y * (load(image, row + i + down) - here)
 
 
 @kernel
@@ -63,20 +79,27 @@ def gradient_step(
     """The TV block: differences, and the projection onto M across all channels."""
     image, v = address(x), address(dual)
     channels, depth, height, stride = x.shape
-    width, wrap, along_z, along_y, along_x = stencil
+    width, wrap, along_z = stencil[:3]
     volume, size = depth * height * stride, x.size
     for line in range(start, stop):
         z, y = divmod(line, height)
         down = _neighbours(y, height, stride, wrap)[1]
         deeper = _neighbours(z, depth, height * stride, wrap)[1]
+        if channels == depth == 1:
+            # A grey picture's dual can stay in the registers.
+            for i in range(0, width, LANES):
+                u, w = _across_and_down(image, v, line * stride, i, down, size, stencil)
+                factor = _relaxed_projection(u * u + w * w, radius, rho, width - i)
+                store(v, line * stride + i, factor * u)
+                store(v, line * stride + i + size, factor * w)
+            continue
         for i in range(0, width, LANES):
             square = repeat(v, 0.0)
             for channel in range(channels):
                 row = channel * volume + line * stride
                 at = row + i
                 here = load(image, at)
-                u = load(v, at) + along_x * (_right(image, row, i, width, wrap) - here)
-                w = load(v, at + size) + along_y * (load(image, at + down) - here)
+                u, w = _across_and_down(image, v, row, i, down, size, stencil)
                 store(v, at, u)
                 store(v, at + size, w)
                 square += u * u + w * w
@@ -84,7 +107,7 @@ def gradient_step(
                     u = load(v, at + 2 * size) + along_z * (load(image, at + deeper) - here)
                     store(v, at + 2 * size, u)
                     square += u * u
-            factor = first_lanes(width - i, _relaxed_projection(square, radius, rho), 0.0)
+            factor = _relaxed_projection(square, radius, rho, width - i)
             for field in range(len(dual) * channels):
                 at = field * volume + line * stride + i
                 store(v, at, factor * load(v, at))
@@ -134,6 +157,29 @@ def gather(
 
 
 @kernel
+def step_and_gather(
+    start: int,
+    stop: int,
+    x: NDArray,
+    fields: tuple[NDArray, NDArray, NDArray],
+    stencils: tuple[Stencil, Stencil],
+    radius: float,
+    limits: tuple[float, float, float],
+    rho: float,
+) -> None:
+    """`gradient_step` and `gather` on a 2-D image, in batches of rows that stay in the cache.
+
+    Row `start` is left to be gathered later: it and the row before it still need each other.
+    """
+    dual, box, ceilings = fields
+    batch = max(_PIXELS_IN_BATCH // (len(x) * x.shape[3]), 1)
+    for first in range(start, stop, batch):
+        last = min(first + batch, stop)
+        gradient_step(first, last, x, dual, stencils[0], radius, rho)
+        gather(max(first, start + 1), last, x, dual, box, ceilings, stencils[1], limits, rho)
+
+
+@kernel
 def hessian_step(
     start: int, stop: int, x: NDArray, dual: NDArray, stencil: Stencil, radius: float, rho: float
 ) -> None:
@@ -166,7 +212,7 @@ def hessian_step(
                     square += _add(v, at + 3 * size, sz * sz, zz)
                     square += _add(v, at + 4 * size, _ROOT_2 * sx * sz, xz)
                     square += _add(v, at + 5 * size, _ROOT_2 * sy * sz, yz)
-            factor = first_lanes(width - i, _relaxed_projection(square, radius, rho), 0.0)
+            factor = _relaxed_projection(square, radius, rho, width - i)
             for field in range(len(dual) * channels):
                 at = field * volume + line * stride + i
                 store(v, at, factor * load(v, at))
@@ -221,45 +267,3 @@ def add_hessian_adjoint(
                     mixed = load(v, yz + before + above) - load(v, yz + before)
                     total += (_ROOT_2 * sy * sz) * (mixed - (load(v, yz + above) - load(v, yz)))
                 store(image, at, load(image, at) + first_lanes(width - i, weight * total, 0.0))
-
-
-@kernel
-def gaussian_step(
-    start: int, stop: int, dual: NDArray, data: NDArray, shrink: float, clipped: float, rho: float
-) -> None:
-    """The data block for ½‖Kx − b‖², on `dual` with Kx already added; `shrink` is 1/(1 + μ).
-
-    NaN in `data` is unobserved. From `clipped` up, a pixel only gives a lower limit.
-    """
-    r, b, stride = address(dual), address(data), dual.shape[3]
-    for at in range(start * stride, stop * stride, LANES):
-        u, seen = load(r, at), load(b, at)
-        q = shrink * (u - seen)
-        q = where_less(seen, clipped, q, where_less(q, 0.0, q, 0.0))
-        store(r, at, u + rho * (q - u))
-
-
-@kernel
-def poisson_step(
-    start: int,
-    stop: int,
-    dual: NDArray,
-    data: NDArray,
-    mu: float,
-    background: float,
-    clipped: float,
-    rho: float,
-) -> None:
-    """The data block for Σ λ − b·log λ, with λ = Kx + background."""
-    r, b, stride = address(dual), address(data), dual.shape[3]
-    for at in range(start * stride, stop * stride, LANES):
-        u, seen = load(r, at), load(b, at)
-        mean = u + background
-        v = mu * mean
-        root = sqrt((v - 1.0) * (v - 1.0) + (4 * mu) * seen)
-        # Two forms of (1 + v − root)/2μ; each avoids the other's cancellation.
-        q = where_less(
-            v, 0.0, (1.0 + v - root) * (0.5 / mu), 2.0 * (mean - seen) / (1.0 + v + root)
-        )
-        q = where_less(seen, clipped, q, where_less(q, 0.0, q, 0.0))
-        store(r, at, u + rho * (q - u))

@@ -7,18 +7,22 @@ products in the spectrum do not care, and the inverse undoes it for free.
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import Any
 
+import numba
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
-from imgrecon_kernels.jit import kernel, part
+from imgrecon_kernels.jit import call, kernel, part, shared
 from imgrecon_kernels.lanes import LANES, Pointer, Vector, address, load, store, transpose
 
 ENTRY = 2 * LANES
 SQUARE = LANES * LANES
 Pair = tuple[Vector, Vector]
-Plan = tuple[NDArray, NDArray, NDArray]
+Line = tuple[Pointer, Pointer]  # to the real and the imaginary parts
+Plan = tuple[NDArray, NDArray, NDArray, int]
 
 _SIN_120 = math.sin(2 * math.pi / 3)
 _COS_72, _SIN_72 = math.cos(2 * math.pi / 5), math.sin(2 * math.pi / 5)
@@ -37,13 +41,14 @@ def radices(length: int) -> list[int] | None:
 
 @lru_cache(maxsize=64)
 def plan(length: int, dtype: np.dtype) -> Plan:
-    """The radices, the roots of unity, and the place where each frequency ends up."""
+    """The radices, the roots of unity, the place where each frequency ends up, and the code."""
     passes = radices(length)
     if passes is None:
         raise ValueError(f"the length {length} has a prime factor above 5")
     roots = np.exp(-2j * np.pi * np.arange(length) / length).view(float).astype(dtype)
     places = np.arange(length).reshape(passes).T.ravel()
-    return np.array(passes, np.intp), roots, places
+    code = _compiled_passes(dtype).address if passes else 0
+    return np.array(passes, np.intp), roots, places, code
 
 
 def scratch_size(length: int) -> int:
@@ -51,161 +56,223 @@ def scratch_size(length: int) -> int:
 
 
 @part
-def _turned(real: Vector, imag: Vector, roots: Pointer, turn: int) -> Pair:
-    cos, sin = roots[2 * turn], roots[2 * turn + 1]
+def _turned(value: Pair, roots: Pointer, turn: int, turning: bool) -> Pair:
+    if not turning:
+        return value
+    (real, imag), cos, sin = value, roots[2 * turn], roots[2 * turn + 1]
     return real * cos - imag * sin, real * sin + imag * cos
 
 
 @part
-def _take(line: Pointer, at: int, swap: int, roots: Pointer, turn: int, turning: bool) -> Pair:
-    real, imag = load(line, at + swap), load(line, at + LANES - swap)
-    return _turned(real, imag, roots, turn) if turning else (real, imag)
+def _get(line: Line, at: int) -> Pair:
+    return load(line[0], at), load(line[1], at)
 
 
 @part
-def _put(
-    line: Pointer, at: int, swap: int, roots: Pointer, turn: int, turning: bool, value: Pair
+def _put(line: Line, at: int, value: Pair) -> None:
+    store(line[0], at, value[0])
+    store(line[1], at, value[1])
+
+
+@part
+def _butterfly(
+    line: Line, a: int, gap: int, radix: int, roots: Pointer, t: int, pre: bool, post: bool
 ) -> None:
-    real, imag = _turned(value[0], value[1], roots, turn) if turning else value
-    store(line, at + swap, real)
-    store(line, at + LANES - swap, imag)
+    """Transform `radix` entries, turning them by powers of root `t` before or after."""
+    b, c, d, e = a + gap, a + 2 * gap, a + 3 * gap, a + 4 * gap
+    ar, ai = _get(line, a)
+    br, bi = _turned(_get(line, b), roots, t, pre)
+    if radix == 4:
+        cr, ci = _turned(_get(line, c), roots, 2 * t, pre)
+        dr, di = _turned(_get(line, d), roots, 3 * t, pre)
+        ar, ai, cr, ci = ar + cr, ai + ci, ar - cr, ai - ci
+        br, bi, dr, di = br + dr, bi + di, br - dr, bi - di
+        _put(line, b, _turned((cr + di, ci - dr), roots, t, post))
+        _put(line, c, _turned((ar - br, ai - bi), roots, 2 * t, post))
+        _put(line, d, _turned((cr - di, ci + dr), roots, 3 * t, post))
+    elif radix == 3:
+        cr, ci = _turned(_get(line, c), roots, 2 * t, pre)
+        br, bi, cr, ci = br + cr, bi + ci, _SIN_120 * (br - cr), _SIN_120 * (bi - ci)
+        mr, mi = ar - 0.5 * br, ai - 0.5 * bi
+        _put(line, b, _turned((mr + ci, mi - cr), roots, t, post))
+        _put(line, c, _turned((mr - ci, mi + cr), roots, 2 * t, post))
+    elif radix == 5:
+        cr, ci = _turned(_get(line, c), roots, 2 * t, pre)
+        dr, di = _turned(_get(line, d), roots, 3 * t, pre)
+        er, ei = _turned(_get(line, e), roots, 4 * t, pre)
+        br, bi, er, ei = br + er, bi + ei, br - er, bi - ei
+        cr, ci, dr, di = cr + dr, ci + di, cr - dr, ci - di
+        mr, mi = ar + _COS_72 * br + _COS_144 * cr, ai + _COS_72 * bi + _COS_144 * ci
+        nr, ni = _SIN_72 * er + _SIN_144 * dr, _SIN_72 * ei + _SIN_144 * di
+        _put(line, b, _turned((mr + ni, mi - nr), roots, t, post))
+        _put(line, e, _turned((mr - ni, mi + nr), roots, 4 * t, post))
+        mr, mi = ar + _COS_144 * br + _COS_72 * cr, ai + _COS_144 * bi + _COS_72 * ci
+        nr, ni = _SIN_144 * er - _SIN_72 * dr, _SIN_144 * ei - _SIN_72 * di
+        _put(line, c, _turned((mr + ni, mi - nr), roots, 2 * t, post))
+        _put(line, d, _turned((mr - ni, mi + nr), roots, 3 * t, post))
+        br, bi = br + cr, bi + ci
+    else:
+        _put(line, b, _turned((ar - br, ai - bi), roots, t, post))
+    _put(line, a, (ar + br, ai + bi))
 
 
-@kernel
-def _transform(data: NDArray, origin: int, plan: Plan, inverse: bool) -> None:
-    """One unscaled complex transform in place, of the entries from `origin` on.
+@part
+def _pass(line: Line, length: int, count: int, radix: int, roots: Pointer, inverse: bool) -> None:
+    """Combine entries that lie `count` apart. Each case has its own loop, free of branches."""
+    groups, gap = length // (count * radix), count * ENTRY
+    # Not literals: numba would compile a butterfly for each, where LLVM folds them for free.
+    yes, no = np.bool_(True), np.bool_(False)
+    if count == 1:
+        for a in range(0, length * ENTRY, radix * ENTRY):
+            _butterfly(line, a, gap, radix, roots, np.intp(0), no, no)
+        return
+    for group in range(groups):
+        a = group * gap * radix
+        if inverse:
+            for place in range(count):
+                _butterfly(line, a + place * ENTRY, gap, radix, roots, place * groups, yes, no)
+        else:
+            for place in range(count):
+                _butterfly(line, a + place * ENTRY, gap, radix, roots, place * groups, no, yes)
 
-    The inverse runs the transposed passes backwards, with real and imaginary parts swapped.
-    """
-    line, passes, roots, length = address(data), plan[0], address(plan[1]), len(plan[2])
-    s = LANES if inverse else 0
+
+def _run_passes(
+    real: Pointer,
+    imag: Pointer,
+    passes: Pointer,
+    stages: int,
+    roots: Pointer,
+    length: int,
+    backwards: int,
+) -> None:
+    """The inverse runs the transposed passes backwards, with real and imaginary parts swapped."""
+    inverse = backwards != 0
+    line = (imag, real) if inverse else (real, imag)
     span = 1 if inverse else length
-    for index in range(len(passes)):
-        radix = passes[len(passes) - 1 - index] if inverse else passes[index]
+    for index in range(stages):
+        radix = passes[stages - 1 - index] if inverse else passes[index]
         count = span if inverse else span // radix
         span = count * radix if inverse else count
-        groups, gap = length // (count * radix), count * ENTRY
-        pre, post = inverse and count > 1, not inverse and count > 1
-        for group in range(groups):
-            a = origin + group * gap * radix
-            for t in range(0, count * groups, groups):
-                b, c, d, e = a + gap, a + 2 * gap, a + 3 * gap, a + 4 * gap
-                ar, ai = load(line, a + s), load(line, a + LANES - s)
-                br, bi = _take(line, b, s, roots, t, pre)
-                if radix == 4:
-                    cr, ci = _take(line, c, s, roots, 2 * t, pre)
-                    dr, di = _take(line, d, s, roots, 3 * t, pre)
-                    ar, ai, cr, ci = ar + cr, ai + ci, ar - cr, ai - ci
-                    br, bi, dr, di = br + dr, bi + di, br - dr, bi - di
-                    _put(line, b, s, roots, t, post, (cr + di, ci - dr))
-                    _put(line, c, s, roots, 2 * t, post, (ar - br, ai - bi))
-                    _put(line, d, s, roots, 3 * t, post, (cr - di, ci + dr))
-                elif radix == 3:
-                    cr, ci = _take(line, c, s, roots, 2 * t, pre)
-                    br, bi, cr, ci = br + cr, bi + ci, _SIN_120 * (br - cr), _SIN_120 * (bi - ci)
-                    mr, mi = ar - 0.5 * br, ai - 0.5 * bi
-                    _put(line, b, s, roots, t, post, (mr + ci, mi - cr))
-                    _put(line, c, s, roots, 2 * t, post, (mr - ci, mi + cr))
-                elif radix == 5:
-                    cr, ci = _take(line, c, s, roots, 2 * t, pre)
-                    dr, di = _take(line, d, s, roots, 3 * t, pre)
-                    er, ei = _take(line, e, s, roots, 4 * t, pre)
-                    br, bi, er, ei = br + er, bi + ei, br - er, bi - ei
-                    cr, ci, dr, di = cr + dr, ci + di, cr - dr, ci - di
-                    mr, mi = ar + _COS_72 * br + _COS_144 * cr, ai + _COS_72 * bi + _COS_144 * ci
-                    nr, ni = _SIN_72 * er + _SIN_144 * dr, _SIN_72 * ei + _SIN_144 * di
-                    _put(line, b, s, roots, t, post, (mr + ni, mi - nr))
-                    _put(line, e, s, roots, 4 * t, post, (mr - ni, mi + nr))
-                    mr, mi = ar + _COS_144 * br + _COS_72 * cr, ai + _COS_144 * bi + _COS_72 * ci
-                    nr, ni = _SIN_144 * er - _SIN_72 * dr, _SIN_144 * ei - _SIN_72 * di
-                    _put(line, c, s, roots, 2 * t, post, (mr + ni, mi - nr))
-                    _put(line, d, s, roots, 3 * t, post, (mr - ni, mi + nr))
-                    br, bi = br + cr, bi + ci
-                else:
-                    _put(line, b, s, roots, t, post, (ar - br, ai - bi))
-                store(line, a + s, ar + br)
-                store(line, a + LANES - s, ai + bi)
-                a += ENTRY
+        if radix == 4:
+            _pass(line, length, count, np.intp(4), roots, inverse)
+        elif radix == 3:
+            _pass(line, length, count, np.intp(3), roots, inverse)
+        elif radix == 5:
+            _pass(line, length, count, np.intp(5), roots, inverse)
+        else:
+            _pass(line, length, count, np.intp(2), roots, inverse)
 
 
-@kernel
-def columns_forward(
-    start: int, stop: int, scratch: NDArray, pixels: NDArray, spectrum: NDArray, plan: Plan
-) -> None:
-    """Transform strips of 2·LANES columns: half of them ride as the other half's imaginary part."""
-    image, out, work, places = address(pixels), address(spectrum), address(scratch), plan[2]
-    height, stride = pixels.shape[2:]
-    blocks, columns = spectrum.shape[1:3]
+@cache
+def _compiled_passes(dtype: np.dtype) -> Any:
+    numbers, size = types.CPointer(numba.from_dtype(dtype)), types.intp
+    return shared(_run_passes, numbers, numbers, types.CPointer(size), size, numbers, size, size)
+
+
+@part
+def transform(entries: NDArray, plan: Plan, inverse: bool) -> None:
+    """One unscaled complex transform in place, of the first entries of a flat array."""
+    passes, roots, places, code = plan
+    if len(passes):
+        line = address(entries), address(entries[LANES:])
+        tables = address(passes), len(passes), address(roots), len(places)
+        call(code, (*line, *tables, np.intp(inverse)))
+
+
+@part
+def strip_to_spectrum(scratch: NDArray, spectrum: NDArray, strip: int, plan: Plan) -> None:
+    """Transform the 2·LANES columns in `scratch`. Half ride as the other half's imaginary part."""
+    out, work, places = address(spectrum), address(scratch), address(plan[2])
+    height, (blocks, columns) = len(plan[2]), spectrum.shape[1:3]
+    plane, x = divmod(strip * ENTRY, columns)
     tile = height * ENTRY
-    for item in range(start, stop):
-        plane, x = divmod(item * ENTRY, columns)
-        for y in range(height):
-            at = (plane * height + y) * stride + x
-            store(work, y * ENTRY, load(image, at))
-            store(work, y * ENTRY + LANES, load(image, at + LANES))
-        _transform(scratch, 0, plan, False)
-        for block in range(blocks):
-            for lane in range(LANES):
-                k = block * LANES + lane
-                half, k = (0.5, k) if 2 * k <= height else (0.0, 0)
-                here, mirror = places[k] * ENTRY, places[-k] * ENTRY
-                ar, ai = half * load(work, here), half * load(work, here + LANES)
-                br, bi = half * load(work, mirror), half * load(work, mirror + LANES)
-                to = tile + lane * LANES
-                store(work, to, ar + br)
-                store(work, to + SQUARE, ai - bi)
-                store(work, to + 2 * SQUARE, ai + bi)
-                store(work, to + 3 * SQUARE, br - ar)
-            at = ((plane * blocks + block) * columns + x) * ENTRY
-            for square in range(4):
-                to = at + (square >> 1) * LANES * ENTRY + (square & 1) * LANES
-                transpose(work, tile + square * SQUARE, LANES, out, to, ENTRY)
+    transform(scratch, plan, False)
+    for block in range(blocks):
+        for lane in range(LANES):
+            k = block * LANES + lane
+            half, k = (0.5, k) if 2 * k <= height else (0.0, 0)
+            here, mirror = places[k] * ENTRY, places[height - k if k else 0] * ENTRY
+            ar, ai = half * load(work, here), half * load(work, here + LANES)
+            br, bi = half * load(work, mirror), half * load(work, mirror + LANES)
+            to = tile + lane * LANES
+            store(work, to, ar + br)
+            store(work, to + SQUARE, ai - bi)
+            store(work, to + 2 * SQUARE, ai + bi)
+            store(work, to + 3 * SQUARE, br - ar)
+        at = ((plane * blocks + block) * columns + x) * ENTRY
+        for square in range(4):
+            to = at + (square >> 1) * LANES * ENTRY + (square & 1) * LANES
+            transpose(work, tile + square * SQUARE, LANES, out, to, ENTRY)
+
+
+@part
+def strip_from_spectrum(
+    scratch: NDArray, spectrum: NDArray, strip: int, plan: Plan, scale: float
+) -> None:
+    source, work, places = address(spectrum), address(scratch), address(plan[2])
+    height, (blocks, columns) = len(plan[2]), spectrum.shape[1:3]
+    plane, x = divmod(strip * ENTRY, columns)
+    tile = height * ENTRY
+    for block in range(blocks):
+        at = ((plane * blocks + block) * columns + x) * ENTRY
+        for square in range(4):
+            origin = at + (square >> 1) * LANES * ENTRY + (square & 1) * LANES
+            transpose(source, origin, ENTRY, work, tile + square * SQUARE, LANES)
+        for lane in range(min(LANES, height // 2 + 1 - block * LANES)):
+            k, at = block * LANES + lane, tile + lane * LANES
+            here, mirror = places[k] * ENTRY, places[height - k if k else 0] * ENTRY
+            # A frequency that is its own mirror image has no imaginary part.
+            odd = 0.0 if here == mirror else scale
+            ar, ai = scale * load(work, at), odd * load(work, at + SQUARE)
+            br, bi = scale * load(work, at + 2 * SQUARE), odd * load(work, at + 3 * SQUARE)
+            store(work, here, ar - bi)
+            store(work, here + LANES, br + ai)
+            store(work, mirror, ar + bi)
+            store(work, mirror + LANES, br - ai)
+    transform(scratch, plan, True)
+
+
+@part
+def copy_entries(
+    source: Pointer, at: int, step: int, target: Pointer, to: int, stride: int, count: int
+) -> None:
+    """Copy entries `step` apart from `at` to places `stride` apart from `to`."""
+    for index in range(count):
+        first, second = at + index * step, to + index * stride
+        store(target, second, load(source, first))
+        store(target, second + LANES, load(source, first + LANES))
 
 
 @kernel
-def columns_inverse(
+def columns(
     start: int,
     stop: int,
     scratch: NDArray,
     pixels: NDArray,
     spectrum: NDArray,
     plan: Plan,
+    inverse: bool,
     scale: float,
 ) -> None:
-    image, source, work, places = address(pixels), address(spectrum), address(scratch), plan[2]
+    """Transform strips of columns along the height; the inverse multiplies by `scale`."""
+    image, work = address(pixels), address(scratch)
     height, stride = pixels.shape[2:]
-    blocks, columns = spectrum.shape[1:3]
-    tile = height * ENTRY
-    for item in range(start, stop):
-        plane, x = divmod(item * ENTRY, columns)
-        for block in range(blocks):
-            at = ((plane * blocks + block) * columns + x) * ENTRY
-            for square in range(4):
-                origin = at + (square >> 1) * LANES * ENTRY + (square & 1) * LANES
-                transpose(source, origin, ENTRY, work, tile + square * SQUARE, LANES)
-            for lane in range(min(LANES, height // 2 + 1 - block * LANES)):
-                k, at = block * LANES + lane, tile + lane * LANES
-                here, mirror = places[k] * ENTRY, places[-k] * ENTRY
-                # A frequency that is its own mirror image has no imaginary part.
-                odd = 0.0 if here == mirror else scale
-                ar, ai = scale * load(work, at), odd * load(work, at + SQUARE)
-                br, bi = scale * load(work, at + 2 * SQUARE), odd * load(work, at + 3 * SQUARE)
-                store(work, here, ar - bi)
-                store(work, here + LANES, br + ai)
-                store(work, mirror, ar + bi)
-                store(work, mirror + LANES, br - ai)
-        _transform(scratch, 0, plan, True)
-        for y in range(height):
-            at = (plane * height + y) * stride + x
-            store(image, at, load(work, y * ENTRY))
-            store(image, at + LANES, load(work, y * ENTRY + LANES))
+    for strip in range(start, stop):
+        plane, x = divmod(strip * ENTRY, spectrum.shape[2])
+        top = plane * height * stride + x
+        if inverse:
+            strip_from_spectrum(scratch, spectrum, strip, plan, scale)
+            copy_entries(work, 0, ENTRY, image, top, stride, height)
+        else:
+            copy_entries(image, top, stride, work, 0, ENTRY, height)
+            strip_to_spectrum(scratch, spectrum, strip, plan)
 
 
 @kernel
-def rows(start: int, stop: int, flat: NDArray, columns: int, plan: Plan, inverse: bool) -> None:
-    """Transform blocks of a flattened spectrum along the width, in place."""
+def rows(start: int, stop: int, blocks: NDArray, plan: Plan, inverse: bool) -> None:
+    """Transform along the width, in place. Each row of `blocks` is one block of a spectrum."""
     for block in range(start, stop):
-        _transform(flat, block * columns * ENTRY, plan, inverse)
+        transform(blocks[block], plan, inverse)
 
 
 @kernel
@@ -216,12 +283,7 @@ def planes(
     data, work, depth = address(flat), address(scratch), len(plan[2])
     for item in range(start, stop):
         channel, entry = divmod(item, entries)
-        for z in range(depth):
-            at = ((channel * depth + z) * entries + entry) * ENTRY
-            store(work, z * ENTRY, load(data, at))
-            store(work, z * ENTRY + LANES, load(data, at + LANES))
-        _transform(scratch, 0, plan, inverse)
-        for z in range(depth):
-            at = ((channel * depth + z) * entries + entry) * ENTRY
-            store(data, at, load(work, z * ENTRY))
-            store(data, at + LANES, load(work, z * ENTRY + LANES))
+        front = (channel * depth * entries + entry) * ENTRY
+        copy_entries(data, front, entries * ENTRY, work, 0, ENTRY, depth)
+        transform(scratch, plan, inverse)
+        copy_entries(work, 0, ENTRY, data, front, entries * ENTRY, depth)

@@ -4,8 +4,13 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba import extending
+from numba.core import cgutils
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Callers of an intrinsic leave out its first parameter, which numba's annotations do not say.
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 # No `parallel`: numba's threading layers are unsafe under threads or after a fork.
 # Of the fast-math flags only contraction is on, because NaN marks unobserved pixels.
@@ -18,6 +23,31 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_FLAGS)(function))
     except RuntimeError:
         return cast(Function, numba.njit(**_FLAGS)(function))
+
+
+def shared(function: Callable[..., None], *parameters: Any) -> Any:
+    """Compile now, for kernels to reach through `call` and the result's `address`.
+
+    numba would otherwise copy the function into each caller, and optimise it again there.
+    """
+    signature = numba.void(*parameters)
+    options = {name: flag for name, flag in _FLAGS.items() if name != "nogil"}
+    try:
+        return numba.cfunc(signature, cache=True, **options)(function)
+    except RuntimeError:
+        return numba.cfunc(signature, **options)(function)
+
+
+@intrinsic
+def call(typing: Any, address: Any, arguments: Any) -> Any:
+    """Call a `shared` function with a tuple of exactly its parameters' types."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        unpacked = cgutils.unpack_tuple(builder, values[1])
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in unpacked])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), unpacked)
+
+    return numba.void(address, arguments), generate
 
 
 def part(function: Function) -> Function:

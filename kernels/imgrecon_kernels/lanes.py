@@ -9,17 +9,16 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from imgrecon_kernels.jit import intrinsic
 
 LANES = 16
 Vector = Any  # a `Lanes` value inside a kernel
 Pointer = Any  # what `address` returns
 
 _INDEX = ir.IntType(32)
-# Callers of an intrinsic leave out its first parameter, which numba's annotations do not say.
-intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 
 class Lanes(types.Type):

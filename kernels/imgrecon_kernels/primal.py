@@ -6,17 +6,21 @@ as many imaginary parts if there are any. Real multipliers are arrays (group, LA
 
 from numpy.typing import NDArray
 
+from imgrecon_kernels.fft import Plan, transform
 from imgrecon_kernels.jit import kernel, part
-from imgrecon_kernels.lanes import LANES, Pointer, Vector, address, load, repeat, store
+from imgrecon_kernels.lanes import LANES, Pointer, Vector, address, load, repeat, store, where_less
 
 # Where the data term enters a step.
 DIRECT = 0  # in the resolvent: `other` holds Kᵀb, `blur` holds |H|²
 DUAL = 1  # as a dual block: `other` holds its spectrum, `blur` holds H
 BOUNDED = 2  # as a dual block that the caller has added to `pull`: `blur` bounds |H|²
 
+_PADDING = 1e-30  # |H|² is smaller only where a spectrum is padded
+
 # The steps of the TV, second-order, box and data blocks; the last over its next value;
 # then αε, 1/θ² and ρ.
 Steps = tuple[float, float, float, float, float, float, float, float]
+Spectra = tuple[NDArray, NDArray, NDArray, NDArray]
 
 
 @part
@@ -39,22 +43,32 @@ def _advance(
     return move, rho * x + 2.0 * move
 
 
+@part
+def _turn(spectra: Spectra, channel: int, group: int, mode: int, plan: Plan, inverse: bool) -> None:
+    transform(spectra[2][channel, group], plan, inverse)
+    if mode == DUAL:
+        transform(spectra[3][channel, group], plan, inverse)
+
+
 @kernel
 def primal_step(
     start: int,
     stop: int,
-    spectra: tuple[NDArray, NDArray, NDArray, NDArray],
+    spectra: Spectra,
     laplacian: NDArray,
     blur: NDArray,
     mode: int,
     steps: Steps,
+    plan: Plan,
     moves: NDArray,
 ) -> None:
     """The forward step, the resolvent and the relaxed correction of the primal.
 
     `spectra` is (x, Lᵀy, pull, other). `pull` comes in as Lᵀ of the relaxed duals, in units of
     the TV step, and leaves as the extrapolation of x that the next dual passes need.
-    `moves` gets the squared change of x in each group and lane.
+    It and a dual `other` still lack the transform in `plan`, which each group gets here, there
+    and back, while it is in the cache. `moves` gets the squared change of x in each
+    group and lane.
     """
     x, g = address(spectra[0]), address(spectra[1])
     pull, other = address(spectra[2]), address(spectra[3])
@@ -68,6 +82,7 @@ def primal_step(
         moved = zero
         for channel in range(channels):
             own = (channel if len(blur) > 1 else 0) * groups + group
+            _turn(spectra, channel, group, mode, plan, False)
             for i in range(0, count, LANES):
                 offset = 2 * i if paired else i
                 re = (channel * groups + group) * length + offset
@@ -107,6 +122,7 @@ def primal_step(
                         imag += (shortening - 1) * (imag - load(x, im))
                         store(other, im, shortening * ri + hr * imag + hi * real)
                     store(other, re, shortening * rr + hr * real - hi * imag)
+            _turn(spectra, channel, group, mode, plan, True)
         store(sums, group * LANES, moved)
 
 
@@ -127,29 +143,59 @@ def multiply(out: NDArray, spectrum: NDArray, response: NDArray, sign: float) ->
 
 @kernel
 def tikhonov(
-    x: NDArray, data: NDArray, response: NDArray, power: NDArray, laplacian: NDArray, s: float
+    start: int,
+    stop: int,
+    x: NDArray,
+    data: NDArray,
+    response: NDArray,
+    power: NDArray,
+    laplacian: NDArray,
+    s: float,
+    gains: NDArray,
 ) -> None:
-    """x ← (KᵀK + s·LᵀL)⁻¹Kᵀb. Leaves Kᵀb in `data`, and |H|² in `power`."""
+    """x ← (KᵀK + s·LᵀL)⁻¹Kᵀb. Leaves Kᵀb in `data`, and |H|² in `power`.
+
+    `gains` gets the sum of that inverse's eigenvalues in each group and lane.
+    """
     out, b, h, squares = address(x), address(data), address(response), address(power)
-    eigenvalues, size, count = address(laplacian), x[0].size, laplacian.size
-    paired = size > count
-    for channel in range(len(x)):
-        own = channel if len(response) > 1 else 0
-        for i in range(0, count, LANES):
-            offset = 2 * i if paired else i
-            at = channel * size + offset
-            hr, br = load(h, own * size + offset), load(b, at)
-            hi = bi = repeat(h, 0.0)
-            if paired:
-                hi, bi = load(h, own * size + offset + LANES), load(b, at + LANES)
-            square = hr * hr + hi * hi
-            store(squares, own * count + i, square)
-            factor = 1.0 / (square + s * load(eigenvalues, i))
-            store(b, at, hr * br + hi * bi)
-            store(out, at, factor * load(b, at))
-            if paired:
-                store(b, at + LANES, hr * bi - hi * br)
-                store(out, at + LANES, factor * load(b, at + LANES))
+    eigenvalues, size, count = address(laplacian), x[0].size, laplacian.shape[1]
+    paired = size > laplacian.size
+    for group in range(start, stop):
+        gain = repeat(h, 0.0)
+        for channel in range(len(x)):
+            own = channel if len(response) > 1 else 0
+            for i in range(group * count, (group + 1) * count, LANES):
+                offset = 2 * i if paired else i
+                at = channel * size + offset
+                hr, br = load(h, own * size + offset), load(b, at)
+                hi = bi = repeat(h, 0.0)
+                if paired:
+                    hi, bi = load(h, own * size + offset + LANES), load(b, at + LANES)
+                square = hr * hr + hi * hi
+                store(squares, own * laplacian.size + i, square)
+                factor = 1.0 / (square + s * load(eigenvalues, i))
+                gain += where_less(square, _PADDING, 0.0, factor)
+                store(b, at, hr * br + hi * bi)
+                store(out, at, factor * load(b, at))
+                if paired:
+                    store(b, at + LANES, hr * bi - hi * br)
+                    store(out, at + LANES, factor * load(b, at + LANES))
+        store(address(gains), group * LANES, gain)
+
+
+@kernel
+def begin(start: int, stop: int, spectra: Spectra, laplacian: NDArray, s: float) -> None:
+    """The spectra for a first step from x, with the TV dual y = s·Lx."""
+    x, g, pull = address(spectra[0]), address(spectra[1]), address(spectra[2])
+    channels, groups, length = spectra[0].shape
+    eigenvalues, count = address(laplacian), laplacian.shape[1]
+    parts = length // count
+    for channel in range(channels):
+        for i in range(start * count, stop * count, LANES):
+            first = parts * (channel * groups * count + i)
+            for at in range(first, first + parts * LANES, LANES):
+                store(pull, at, load(x, at))
+                store(g, at, s * load(eigenvalues, i) * load(x, at))
 
 
 @kernel

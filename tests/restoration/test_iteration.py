@@ -9,10 +9,10 @@ from scipy import fft, linalg, ndimage
 
 import imgrecon
 from imgrecon import splitting as sp
-from imgrecon.restoration.fbf import RHO, THETA, SpectralFBF
+from imgrecon.restoration.fbf import CALM_RHO, CALM_STEPS, FIRST_DUAL, RHO, THETA, SpectralFBF
 from imgrecon.restoration.problem import Problem
 from imgrecon.restoration.team import ALONE
-from imgrecon.restoration.transforms import Cosine
+from imgrecon.restoration.transforms import cosine
 from imgrecon_kernels.gradient import divergence, gradient
 from tests import oracles
 
@@ -36,11 +36,11 @@ class Twin:
         self.blocks = [self.gradient, self.hessian, np.eye(size)] + [whole] * (not self.direct)
         self.L = np.vstack(self.blocks)
 
-    def operators(self, mu):
+    def operators(self, mu, rho=RHO):
         sizes = [len(block) for block in self.blocks]
         sigma = np.repeat([*self.steps[:3], mu][: len(sizes)], sizes)
         curvature = ALPHA * EPSILON * np.eye(self.size) + self.direct * self.K.T @ self.K
-        primal = (RHO - 1) * curvature + self.L.T @ (sigma[:, None] * self.L) / THETA**2
+        primal = (rho - 1) * curvature + self.L.T @ (sigma[:, None] * self.L) / THETA**2
         metric = linalg.block_diag(primal, np.diag(1 / sigma))
         skew = np.block([[0 * primal, self.L.T], [-self.L, np.zeros((len(sigma),) * 2)]])
         return curvature, metric, skew
@@ -58,12 +58,12 @@ class Twin:
             parts[3] = np.nan_to_num((parts[3] - mu * self.seen) / (1 + mu))
         return np.concatenate([p, *parts])
 
-    def step(self, z, mu):
-        curvature, metric, skew = self.operators(mu)
+    def step(self, z, mu, rho=RHO):
+        curvature, metric, skew = self.operators(mu, rho)
         forward = np.linalg.solve(metric, skew)
         p = self.resolvent(z - forward @ z, mu, curvature, metric[: self.size, : self.size])
         tseng = p + forward @ (z - p)
-        return z + RHO * np.linalg.solve(np.eye(len(z)) - forward @ forward, tseng - z)
+        return z + rho * np.linalg.solve(np.eye(len(z)) - forward @ forward, tseng - z)
 
 
 def small_problem(boundary, frame, dtype=float):
@@ -79,7 +79,9 @@ def first_point(twin, problem):
     """The solver's Tikhonov start, taken without the bounds that `solution` applies."""
     solve = SpectralFBF(problem, ALPHA)
     object.__setattr__(solve, "problem", Problem(problem.data, problem.psf, problem.boundary))
-    return np.concatenate([solve.solution().ravel(), np.zeros(len(twin.L))])
+    x = solve.solution().ravel()
+    y = FIRST_DUAL * solve.steps.gradient * twin.gradient @ x
+    return np.concatenate([x, y, np.zeros(len(twin.L) - len(y))])
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -90,6 +92,7 @@ def first_point(twin, problem):
         ("periodic", (3, 2, 7)),
         ("reflect", (1, 3, 17)),
         ("reflect", (3, 3, 4)),
+        ("unknown", (2, 2, 3)),
         ("unknown", (1, 4, 6)),
     ],
 )
@@ -98,8 +101,8 @@ def test_the_kernels_take_the_twins_steps(boundary, frame, dtype):
     solve = SpectralFBF(problem, ALPHA)
     twin = Twin(problem, solve.steps)
     z = first_point(twin, problem)
-    for age in range(5):
-        z = twin.step(z, solve.steps.data_after(age))
+    for age in range(CALM_STEPS + 2):
+        z = twin.step(z, solve.steps.data_after(age), CALM_RHO if age < CALM_STEPS else RHO)
         solve.step(ALPHA, EPSILON)
         wanted = np.clip(z[: twin.size], problem.low, problem.high)
         assert_allclose(solve.solution().ravel(), wanted, atol=2000 * np.finfo(dtype).eps)
@@ -124,7 +127,7 @@ def test_no_weight_needs_a_step_to_be_tuned(boundary, weight):
 
 def test_the_metric_bounds_a_lopsided_blur_on_a_mirrored_scene():
     frame, psf = (1, 6, 7), np.random.default_rng(0).random((1, 1, 4, 3)) ** 4
-    transform = Cosine(frame, np.dtype(float), ALONE)
+    transform = cosine(frame, np.dtype(float), ALONE)
     bound = transform.flipped_power(psf)[0, :, : frame[2]].ravel()
     waves = fft.idctn(np.eye(42).reshape(42, 6, 7), axes=(1, 2), norm="ortho").reshape(42, 42)
     scaled = oracles.blur_matrix(frame, psf[0], "reflect") @ waves.T / np.sqrt(bound)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import fft
 
 from imgrecon.restoration.team import ALONE
-from imgrecon.restoration.transforms import Cosine, LaneFourier, fast_length, fourier
+from imgrecon.restoration.transforms import LaneFourier, cosine, fast_length, fourier
 from imgrecon_kernels import fft as lane_fft
 from tests import oracles
 
@@ -36,13 +36,27 @@ def test_our_fft_equals_scipy(grid, dtype):
     assert_allclose(ordered, fft.rfftn(x, axes=(1, 3, 2)), atol=slack)
 
 
+@given(grids, dtypes)
+@example((1, 135, 100), np.dtype("f4"))
+@example((6, 5, 45), np.dtype("f8"))
+def test_the_cosine_transform_equals_scipy(grid, dtype):
+    transform = cosine(grid, dtype, ALONE)
+    x, field = loaded(transform)
+    slack = 100 * np.finfo(dtype).eps
+    wanted = fft.dctn(x, axes=(1, 2, 3), norm="ortho")
+    assert_allclose(transform.inside(field.pixels), wanted, atol=slack)
+    transform.inverse(field)
+    assert_allclose(transform.inside(field.pixels), x, atol=slack)
+    assert_allclose(field.pixels[..., grid[2] :], 0, atol=slack)
+
+
 @given(grids, dtypes, st.booleans())
 def test_products_in_the_spectrum_blur(grid, dtype, mirrored):
     psf = np.random.default_rng(1).random((2, 3, 5, 3 if mirrored else 4))
     for axis in (1, 2, 3) if mirrored else ():
         psf += np.flip(psf, axis)
     psf /= psf.sum()
-    transform = (Cosine if mirrored else fourier)(grid, dtype, ALONE)
+    transform = (cosine if mirrored else fourier)(grid, dtype, ALONE)
     x, field = loaded(transform)
     transform.multiply(field.spectrum, field.spectrum, transform.response(psf))
     transform.inverse(field)

@@ -1,0 +1,58 @@
+"""How far a solve still has to go, as a share of the error that its result will have anyway.
+
+docs/method.md gives the rule and its calibration.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon.restoration.problem import Problem
+
+DEFAULT_TOL = 1e-3
+_ERROR_PER_UNIT = 1500.0  # with DEFAULT_TOL, ends within 0.05 dB of the minimiser
+_LEAST_ERROR = 0.05  # in the same units: below it, single precision would never settle
+_HEAD_START = 30  # steps: small moves early on say less than their count suggests
+_STEPS_PER_SLOPE = 4
+_EVERY = 7  # rows in a sample; odd, to stay out of step with JPEG's blocks and sensors' mosaics
+
+
+class Remainder:
+    """With a `core`, only moves there count: a tile's halo is thrown away, and settles last."""
+
+    def __init__(self, problem: Problem, core: tuple[slice, ...] | None) -> None:
+        self._problem, self._core = problem, core
+        self._steps, self._slope = 0, 0.0
+        self._before: NDArray | None = None
+        self._core_move = math.inf
+
+    def look(self, extrapolation: NDArray) -> None:
+        """Take samples of a step's x⁺ + (x⁺ − x)."""
+        self._steps += 1
+        if self._steps % _STEPS_PER_SLOPE == 0:
+            self._slope = _typical_slope(self._problem.framed(extrapolation))
+        if self._core is not None:
+            sample = extrapolation[self._core][:, :, ::_EVERY].copy()
+            if self._before is not None:
+                self._before -= sample
+                self._core_move = math.sqrt(np.square(self._before, out=self._before).mean()) / 2
+            self._before = sample
+
+    def after(self, move: float, alpha: float, noise_gain: float) -> float:
+        """The normalised fixed-point residual, from the last step's RMS move."""
+        contrast = self._problem.contrast
+        error = alpha / contrast * noise_gain * (self._slope / contrast) ** 0.75
+        move = min(move, self._core_move) / contrast
+        ahead = math.sqrt(self._steps + _HEAD_START) * move
+        return ahead / max(_ERROR_PER_UNIT * error, _LEAST_ERROR)
+
+
+def _typical_slope(image: NDArray) -> float:
+    """The squared mean root of the differences: the flatter a picture, the better it comes back."""
+    rows, below = image[:, :, ::_EVERY], image[:, :, 1::_EVERY]
+    pairs = ((rows[..., 1:], rows[..., :-1]), (below, rows[:, :, : below.shape[2]]))
+    roots = [np.sqrt(np.abs(first - second)) for first, second in pairs]
+    return (
+        sum(float(root.sum()) for root in roots) / max(sum(root.size for root in roots), 1)
+    ) ** 2

@@ -1,0 +1,41 @@
+"""The transforms that diagonalise both the blur and LᵀL, on the kernels' padded arrays."""
+
+from itertools import count
+
+import numpy as np
+
+from imgrecon.restoration.team import Team
+from imgrecon.restoration.transforms.base import Field, Shape, Transform, aligned_zeros
+from imgrecon.restoration.transforms.dct import Cosine, LaneCosine, ScipyCosine
+from imgrecon.restoration.transforms.fft import Fourier, LaneFourier, ScipyFourier
+from imgrecon_kernels.fft import radices
+
+__all__ = [
+    "Cosine",
+    "Field",
+    "Fourier",
+    "LaneFourier",
+    "Shape",
+    "Transform",
+    "aligned_zeros",
+    "cosine",
+    "fast_length",
+    "fourier",
+]
+
+
+def fast_length(length: int) -> int:
+    """The least length from this one on with no prime factor above 5."""
+    return next(n for n in count(length) if radices(n) is not None)
+
+
+def fourier(grid: Shape, dtype: np.dtype, team: Team) -> Fourier:
+    return (LaneFourier if _is_fast(grid) else ScipyFourier)(grid, dtype, team)
+
+
+def cosine(grid: Shape, dtype: np.dtype, team: Team) -> Cosine:
+    return (LaneCosine if _is_fast(grid) else ScipyCosine)(grid, dtype, team)
+
+
+def _is_fast(grid: Shape) -> bool:
+    return all(radices(length) is not None for length in grid)
