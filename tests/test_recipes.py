@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import dask
 import pytest
 import zarr
 from distributed import LocalCluster
@@ -77,7 +78,8 @@ def test_command():
 
 def test_command_on_a_cluster():
     here = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=1, **here) as cluster:
+    # A worker in this process makes its client the default one, so the setting is put back.
+    with dask.config.set(scheduler=None), LocalCluster(n_workers=1, **here) as cluster:
         command = COMMAND_ON_CLUSTER.replace("tcp://SCHEDULER:8786", cluster.scheduler_address)
         assert main(shlex.split(command)) == 0
     assert gain_of_store() > 2

@@ -55,7 +55,7 @@ class Solve:
             first = self._weight if self._schedule is None else self._point(1)[1]
             team = team if problem.data.size >= _THREADS_PAY_FROM else ALONE
             self._iteration = SpectralFBF(problem, self._alpha(first or 0.0), team, self._exact)
-        self._remainder = Remainder(problem, self._core if job.tiled else None)
+        self._remainder = Remainder(problem, self._core if job.tiled else None, _outer(job, tile))
         self._max_iter = options.max_iter or (_MAX_ITER_FOR_OWN_TOL if options.tol else _MAX_ITER)
 
         self.iterations, self.residual, self.weight = 0, math.inf, math.nan
@@ -173,6 +173,13 @@ def _tile_model(job: Job, tile: Tile, values: NDArray) -> tuple[NDArray, str, tu
     shifts = [before - span.first for (before, _), span in zip(margins, tile.spans, strict=True)]
     core = (slice(s.start + by, s.stop + by) for s, by in zip(tile.spans, shifts, strict=True))
     return values, boundary, (slice(None), *core)
+
+
+def _outer(job: Job, tile: Tile) -> float:
+    """The share of a tile's sides that border on the unknown scene."""
+    axes = zip(tile.spans, job.layout.space, strict=True)
+    sides = [end for span, n in axes if n > 1 for end in (span.start == 0, span.stop == n)]
+    return sum(sides) / len(sides) if sides and job.options.boundary == "unknown" else 0.0
 
 
 def _published_schedule() -> Schedule:

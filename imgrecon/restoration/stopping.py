@@ -13,16 +13,19 @@ from imgrecon.restoration.problem import Problem
 DEFAULT_TOL = 1e-3
 _ERROR_PER_UNIT = 1500.0  # with DEFAULT_TOL, ends within 0.05 dB of the minimiser
 _LEAST_ERROR = 0.05  # in the same units: below it, single precision would never settle
+_MOST_ERROR = 1.5  # however poor the picture, two solves of it should agree to 50 dB
 _HEAD_START = 30  # steps: small moves early on say less than their count suggests
 _STEPS_PER_SLOPE = 4
 _EVERY = 7  # rows in a sample; odd, to stay out of step with JPEG's blocks and sensors' mosaics
 
 
 class Remainder:
-    """With a `core`, only moves there count: a tile's halo is thrown away, and settles last."""
+    """The unobserved scene around a problem settles last. Around a tile's `core` it is thrown
+    away, so it counts only for the `outer` share of the sides, those on the image's own frame.
+    """
 
-    def __init__(self, problem: Problem, core: tuple[slice, ...] | None) -> None:
-        self._problem, self._core = problem, core
+    def __init__(self, problem: Problem, core: tuple[slice, ...] | None, outer: float) -> None:
+        self._problem, self._core, self._outer = problem, core, outer
         self._steps, self._slope = 0, 0.0
         self._before: NDArray | None = None
         self._core_move = math.inf
@@ -43,9 +46,10 @@ class Remainder:
         """The normalised fixed-point residual, from the last step's RMS move."""
         contrast = self._problem.contrast
         error = alpha / contrast * noise_gain * (self._slope / contrast) ** 0.75
-        move = min(move, self._core_move) / contrast
+        inner = min(move, self._core_move)
+        move = math.sqrt(self._outer * move**2 + (1 - self._outer) * inner**2) / contrast
         ahead = math.sqrt(self._steps + _HEAD_START) * move
-        return ahead / max(_ERROR_PER_UNIT * error, _LEAST_ERROR)
+        return ahead / min(max(_ERROR_PER_UNIT * error, _LEAST_ERROR), _MOST_ERROR)
 
 
 def _typical_slope(image: NDArray) -> float:

@@ -22,6 +22,8 @@ ENTRY = 2 * LANES
 SQUARE = LANES * LANES
 Pair = tuple[Vector, Vector]
 Line = tuple[Pointer, Pointer]  # to the real and the imaginary parts
+# A constant passed as a NumPy scalar. numba would compile anew for each literal; LLVM folds it.
+Folded = Any
 Plan = tuple[NDArray, NDArray, NDArray, int]
 
 _SIN_120 = math.sin(2 * math.pi / 3)
@@ -76,7 +78,14 @@ def _put(line: Line, at: int, value: Pair) -> None:
 
 @part
 def _butterfly(
-    line: Line, a: int, gap: int, radix: int, roots: Pointer, t: int, pre: bool, post: bool
+    line: Line,
+    a: int,
+    gap: int,
+    radix: Folded,
+    roots: Pointer,
+    t: Folded,
+    pre: Folded,
+    post: Folded,
 ) -> None:
     """Transform `radix` entries, turning them by powers of root `t` before or after."""
     b, c, d, e = a + gap, a + 2 * gap, a + 3 * gap, a + 4 * gap
@@ -117,10 +126,11 @@ def _butterfly(
 
 
 @part
-def _pass(line: Line, length: int, count: int, radix: int, roots: Pointer, inverse: bool) -> None:
+def _pass(
+    line: Line, length: int, count: int, radix: Folded, roots: Pointer, inverse: bool
+) -> None:
     """Combine entries that lie `count` apart. Each case has its own loop, free of branches."""
     groups, gap = length // (count * radix), count * ENTRY
-    # Not literals: numba would compile a butterfly for each, where LLVM folds them for free.
     yes, no = np.bool_(True), np.bool_(False)
     if count == 1:
         for a in range(0, length * ENTRY, radix * ENTRY):
