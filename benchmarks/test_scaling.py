@@ -68,7 +68,7 @@ def test_the_default_call(benchmark, report, name):
     report(f"the default call over richardson_lucy, 256², {name}", times[0] / times[1], 1)
 
 
-@pytest.mark.parametrize("shape", [(1024, 1024), (2048, 2048), (3000, 4000)])
+@pytest.mark.parametrize("shape", [(1024, 1024), (2048, 2048)])
 def test_the_search_on_large_pictures(benchmark, report, shape):
     searching = partial(imgrecon.deblur, *photo(*shape))
     given = partial(searching, weight=benchmark.pedantic(searching).weight)

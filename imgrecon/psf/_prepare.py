@@ -132,6 +132,8 @@ def profile(kernel: NDArray, axis: int) -> NDArray:
 
 def _distance_if_far(kernel: NDArray) -> float:
     """The centroid's distance from the centre, if large for the blur or the array; else 0."""
+    if np.array_equal(kernel, np.flip(kernel)):
+        return 0.0
     shifts, is_far = [], False
     for axis, side in enumerate(kernel.shape):
         weights, positions = profile(kernel, axis), offsets(side)

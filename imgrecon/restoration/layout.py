@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -41,7 +42,7 @@ class Layout:
             )
         return cls(shape, channel_axis, dimensions)
 
-    @property
+    @cached_property
     def plain_shape(self) -> Shape:
         """The shape without the channel axis."""
         return tuple(n for axis, n in enumerate(self.shape) if axis != self.channel_axis)
@@ -54,7 +55,7 @@ class Layout:
     def channels(self) -> int:
         return 1 if self.channel_axis is None else self.shape[self.channel_axis]
 
-    @property
+    @cached_property
     def space(self) -> Shape:
         return (1,) * (3 - self.dimensions) + self.plain_shape[-self.dimensions :]
 

@@ -34,11 +34,12 @@ class Moments(NamedTuple):
             return cls(values.size, least, 0.0, least)
         # Brought to [0, 1] first, so that squares neither overflow nor vanish.
         spread = most - least
-        unit = (values - least).ravel()
+        unit = np.subtract(values, least, order="C")
         unit /= spread
-        mean = float(unit.mean())
+        # einsum is several times faster than sum, and exact enough along one row.
+        mean = float(np.einsum("...i->...", unit).sum()) / unit.size
         unit -= mean
-        deviation = math.sqrt(float(np.square(unit, out=unit).mean()))
+        deviation = math.sqrt(float(np.einsum("...i,...i->...", unit, unit).sum()) / unit.size)
         return cls(values.size, least + spread * mean, spread * deviation, least)
 
     def merged(self, other: "Moments") -> "Moments":

@@ -31,14 +31,15 @@ _COS_72, _SIN_72 = math.cos(2 * math.pi / 5), math.sin(2 * math.pi / 5)
 _COS_144, _SIN_144 = math.cos(4 * math.pi / 5), math.sin(4 * math.pi / 5)
 
 
-def radices(length: int) -> list[int] | None:
+@lru_cache(maxsize=256)
+def radices(length: int) -> tuple[int, ...] | None:
     """The passes that a length takes, or None if it has another prime factor."""
     found = []
     for radix in (5, 3, 4, 2):
         while length % radix == 0:
             found.append(radix)
             length //= radix
-    return found if length == 1 else None
+    return tuple(found) if length == 1 else None
 
 
 @lru_cache(maxsize=64)
