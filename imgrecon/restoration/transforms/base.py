@@ -53,6 +53,7 @@ class Transform(ABC):
         self.padded = (grid[0], grid[1], self.columns + LANES)
         self.last_plan = fft.plan(1, dtype)
         self._reserve = np.empty(0, dtype)
+        self._laplacians: dict[tuple[float, ...], NDArray] = {}
 
     def reserve(self, images: int) -> None:
         """Allocate for this many of the next images and spectra in one piece.
@@ -84,9 +85,11 @@ class Transform(ABC):
 
     def laplacian(self, scales: tuple[float, ...]) -> NDArray:
         """The eigenvalues of LᵀL, where L's differences along each axis are scaled."""
-        small = math.prod(self.grid) <= _CACHED_PIXELS
-        compute = _laplacian if small else _laplacian.__wrapped__
-        return compute(type(self), self.grid, self.dtype, scales)
+        if scales not in self._laplacians:
+            small = math.prod(self.grid) <= _CACHED_PIXELS
+            compute = _laplacian if small else _laplacian.__wrapped__
+            self._laplacians[scales] = compute(type(self), self.grid, self.dtype, scales)
+        return self._laplacians[scales]
 
     def shared_response(self, psf: NDArray) -> NDArray:
         """`response`, kept for the next tile or call. Do not write to it."""
