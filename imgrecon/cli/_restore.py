@@ -24,7 +24,7 @@ from imgrecon.io._write import check_output
 from imgrecon.io._zarr_read import is_store
 from imgrecon.psf._load import Loaded
 from imgrecon.restoration.deblur import _checked_truth, deblur
-from imgrecon.restoration.job import _observed
+from imgrecon.restoration.job import observed_in
 from imgrecon.restoration.result import Result
 
 Advance = Callable[[float], None]
@@ -176,7 +176,7 @@ def _read_truth(path: Path, picture: io.Picture, arguments: Namespace) -> NDArra
 def _read_mask(path: Path, scene: Scene, shape: tuple[int, ...], arguments: Namespace) -> NDArray:
     drawn = io.read(path, max_pixels=_scene.pixel_limit(arguments))
     with about(path):
-        mask = _observed(drawn.image)
+        mask = observed_in(drawn.image)
         if drawn.metadata.colour == "RGB" and mask.shape != shape:
             mask = np.asarray(mask.all(axis=drawn.channel_axis))
         return scene.spread(mask, shape)

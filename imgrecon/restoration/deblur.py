@@ -136,7 +136,7 @@ def deblur(
     check_image(pixels)
     if type(image) is not np.ndarray and isinstance(image, np.ma.MaskedArray) and image.mask.any():
         pixels = np.where(np.ma.getmaskarray(image), 0, pixels)
-        mask = _with_hidden(mask, np.ma.getmaskarray(image))
+        mask = mask_from_hidden(mask, np.ma.getmaskarray(image))
     observed = None if mask is None else np.asarray(mask)
     watch = Watch(_checked_truth(truth, pixels), history, callback, progress)
 
@@ -152,7 +152,8 @@ def deblur(
     return replace(result, fitted=fitted) if fitted else result
 
 
-def _with_hidden(mask: ArrayLike | None, hidden: NDArray) -> NDArray:
+def mask_from_hidden(mask: ArrayLike | None, hidden: NDArray) -> NDArray:
+    """What a masked array shows, provided that no `mask` competes with it."""
     if mask is not None:
         raise ValueError("the image is a masked array and a mask is given too; give only one")
     return ~hidden

@@ -96,7 +96,7 @@ class Job:
         missing: NDArray | None = None
         not_finite = 0
         if mask is not None:
-            missing = ~_observed(mask)
+            missing = ~observed_in(mask)
         if pixels.dtype.kind == "f" and not (finite := np.isfinite(values)).all():
             not_finite = int(np.sum(~finite if missing is None else ~finite & ~missing))
             missing = ~finite if missing is None else missing | ~finite
@@ -218,7 +218,8 @@ class Job:
         return saturate(self.in_image_units(x, units), self.output_dtype)
 
 
-def _observed(mask: NDArray) -> NDArray:
+def observed_in(mask: NDArray) -> NDArray:
+    """A mask of any type, as booleans."""
     if mask.dtype.kind == "b":
         return mask
     if mask.dtype.kind not in "iuf" or not np.isin(mask, (0, 1, full_scale(mask.dtype))).all():

@@ -2,7 +2,7 @@
 
 from numpy.typing import NDArray
 
-from imgrecon_kernels.duals import _left, _neighbours, _right
+from imgrecon_kernels.duals import left_of, neighbours, right_of
 from imgrecon_kernels.jit import kernel
 from imgrecon_kernels.lanes import LANES, address, first_lanes, load, store, where_less
 
@@ -20,10 +20,10 @@ def strong_edges(out: NDArray, x: NDArray, rows: NDArray, width: int, least: flo
         for step in range(height + 1):
             y = step - 1 if step else height - 1
             row = (channel * height + y) * stride
-            down = _neighbours(y, height, stride, True)[1]
+            down = neighbours(y, height, stride, True)[1]
             for i in range(0, width, LANES):
                 here = load(image, row + i)
-                across = _right(image, row, i, width, True) - here
+                across = right_of(image, row, i, width, True) - here
                 along = load(image, row + i + down) - here
                 kept = where_less(across * across + along * along, least, 0.0, 1.0)
                 across, along = kept * across, kept * along
@@ -31,7 +31,7 @@ def strong_edges(out: NDArray, x: NDArray, rows: NDArray, width: int, least: flo
                 store(work, i, across)
                 store(work, stride + i, along)
             for i in range(0, width, LANES):
-                total = load(result, row + i) + _left(work, 0, i, width, True)
+                total = load(result, row + i) + left_of(work, 0, i, width, True)
                 store(result, row + i, first_lanes(width - i, total, 0.0))
 
 

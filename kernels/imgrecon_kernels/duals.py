@@ -32,21 +32,21 @@ _PIXELS_IN_BATCH = 4096
 
 
 @part
-def _neighbours(index: int, count: int, step: int, wrap: bool) -> tuple[int, int]:
+def neighbours(index: int, count: int, step: int, wrap: bool) -> tuple[int, int]:
     """Offsets to the previous and the next line; without wrapping, an end is its own neighbour."""
     around = (count - 1) * step if wrap else 0
     return -step if index > 0 else around, step if index < count - 1 else -around
 
 
 @part
-def _right(image: Pointer, row: int, i: int, width: int, wrap: bool) -> Vector:
+def right_of(image: Pointer, row: int, i: int, width: int, wrap: bool) -> Vector:
     return first_lanes(
         width - 1 - i, load(image, row + i + 1), image[row if wrap else row + width - 1]
     )
 
 
 @part
-def _left(image: Pointer, row: int, i: int, width: int, wrap: bool) -> Vector:
+def left_of(image: Pointer, row: int, i: int, width: int, wrap: bool) -> Vector:
     return first_lanes(1 - i, image[row + width - 1 if wrap else row], load(image, row + i - 1))
 
 
@@ -68,7 +68,7 @@ def _across_and_down(
     """The two fields of the dual that every image has, with the differences added."""
     width, wrap, _, along_y, along_x = stencil
     here = load(image, row + i)
-    across = load(v, row + i) + along_x * (_right(image, row, i, width, wrap) - here)
+    across = load(v, row + i) + along_x * (right_of(image, row, i, width, wrap) - here)
     return across, load(v, row + i + size) + along_y * (load(image, row + i + down) - here)
 
 
@@ -83,8 +83,8 @@ def gradient_step(
     volume, size = depth * height * stride, x.size
     for line in range(start, stop):
         z, y = divmod(line, height)
-        down = _neighbours(y, height, stride, wrap)[1]
-        deeper = _neighbours(z, depth, height * stride, wrap)[1]
+        down = neighbours(y, height, stride, wrap)[1]
+        deeper = neighbours(z, depth, height * stride, wrap)[1]
         if channels == depth == 1:
             # A grey picture's dual can stay in the registers.
             for i in range(0, width, LANES):
@@ -138,12 +138,12 @@ def gather(
         for line in range(start, stop):
             # The adjoint may always wrap: where differences do not, the last dual stays zero.
             z, y = divmod(line, height)
-            up = _neighbours(y, height, stride, True)[0]
-            nearer = _neighbours(z, depth, height * stride, True)[0]
+            up = neighbours(y, height, stride, True)[0]
+            nearer = neighbours(z, depth, height * stride, True)[0]
             row = (channel * depth * height + line) * stride
             for i in range(0, width, LANES):
                 at = row + i
-                total = along_x * (_left(v, row, i, width, True) - load(v, at))
+                total = along_x * (left_of(v, row, i, width, True) - load(v, at))
                 total += along_y * (load(v, at + size + up) - load(v, at + size))
                 if depth > 1:
                     total += along_z * (load(v, at + 2 * size + nearer) - load(v, at + 2 * size))
@@ -192,24 +192,24 @@ def hessian_step(
     volume, size = depth * height * stride, x.size
     for line in range(start, stop):
         z, y = divmod(line, height)
-        up, down = _neighbours(y, height, stride, wrap)
-        nearer, deeper = _neighbours(z, depth, height * stride, wrap)
+        up, down = neighbours(y, height, stride, wrap)
+        nearer, deeper = neighbours(z, depth, height * stride, wrap)
         for i in range(0, width, LANES):
             square = repeat(v, 0.0)
             for channel in range(channels):
                 row = channel * volume + line * stride
                 at = row + i
                 here, below = load(image, at), load(image, at + down)
-                across = _right(image, row, i, width, wrap) - here
-                xx = across + (_left(image, row, i, width, wrap) - here)
+                across = right_of(image, row, i, width, wrap) - here
+                xx = across + (left_of(image, row, i, width, wrap) - here)
                 yy = (below - here) + (load(image, at + up) - here)
-                xy = _right(image, row + down, i, width, wrap) - below - across
+                xy = right_of(image, row + down, i, width, wrap) - below - across
                 square += _add(v, at, sx * sx, xx) + _add(v, at + size, sy * sy, yy)
                 square += _add(v, at + 2 * size, _ROOT_2 * sx * sy, xy)
                 if depth > 1:
                     behind = load(image, at + deeper)
                     zz = (behind - here) + (load(image, at + nearer) - here)
-                    xz = _right(image, row + deeper, i, width, wrap) - behind - across
+                    xz = right_of(image, row + deeper, i, width, wrap) - behind - across
                     yz = load(image, at + deeper + down) - behind - (below - here)
                     square += _add(v, at + 3 * size, sz * sz, zz)
                     square += _add(v, at + 4 * size, _ROOT_2 * sx * sz, xz)
@@ -230,7 +230,7 @@ def _add(v: Pointer, at: int, scale: float, difference: Vector) -> Vector:
 
 @part
 def _back(v: Pointer, row: int, i: int, width: int) -> Vector:
-    return _left(v, row, i, width, True) - load(v, row + i)
+    return left_of(v, row, i, width, True) - load(v, row + i)
 
 
 @part
@@ -250,14 +250,14 @@ def add_hessian_adjoint(
     for channel in range(channels):
         for line in range(start, stop):
             z, y = divmod(line, height)
-            up, down = _neighbours(y, height, stride, wrap)
-            nearer, deeper = _neighbours(z, depth, height * stride, wrap)
-            above = _neighbours(y, height, stride, True)[0]
-            before = _neighbours(z, depth, height * stride, True)[0]
+            up, down = neighbours(y, height, stride, wrap)
+            nearer, deeper = neighbours(z, depth, height * stride, wrap)
+            above = neighbours(y, height, stride, True)[0]
+            before = neighbours(z, depth, height * stride, True)[0]
             row = (channel * depth * height + line) * stride
             for i in range(0, width, LANES):
                 at, xy, xz, yz = row + i, row + 2 * size, row + 4 * size, row + 5 * size + i
-                sides = _left(v, row, i, width, wrap) + _right(v, row, i, width, wrap)
+                sides = left_of(v, row, i, width, wrap) + right_of(v, row, i, width, wrap)
                 total = (sx * sx) * (sides - 2.0 * load(v, at))
                 total += (sy * sy) * _bend(v, at + size, up, down)
                 mixed = _back(v, xy + above, i, width) - _back(v, xy, i, width)

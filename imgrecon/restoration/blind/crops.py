@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from imgrecon._units import full_scale, to_linear
 from imgrecon.restoration.fill import without_holes
-from imgrecon.restoration.job import _observed
+from imgrecon.restoration.job import observed_in
 from imgrecon.restoration.layout import Layout
 
 _SIDE, _BLURS_IN_SIDE, _CROPS = 256, 5, 4
@@ -39,7 +39,7 @@ def choose_crops(
 ) -> Crops:
     """The crops with the strongest edges in all directions, for blurs up to `size`."""
     planes = layout.arrange(pixels)
-    observed = None if mask is None else layout.arrange_mask(_observed(mask))
+    observed = None if mask is None else layout.arrange_mask(observed_in(mask))
     places = _candidates(layout, max(_SIDE, _BLURS_IN_SIDE * size))
     if len(places) > _CROPS:
         step = max(min(planes[places[0]].shape[1:]) // _SAMPLES_IN_SIDE, 1)

@@ -14,7 +14,7 @@ from imgrecon.restoration.blind import families
 from imgrecon.restoration.blind.crops import Crops, choose_crops
 from imgrecon.restoration.blind.pyramid import free_form
 from imgrecon.restoration.blind.spectrum import Spectrum
-from imgrecon.restoration.deblur import _with_hidden
+from imgrecon.restoration.deblur import mask_from_hidden
 from imgrecon.restoration.layout import Layout, check_image
 from imgrecon.restoration.options import Options, check_choice, check_count
 
@@ -89,7 +89,7 @@ def estimate_psf(
     pixels = np.asarray(image)
     check_image(pixels)
     if isinstance(image, np.ma.MaskedArray) and image.mask.any():
-        mask = _with_hidden(mask, np.ma.getmaskarray(image))
+        mask = mask_from_hidden(mask, np.ma.getmaskarray(image))
     spec = Spec(kind, {} if size is None else {"size": int(size)}, estimated=True)
     options = Options(linear=linear, channel_axis=channel_axis)
     observed = None if mask is None else np.asarray(mask)
