@@ -1,4 +1,4 @@
-"""Runs the code of docs/recipes.md as it stands there, on files made here."""
+"""Runs the code of docs/recipes.md and docs/python.md as it stands there, on files made here."""
 
 import re
 import shlex
@@ -16,7 +16,8 @@ import imgrecon
 from imgrecon.cli import main
 from imgrecon.metrics import isnr
 
-PAGE = (Path(__file__).parents[1] / "docs" / "recipes.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[1] / "docs"
+PAGE = (DOCS / "recipes.md").read_text(encoding="utf-8")
 SCIKIT_IMAGE, BATCH, DASK, CLUSTER = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 COMMAND, COMMAND_ON_CLUSTER = re.findall(r"```sh\nimgrecon (.*?)\n```", PAGE, re.DOTALL)
 GREY, COLOUR = data.camera()[80:200, 100:400], data.astronaut()[80:160, 180:260]
@@ -83,3 +84,10 @@ def test_command_on_a_cluster():
         command = COMMAND_ON_CLUSTER.replace("tcp://SCHEDULER:8786", cluster.scheduler_address)
         assert main(shlex.split(command)) == 0
     assert gain_of_store() > 2
+
+
+def test_the_python_page():
+    page = (DOCS / "python.md").read_text(encoding="utf-8")
+    names = run("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))
+    assert names["result"].iterations == 20
+    assert isnr(names["truth"], names["blurred"], names["result"].image) > 0

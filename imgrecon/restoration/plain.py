@@ -50,6 +50,5 @@ class PlainFBF:
         """V(x, y) = (Lᵀy + εx + βKᵀ(Kx − b), εy − Lx)."""
         problem = self.problem
         penalty = self._blur.adjoint(problem.misfit(self._blur(x)))
-        return epsilon * x + beta * penalty - problem.divergence(y), epsilon * y - problem.gradient(
-            x
-        )
+        primal = epsilon * x + beta * penalty - problem.divergence(y)
+        return primal, epsilon * y - problem.gradient(x)
