@@ -1,11 +1,12 @@
-"""Quality and speed of PSF estimation: ``python -m benchmarks.blind DATA [--only PART ...]``."""
+"""Quality and speed of PSF estimation.
+
+python -m benchmarks.blind [--data FOLDER] [--only levin shake families sharp timing]
+"""
 
 import argparse
-import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from skimage import data
 
 import imgrecon
 from benchmarks import levin, problems
+from benchmarks.ratios import median_seconds
 from imgrecon._units import as_fraction
 
 PHOTOS = (
@@ -53,15 +55,25 @@ def shake(extent: float, rng: np.random.Generator) -> NDArray:
     return rows.T @ columns / len(path)
 
 
+def scores(capture: levin.Capture) -> list[float]:
+    """Of the input, of the blind result, and of the result with the true kernel."""
+    known = imgrecon.deblur(capture.blurred, capture.psf, weight=LEVIN_WEIGHT).image
+    blind = imgrecon.deblur(capture.blurred, "blind:size=31").image
+    return [levin.score(x, capture.sharp) for x in (capture.blurred, blind, known)]
+
+
+def error_ratio(blind: NDArray | float, known: NDArray | float) -> NDArray | float:
+    """The squared error over that with the true kernel, from the two scores."""
+    return 10 ** ((known - blind) / 10)
+
+
 def captures(folder: Path | None) -> None:
     if folder is None:
         print("skipped: Levin's captures need the data folder")
         return
     rows = []
     for capture in levin.load(folder):
-        known = imgrecon.deblur(capture.blurred, capture.psf, weight=LEVIN_WEIGHT).image
-        blind = imgrecon.deblur(capture.blurred, "blind:size=31").image
-        rows.append([levin.score(x, capture.sharp) for x in (capture.blurred, blind, known)])
+        rows.append(scores(capture))
         _report(capture.name, rows[-1])
     _summarise(rows)
 
@@ -81,19 +93,20 @@ def shaken(folder: Path | None) -> None:
     _summarise(rows)
 
 
-def _report(name: str, scores: list[float]) -> None:
-    given, blind, known = scores
+def _report(name: str, row: list[float]) -> None:
+    given, blind, known = row
     print(
         f"{name:22} input {given:5.2f}  blind {blind:5.2f}  true kernel {known:5.2f} dB"
-        f"  error ratio {10 ** ((known - blind) / 10):5.2f}"
+        f"  error ratio {error_ratio(blind, known):5.2f}"
     )
 
 
 def _summarise(rows: list[list[float]]) -> None:
     given, blind, known = np.transpose(rows)
     _report("mean", [given.mean(), blind.mean(), known.mean()])
-    print(f"error ratio under 3: {np.sum(10 ** ((known - blind) / 10) < 3)} of {len(rows)}")
-    print(f"worse than the input: {np.sum(blind < given)} of {len(rows)}")
+    print(f"error ratio under 3: {np.sum(error_ratio(blind, known) < 3)} of {len(rows)}")
+    # A picture in which no blur is found comes back equal but for rounding.
+    print(f"worse than the input: {np.sum(blind < given - 0.01)} of {len(rows)}")
 
 
 def families(folder: Path | None) -> None:
@@ -128,8 +141,7 @@ def sharp(folder: Path | None) -> None:
     print(f"{'least PSNR in dB':22}" + "".join(f"  {k} {v:5.1f}" for k, v in least.items()))
 
 
-def timing(folder: Path | None, repeats: int = 9) -> None:
-    """Medians of warm calls that take turns, so that a busy machine slows all of them alike."""
+def timing(folder: Path | None) -> None:
     from skimage.restoration import richardson_lucy
 
     rng = np.random.default_rng(0)
@@ -146,39 +158,33 @@ def timing(folder: Path | None, repeats: int = 9) -> None:
         "estimate_psf, 12 MP grey": lambda: imgrecon.estimate_psf(large, 31),
         "estimate_psf, 12 MP RGB": lambda: imgrecon.estimate_psf(colour, 31),
     }
-    seconds: dict[str, list[float]] = {name: [] for name in calls}
-    for _ in range(repeats + 1):
-        for name, call in calls.items():
-            start = time.perf_counter()
-            call()
-            seconds[name].append(time.perf_counter() - start)
-    peer, own, *big = medians = [median(times[1:]) for times in seconds.values()]
+    peer, own, *big = medians = median_seconds(*calls.values(), rounds=9)
     for name, value in zip(calls, medians, strict=True):
         print(f"{name:26} {1e3 * value:7.1f} ms")
     print(f"255×255 over richardson_lucy: {own / peer:.2f} (target: at most 5)")
     print(f"12 MP over 255×255: {max(big) / own:.2f} (target: at most 10)")
 
 
-PARTS = {
-    "levin": captures,
-    "shake": shaken,
-    "families": families,
-    "sharp": sharp,
-    "timing": timing,
-}
+QUALITY = {"levin": captures, "shake": shaken, "families": families, "sharp": sharp}
+PARTS = QUALITY | {"timing": timing}
+
+
+def run(folder: Path | None, parts: Iterable[str] = QUALITY) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", imgrecon.Notice)
+        for part in parts:
+            print(f"# {part}")
+            PARTS[part](folder)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, help="a folder with levin/ and classic/")
+    parser.add_argument("--data", type=Path, help="a folder with levin/ and classic/")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     arguments = parser.parse_args()
     if arguments.data is not None and not arguments.data.is_dir():
         parser.error(f"{arguments.data} is not a folder")
-    warnings.simplefilter("ignore", imgrecon.Notice)
-    for part in arguments.only:
-        print(f"# {part}")
-        PARTS[part](arguments.data)
+    run(arguments.data, arguments.only)
 
 
 if __name__ == "__main__":
