@@ -1,5 +1,7 @@
 """Recognise JPEG compression from the pixels alone, and measure how coarse it was."""
 
+from functools import cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
@@ -9,6 +11,9 @@ _LUMA = np.array([0.299, 0.587, 0.114])
 _STEPS = np.arange(2, 65)
 _BINS_PER_LEVEL, _LEVELS = 4, 256
 _LARGEST_SIDE = 256
+# At high quality the first wave's step is 1, which the pixels' own rounding hides. The fourth has
+# about twice its step in the standard table. (order, the first's step over its own)
+_WAVES = ((1, 1.0), (4, 0.55))
 
 
 def quantisation_step(planes: NDArray) -> float:
@@ -19,6 +24,8 @@ def quantisation_step(planes: NDArray) -> float:
     """
     top, left = (max(0, n - _LARGEST_SIDE) // 2 for n in planes.shape[1:])
     planes = planes[:, top : top + _LARGEST_SIDE, left : left + _LARGEST_SIDE]
+    if len(np.unique(planes[0, :2])) > _LEVELS:
+        return 0.0
     levels = np.unique(planes[0])
     gaps = np.diff(levels[~np.isnan(levels)])
     if min(planes.shape[1:]) < 4 * _BLOCK or not 2 <= len(gaps) < _LEVELS:
@@ -29,16 +36,28 @@ def quantisation_step(planes: NDArray) -> float:
     planes = planes - levels[0]
     luma = np.einsum("c,cyx->yx", _LUMA, planes) if len(planes) == 3 else planes[0]
     luma = (luma / level).astype(np.float32)
-    across = _step_down_columns(luma.T)
-    down = _step_down_columns(luma) if across else 0
-    # Quantisation tables treat both directions nearly alike; a chance match does not.
-    return level * (across + down) / 2 if 0 < down <= 2 * across <= 4 * down else 0.0
+    for order, share in _WAVES:
+        across = _step_down_columns(luma.T, order)
+        down = _step_down_columns(luma, order) if across else 0
+        # Quantisation tables treat both directions nearly alike; a chance match does not.
+        if 0 < down <= 2 * across <= 4 * down:
+            return share * level * (across + down) / 2
+    return 0.0
 
 
-def _step_down_columns(luma: NDArray) -> int:
-    """The coarsest lattice on which the first vertical wave lies, at any offset of the blocks."""
-    wave = (np.cos((np.arange(_BLOCK) + 0.5) * np.pi / _BLOCK) / (4 * 2**0.5)).astype(luma.dtype)
-    windows = sliding_window_view(luma, _BLOCK, axis=0)
+@cache
+def _lattices() -> tuple[NDArray, NDArray]:
+    """Each bin as a multiple of each step; and whether it votes on that step, and how."""
+    multiples = np.arange(_LEVELS * _BINS_PER_LEVEL - 1)[:, None] / (_BINS_PER_LEVEL * _STEPS)
+    not_zero = multiples > 0.5  # zero lies on every lattice
+    return multiples, np.array([not_zero, not_zero * np.cos(2 * np.pi * multiples)], np.float32)
+
+
+def _step_down_columns(luma: NDArray, order: int) -> int:
+    """The coarsest lattice on which this vertical wave lies, at any offset of the blocks."""
+    phases = (np.arange(_BLOCK) + 0.5) * order * np.pi / _BLOCK
+    wave = (np.cos(phases) / (4 * 2**0.5)).astype(luma.dtype)
+    windows = sliding_window_view(np.ascontiguousarray(luma), _BLOCK, axis=0)
     rows = sum(weight * windows[..., index] for index, weight in enumerate(wave))
     windows = sliding_window_view(rows, _BLOCK, axis=1)
     waves = sum(windows[..., index] for index in range(_BLOCK))
@@ -49,12 +68,10 @@ def _step_down_columns(luma: NDArray) -> int:
     places += bins * (y % _BLOCK * _BLOCK + x % _BLOCK)
     counts = np.bincount(places.ravel(), minlength=bins * _BLOCK**2).reshape(-1, bins)[:, :-1]
 
-    multiples = np.arange(bins - 1)[:, None] / (_BINS_PER_LEVEL * _STEPS)
-    not_zero = multiples > 0.5  # zero lies on every lattice
-    votes, agreement = (
-        counts @ (1.0 * not_zero),
-        counts @ (not_zero * np.cos(2 * np.pi * multiples)),
-    )
+    multiples, scores = _lattices()
+    # Not BLAS, whose threads would go on spinning beside ours.
+    used = counts.any(axis=0)
+    votes, agreement = np.einsum("ob,kbs->kos", counts[:, used].astype(np.float32), scores[:, used])
     offsets, steps = np.nonzero(agreement > np.maximum(0.5 * votes, 4 * np.sqrt(votes)))
     for step, offset in sorted(zip(steps, offsets, strict=True), reverse=True):
         # A drawing repeats a few values exactly. A photo fills the lattice from its first points

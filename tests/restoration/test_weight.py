@@ -99,6 +99,14 @@ def test_jpeg_is_recognised_after_cropping_turning_and_scaling(quality, step):
     assert 255 * quantisation_step(planes) == pytest.approx(step)
 
 
+def test_a_fine_jpeg_under_a_mild_blur(camera):
+    psf = imgrecon.psf.gaussian(0.9)
+    truth, b = valid_blur(camera, psf, 0.001)
+    assert quantisation_step(as_jpeg(b, 95)[None] * 1.0) == pytest.approx(1.1)
+    found, lost = loss(truth, as_jpeg(b, 95), psf)
+    assert (found > 3, lost < 0.3) == (True, True)
+
+
 @pytest.mark.parametrize("picture", [data.camera, data.checkerboard, data.horse, data.text])
 @pytest.mark.parametrize("psf", ["box:size=1", "box:size=5"])
 def test_other_pictures_are_not_taken_for_jpeg(picture, psf):
