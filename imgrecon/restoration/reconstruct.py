@@ -14,7 +14,7 @@ from imgrecon.restoration.result import Result, Status, Step
 from imgrecon.splitting import Linear, State, iterate
 from imgrecon.splitting._checks import count, number
 from imgrecon.splitting._linear import as_linear
-from imgrecon.splitting._points import as_point, norm
+from imgrecon.splitting._points import as_point, norm, same_axes
 from imgrecon_kernels.gradient import gradient
 
 __all__ = ["reconstruct"]
@@ -148,10 +148,7 @@ def _measurements(K: Linear, data: ArrayLike, like: NDArray) -> NDArray:
         raise ValueError(
             f"the operator gives {result.size} values and data has {b.size}; match them"
         )
-    if (
-        min(b.squeeze().ndim, result.squeeze().ndim) > 1
-        and b.squeeze().shape != result.squeeze().shape
-    ):
+    if not same_axes(b.shape, result.shape):
         raise ValueError(
             f"the operator gives shape {result.shape} and data has {b.shape}; match them"
         )

@@ -67,7 +67,9 @@ class Block:
                 raise Breakdown("a block's metric is not positive")
             step = 1 / (np.asarray(metric) if np.ndim(metric) else float(metric))
             moved = self._prox(own - step * self.gradient(x, y), step)
-        return np.asarray(moved).astype(own.dtype, casting="same_kind", copy=False)
+        if np.iscomplexobj(moved) and not np.iscomplexobj(own):
+            raise TypeError("a step made a real block complex; start it from complex numbers")
+        return np.asarray(moved).astype(own.dtype, copy=False)
 
 
 class Condition(NamedTuple):
@@ -110,6 +112,8 @@ class BlockForwardBackward(Method):
     def __init__(
         self, first: Block, second: Block, *, lam: float = 0.0, mu: float = 1.0, h: float = 1.0
     ) -> None:
+        if not (isinstance(first, Block) and isinstance(second, Block)):
+            raise TypeError("first and second must each be a Block(gradient, prox, metric)")
         self.first, self.second = first, second
         self.lam, self.mu = number("lam", lam, 0, 1), number("mu", mu, 0, 1)
         self.h = positive("h", h)

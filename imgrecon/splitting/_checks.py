@@ -1,7 +1,7 @@
 """Checks of scalar arguments."""
 
 import math
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 
@@ -21,9 +21,9 @@ def positive(name: str, value: Any) -> float:
 
 
 def count(name: str, value: Any) -> int:
-    if not isinstance(value, Integral) or int(value) < 1:
+    if not (isinstance(value, Real) and float(value) >= 1 and float(value).is_integer()):
         raise ValueError(f"{name} is {value!r}; give a whole number of at least 1")
-    return int(value)
+    return int(float(value))
 
 
 def unmet(conditions: dict[str, bool]) -> list[str]:

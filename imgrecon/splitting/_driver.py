@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from imgrecon._notices import notify
 from imgrecon.splitting._checks import count, number
 from imgrecon.splitting._method import Breakdown, Method, State
-from imgrecon.splitting._points import Point, as_point, norm
+from imgrecon.splitting._points import Point, as_point, in_double, norm
 
 Status = Literal["converged", "max_iter", "max_time", "stopped", "diverged"]
 Record = Mapping[str, Callable[[State], Any]]
@@ -126,7 +126,8 @@ def integrate(
         grid = np.linspace(method.t0, float(grid), 201)
     if grid.ndim != 1 or grid.size < 2 or (np.diff(grid) <= 0).any():
         raise ValueError(f"times must increase; give several, or an end after {method.t0:g}")
-    u = _begin(method, x0, flow=True)
+    u = in_double(_begin(method, x0, flow=True))
+    rtol, atol = number("rtol", rtol, low=0), number("atol", atol, low=0)
     states = method.trajectory(u, grid, rtol=rtol, atol=atol, **options)
     first = State(float(grid[0]), u)
     return _drive(method, first, states, grid.size, "max_time", tol, 1, record, callback)
@@ -153,6 +154,8 @@ def _drive(
 ) -> Run:
     """Consume `states`. `sound` is the latest state known to be finite."""
     tol = number("tol", tol, low=0)
+    if record and not (isinstance(record, Mapping) and all(map(callable, record.values()))):
+        raise TypeError('record must map names to functions, as in {"x": lambda state: state.x}')
     probes = {"t": lambda state: state.t, **record} if record else {}
     columns: dict[str, list] = {name: [] for name in probes}
     watched = bool(probes) or callback is not None
@@ -179,7 +182,7 @@ def _drive(
                     status = "converged"
                     break
             residual = method.residual(sound)
-        except Breakdown as reason:
+        except (Breakdown, OverflowError) as reason:
             status, residual = "diverged", math.inf
             notify(
                 f"{type(method).__name__} diverged after t = {sound.t:g}: {reason}; "

@@ -32,7 +32,8 @@ class _CocoerciveMethod(Method):
         return self._forward_backward(x), {}
 
     def residual(self, state: State) -> float:
-        return norm(state.x - self._forward_backward(state.x)) / self.step
+        # A weak B allows a long step, and dividing by that would hide a large move.
+        return norm(state.x - self._forward_backward(state.x)) / min(self.step, 1)
 
     def _forward_backward(self, x: Point) -> Point:
         return self.J(x - self.step * self.B(x), self.step)
@@ -41,9 +42,12 @@ class _CocoerciveMethod(Method):
         beta = self.B.cocoercivity
         if beta == 0:
             return ["a cocoercive B (PenaltyFBF does not)"]
+        name = "·cocoercivity"
+        if beta is None and self.B.lipschitz:  # the most that the cocoercivity can be
+            beta, name = 1 / self.B.lipschitz, "/lipschitz"
         if beta is None or self.step < multiple * beta:
             return []
-        return [f"step < {multiple:g}·cocoercivity = {multiple * beta:.6g}"]
+        return [f"step < {multiple:g}{name} = {multiple * beta:.6g}"]
 
 
 class ForwardBackward(_CocoerciveMethod):

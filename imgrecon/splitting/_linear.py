@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.splitting._checks import number
+from imgrecon.splitting._points import same_axes
 
 _DENSE_SIZE = 32  # up to here, the whole matrix costs no more products than Lanczos would
 
@@ -58,16 +59,17 @@ class Linear:
             operator = self.matrix = _as_matrix(operator)
             transpose = operator.conj().T if operator.dtype.kind == "c" else operator.T
             matvec, rmatvec = operator.__matmul__, transpose.__matmul__
-        columns = getattr(operator, "shape", (None, None))[1]
-        result_shape = getattr(operator, "dimsd", -1)  # PyLops knows the shape of its result
+        columns: Any = getattr(operator, "shape", (None, None))[1]
+        # PyLops knows the shapes of its argument and its result.
+        axes, result_shape = getattr(operator, "dims", (columns,)), getattr(operator, "dimsd", -1)
         if self.shape is None and columns is not None:
             self.shape = (columns,)
 
         def forward(x: NDArray) -> NDArray:
-            if columns not in (None, x.size):
+            if columns is not None and x.shape != axes and not same_axes(x.shape, axes):
                 raise ValueError(
-                    f"the operator takes {columns} values, but the unknown has shape {x.shape}; "
-                    "make them agree"
+                    f"the operator takes {'×'.join(map(str, axes))} values, but the unknown has "
+                    f"shape {x.shape}; make them agree"
                 )
             return np.reshape(matvec(x.ravel()), result_shape)
 

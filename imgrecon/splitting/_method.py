@@ -112,17 +112,25 @@ def solve_ode(
     if unknown := options.keys() - _SOLVER_OPTIONS:  # SciPy would only warn, and ignore it
         raise TypeError(f"this flow takes no {min(unknown)}=; leave it out")
 
+    first = field(float(times[0]), u0)
+    require_shape(first, shape_of(u0))
+    dtype = np.result_type(flatten(u0), flatten(first), float)
+
+    # Complex entries travel as real pairs: the implicit solvers refuse them, or assume holomorphy.
+    def pack(u: Point) -> NDArray:
+        return flatten(u).astype(dtype, copy=False).view(float)
+
+    def unpack(vector: NDArray) -> Point:
+        return unflatten(np.ascontiguousarray(vector).view(dtype), u0)
+
     def flat_field(t: float, vector: NDArray) -> NDArray:
-        velocity = flatten(field(float(t), unflatten(vector, u0)))
+        velocity = pack(field(float(t), unpack(vector)))
         if not np.isfinite(velocity).all():
             raise Breakdown("the velocity is no longer finite")
         return velocity
 
-    first = field(float(times[0]), u0)
-    require_shape(first, shape_of(u0))
-    vector = flatten(u0).astype(np.result_type(flatten(u0), flatten(first), float))
     yield float(times[0]), u0
-    ode = getattr(scipy.integrate, solver)(flat_field, times[0], vector, times[-1], **options)
+    ode = getattr(scipy.integrate, solver)(flat_field, times[0], pack(u0), times[-1], **options)
     path = None
     for t in times[1:]:
         while ode.t < t:
@@ -130,4 +138,4 @@ def solve_ode(
             if ode.status == "failed":
                 raise Breakdown(f"the integrator gave up ({message})")
         path = path or ode.dense_output()
-        yield float(t), unflatten(path(t), u0)
+        yield float(t), unpack(path(t))

@@ -1,5 +1,6 @@
 """Monotone operators: those evaluated forward, with their constants, and those resolved."""
 
+import inspect
 import math
 from collections.abc import Callable
 from functools import cached_property, lru_cache
@@ -11,12 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 from imgrecon.splitting._checks import number
 from imgrecon.splitting._linear import Linear, as_linear, is_linear
 from imgrecon.splitting._method import Breakdown
-from imgrecon.splitting._points import Point, as_point, norm
+from imgrecon.splitting._points import Point, as_point, in_double, in_space_of, norm, same_axes
 
 Resolvent = Callable[[Point, Any], Point]
 
 _ROUNDING = 1e-6  # single-precision matrices must pass for symmetric, too
 _LARGEST_DECOMPOSED = 1000
+_RESTART = 100  # of GMRES; SciPy's 20 stalls on skew operators
 
 
 class Operator:
@@ -27,7 +29,7 @@ class Operator:
     function : callable
         x ↦ Dx, or a smooth PyProximal function, whose gradient is then meant.
     lipschitz : float, optional
-        By default 1/`cocoercivity`.
+        By default 1/`cocoercivity`; estimated for PyProximal's `L2` and `Quadratic`.
     cocoercivity : float, optional
         The largest c with ⟨Dx − Dy, x − y⟩ ≥ c‖Dx − Dy‖²; 0 for a skew operator.
     gradient : bool
@@ -45,6 +47,8 @@ class Operator:
         if hasattr(function, "grad"):
             if not getattr(function, "hasgrad", True):
                 raise TypeError(f"{type(function).__name__} has no gradient; use it as a resolvent")
+            if lipschitz is None and cocoercivity is None:
+                lipschitz = _curvature(function)
             function, gradient = _on_vectors(function.grad), True
         elif is_linear(function):
             function = Affine(function)
@@ -62,7 +66,7 @@ class Operator:
         self.lipschitz, self.cocoercivity, self.gradient = lipschitz, cocoercivity, gradient
 
     def __call__(self, x: Point) -> Point:
-        return self._function(x)
+        return in_space_of(self._function(x), x)
 
 
 class Affine(Operator):
@@ -83,20 +87,27 @@ class Affine(Operator):
     def __init__(self, M: Any, offset: ArrayLike | None = None) -> None:
         self._M = as_linear(M)
         self._offset = None if offset is None else as_point(offset, "offset")
-        if self._M.matrix is not None and len(set(self._M.matrix.shape)) != 1:
-            raise ValueError(
-                f"M has shape {self._M.matrix.shape}; give a square one, or use least_squares"
-            )
+        source = M if self._M.matrix is None else self._M.matrix
+        if not isinstance(source, Linear) and len(set(getattr(source, "shape", ()))) > 1:
+            raise ValueError(f"M has shape {source.shape}; give a square one, or use least_squares")
         self._solver = lru_cache(maxsize=2)(self._factorise)
 
     def __call__(self, x: NDArray) -> NDArray:
         image = self._M(x).reshape(x.shape)
-        return _with_precision(image if self._offset is None else image + self._offset, x)
+        return _with_precision(image if self._offset is None else image + self._shift(x), x)
 
     def prox(self, x: NDArray, step: float) -> NDArray:
         """Solve p + step·(Mp + offset) = x."""
-        right = x if self._offset is None else x - step * self._offset
-        return _with_precision(self._solver(step, x.shape)(right.ravel()).reshape(x.shape), x)
+        right = x if self._offset is None else x - step * self._shift(x)
+        try:
+            solve = self._solver(step, x.shape, np.iscomplexobj(right))
+        except (np.linalg.LinAlgError, RuntimeError) as error:
+            raise Breakdown(f"I + {step:g}·M is singular, so M has no resolvent there") from error
+        return _with_precision(solve(in_double(right).ravel()).reshape(x.shape), x)
+
+    def _shift(self, x: NDArray) -> NDArray:
+        offset = np.asarray(self._offset)
+        return offset.reshape(x.shape) if same_axes(offset.shape, x.shape) else offset
 
     @cached_property
     def lipschitz(self) -> float:  # type: ignore[override]
@@ -112,37 +123,57 @@ class Affine(Operator):
 
     @cached_property
     def cocoercivity(self) -> float | None:  # type: ignore[override]
-        M = self._M.matrix
         if self.lipschitz == 0:
             return math.inf
-        if M is None or M.shape[0] > _LARGEST_DECOMPOSED:
+        if self.modulus is None:
             return 1 / self.lipschitz if self.gradient else None
-        M = M if isinstance(M, np.ndarray) else M.toarray()
+        return max(self.modulus, 0.0)
+
+    @cached_property
+    def modulus(self) -> float | None:
+        """The largest ρ with ⟨x, Mx⟩ ≥ ρ‖Mx‖², negative unless M is monotone.
+
+        Known for matrices of up to 1000 rows.
+        """
+        M = self._M.matrix
+        if M is None or M.shape[0] > _LARGEST_DECOMPOSED:
+            return None
+        if self.lipschitz == 0:
+            return math.inf
+        M = in_double(M if isinstance(M, np.ndarray) else M.toarray())
+        symmetric = (M + M.conj().T) / 2
+        monotone = np.linalg.eigvalsh(symmetric)[0] >= -_ROUNDING * self.lipschitz
         # The least of ⟨x, Mx⟩/‖Mx‖², over the row space; the kernel must be that of Mᵀ too.
         _, sigma, rows = np.linalg.svd(M)
         kept = sigma > _ROUNDING * sigma[0]
         if np.linalg.norm(rows[~kept] @ M) > _ROUNDING * sigma[0] * len(M):
-            return 0.0
+            return 0.0 if monotone else -math.inf
         basis = rows[kept] / sigma[kept, None]
-        least = float(np.linalg.eigvalsh(basis @ (M + M.conj().T) @ basis.conj().T / 2)[0])
-        return least if least * sigma[0] > _ROUNDING else 0.0
+        least = float(np.linalg.eigvalsh(basis @ symmetric @ basis.conj().T)[0])
+        return least if least * sigma[0] > _ROUNDING or not monotone else 0.0
 
-    def _factorise(self, step: float, shape: tuple[int, ...]) -> Callable[[NDArray], NDArray]:
+    def _factorise(
+        self, step: float, shape: tuple[int, ...], complex_: bool
+    ) -> Callable[[NDArray], NDArray]:
         M, size = self._M.matrix, math.prod(shape)
-        self._M(np.zeros(shape))  # refuses an unknown of another size
+        sample = self._M(np.zeros(shape))  # refuses an unknown of another size
+        dtype = np.result_type(sample, complex if complex_ else float)
         if isinstance(M, np.ndarray):
             return np.linalg.inv(np.eye(size) + step * M).__matmul__
         from scipy import sparse
         from scipy.sparse.linalg import LinearOperator, factorized, gmres
 
         if M is not None:
-            return factorized(sparse.csc_array(sparse.eye_array(size) + step * M))
+            return factorized(sparse.csc_array(sparse.eye_array(size) + step * M, dtype=dtype))
+
+        # No residual falls below the rounding of the operator's own products.
+        rtol = max(1e-12, 10 * float(np.finfo(np.result_type(sample, np.float32)).eps))
 
         def solve(right: NDArray) -> NDArray:
             system = LinearOperator(
-                (size, size), lambda p: p + step * self._M(p.reshape(shape)).ravel(), dtype=float
+                (size, size), lambda p: p + step * self._M(p.reshape(shape)).ravel(), dtype=dtype
             )
-            solution, failed = gmres(system, right, rtol=1e3 * np.finfo(right.dtype).eps)
+            solution, failed = gmres(system, right.astype(dtype), rtol=rtol, restart=_RESTART)
             if failed:
                 raise Breakdown("GMRES did not solve for the resolvent")
             return solution
@@ -159,8 +190,8 @@ def least_squares(K: Any, b: ArrayLike) -> Operator:
 
     def gradient(x: NDArray) -> NDArray:
         fit = linear(x)
-        if fit.size != data.size:
-            raise ValueError(f"K gives {fit.size} values and b has {data.size}; make them agree")
+        if fit.shape != data.shape and not same_axes(fit.shape, data.shape):
+            raise ValueError(f"K gives shape {fit.shape} and b has {data.shape}; make them agree")
         return linear.adjoint(fit - data.reshape(fit.shape), like=x)
 
     if linear.shape is None:
@@ -174,10 +205,22 @@ def as_operator(operator: Any) -> Operator:
     return Affine(operator) if is_linear(operator) else Operator(operator)
 
 
+def modulus_of(operator: Any) -> float | None:
+    """The modulus of comonotonicity, where the operator is a matrix that can show it."""
+    return operator.modulus if isinstance(operator, Affine) else None
+
+
+def is_monotone(operator: Any) -> bool:
+    """True unless the operator is known not to be."""
+    return (modulus_of(operator) or 0.0) >= 0
+
+
 def as_resolvent(operator: Any) -> Resolvent:
     """(x, step) ↦ (I + step·A)⁻¹x, from anything that can stand for A. None is the zero map."""
     if operator is None:
         return lambda x, step: x
+    if isinstance(operator, type):
+        raise TypeError(f"{operator.__name__} is a class; give an instance of it")
     if is_linear(operator):
         operator = Affine(operator)
     if isinstance(operator, Affine):
@@ -189,7 +232,36 @@ def as_resolvent(operator: Any) -> Resolvent:
             f"{type(operator).__name__} has no resolvent; give a function of (x, step), "
             "an object with prox(x, step), or a square matrix"
         )
-    return operator
+    if not _takes_a_step(operator):
+        raise TypeError(
+            f"{getattr(operator, '__name__', 'the resolvent')} is not a function of (x, step); "
+            "call those of `resolvents` first, as in l1()"
+        )
+    return lambda x, step: in_space_of(operator(x, step), x)
+
+
+def _takes_a_step(function: Callable) -> bool:
+    if getattr(function, "__module__", "") == "imgrecon.splitting.resolvents":
+        return "<locals>" in function.__qualname__
+    try:
+        inspect.signature(function).bind(None, None)
+    except TypeError:
+        return False
+    except ValueError:  # compiled functions may have no signature
+        pass
+    return True
+
+
+def _curvature(function: Any) -> float | None:
+    """The Lipschitz constant of the gradient, for PyProximal's two quadratics."""
+    kind = type(function)
+    if not kind.__module__.startswith("pyproximal.") or kind.__name__ not in ("L2", "Quadratic"):
+        return None
+    gain = None if function.Op is None else Linear(function.Op).norm
+    if kind.__name__ == "Quadratic":
+        return gain or 0.0
+    # Without b, its gradient leaves the operator out.
+    return float(np.max(function.sigma)) * (1 if gain is None or function.b is None else gain**2)
 
 
 def _on_vectors(function: Callable[..., NDArray]) -> Callable[..., NDArray]:

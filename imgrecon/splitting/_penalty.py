@@ -9,6 +9,7 @@ from imgrecon._notices import notify
 from imgrecon.splitting._checks import number, positive, unmet
 from imgrecon.splitting._driver import Run, iterate
 from imgrecon.splitting._method import Method, State, solve_ode
+from imgrecon.splitting._operators import is_monotone
 from imgrecon.splitting._points import Blocks, Point, norm
 from imgrecon.splitting._problem import Problem
 from imgrecon.splitting._schedule import PowerSchedule, Schedule
@@ -43,15 +44,20 @@ class _PenaltyMethod(Method):
             )
         self.problem, self.schedule = problem, schedule
         self.step, self.theta = step, positive("theta", theta)
-        self._warned = False
+        self._warned: set[str] = set()
 
     def start(self, x0: Any) -> Point:
-        self._warned = False
+        self._warned = set()
         return self.problem.start(x0)
 
     def violations(self, flow: bool = False) -> list[str]:
         B, schedule = self.problem.B, self.schedule
-        found = unmet({"a cocoercive B": B is None or B.cocoercivity != 0})
+        found = unmet(
+            {
+                "a cocoercive B": B is None or B.cocoercivity != 0,
+                "a monotone D": is_monotone(self.problem.D),
+            }
+        )
         if isinstance(schedule, PowerSchedule) and (B is not None or schedule.epsilon0 > 0):
             found += schedule.violations(self._theorem)
         return found
@@ -64,25 +70,36 @@ class _PenaltyMethod(Method):
         x, B = state.solution, self.problem.B
         _, beta, lam = self._parameters(state.t)
         p = self._backward(x - lam * self.problem.V(x, 0.0, beta), lam, beta)
-        return norm(x - p) / lam + (0.0 if B is None else norm(B(x)))
+        return norm(x - p) / min(lam, 1) + (0.0 if B is None else norm(B(x)))
 
     def _backward(self, x: Point, lam: float, beta: float) -> Point:
         return self.problem.A(x, lam)
 
     def _parameters(self, t: float) -> tuple[float, float, float]:
         """ε, β and λ. A step given by the user can leave its range at any time."""
-        epsilon, beta = map(float, self.schedule(t))
+        pair = self.schedule(t)
+        try:
+            epsilon, beta = map(float, pair)
+        except (TypeError, ValueError):
+            raise TypeError(f"the schedule gives {pair!r}; return (epsilon, beta)") from None
         if not (epsilon >= 0 and beta >= 0):
             raise ValueError(f"the schedule gives ({epsilon}, {beta}) at {t}; both must be ≥ 0")
         L = self.problem.lipschitz(epsilon, beta)
-        lam = self.theta / (L or 1.0) if self.step is None else _at(t, self.step, "step")
-        if L is not None and lam * L >= self._step_bound and not self._warned:
-            self._warned = True
+        lam = self._default_step(L or 0.0, beta) if self.step is None else _at(t, self.step, "step")
+        if L is not None and lam * L >= self._step_bound:
+            self._warn_once(f"step·L < {self._step_bound}", lam * L, t)
+        return epsilon, beta, lam
+
+    def _default_step(self, L: float, beta: float) -> float:
+        return self.theta / (L or 1.0)
+
+    def _warn_once(self, condition: str, value: float, t: float) -> None:
+        if condition not in self._warned:
+            self._warned.add(condition)
             notify(
                 f"{type(self).__name__} runs outside its theory: it needs "
-                f"step·L < {self._step_bound}, and has {lam * L:.3g} at t = {t:g}"
+                f"{condition}, and has {value:.3g} at t = {t:g}"
             )
-        return epsilon, beta, lam
 
 
 class PenaltyFB(_PenaltyMethod):
@@ -128,11 +145,17 @@ class PenaltyFB(_PenaltyMethod):
         relaxed = p if gamma == 1 else x + gamma * (p - x)
         return relaxed, {"p": p, "epsilon": epsilon, "beta": beta, "step": lam}
 
+    def iterates(self, u: Point) -> Iterator[State]:
+        for state in super().iterates(u):
+            if callable(self.gamma) and (gamma := self.gamma(state.t)) > 1:
+                self._warn_once("gamma ≤ 1", gamma, state.t)
+            yield state
+
     def violations(self, flow: bool = False) -> list[str]:
         D = self.problem.D
         conditions = {
             "a cocoercive D (PenaltyFBF does not)": D is None or D.cocoercivity != 0,
-            "gamma ≤ 1": flow or _at(1, self.gamma, "gamma") <= 1,
+            "gamma ≤ 1": flow or callable(self.gamma) or positive("gamma", self.gamma) <= 1,
         }
         return super().violations(flow) + unmet(conditions)
 
@@ -173,7 +196,7 @@ class SFBP(_PenaltyMethod):
     Parameters
     ----------
     problem, schedule, step, theta
-        As for `PenaltyFB`.
+        As for `PenaltyFB`. With no B the default step is `theta`/(L + β), so that it shrinks.
     resolvent : callable, optional
         (x, λ, β) ↦ J_λ(A + β∂Ψ₂)x, used in place of the problem's A. Where Ψ₂ is an indicator,
         β drops out: leave this away and put the set into A, as in ``box(-1, 1, plus=l1())``.
@@ -218,6 +241,13 @@ class SFBP(_PenaltyMethod):
         for t, (x, integral, mass) in solve_ode(field, Blocks((u, 0 * u, 0.0)), times, **options):
             average = integral / float(mass.real) if mass else x
             yield State(t, x, solution=average, average=average, **self.target(t, x)[1])
+
+    def violations(self, flow: bool = False) -> list[str]:
+        shrinks = self.step is None or callable(self.step)
+        return super().violations(flow) + unmet({"a step that shrinks like 1/beta": shrinks})
+
+    def _default_step(self, L: float, beta: float) -> float:
+        return super()._default_step(L + beta if self.problem.B is None else L, beta)
 
     def _backward(self, x: Point, lam: float, beta: float) -> Point:
         return self.problem.A(x, lam) if self.resolvent is None else self.resolvent(x, lam, beta)

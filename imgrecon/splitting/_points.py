@@ -51,6 +51,23 @@ def as_point(value: Any, name: str = "the start") -> Point:
     return array.astype(np.result_type(array, np.float32) if array.dtype.kind in "fc" else float)
 
 
+def in_space_of(value: Any, like: Point) -> Point:
+    """What a user's function returned; a plain tuple or list would not add like a vector."""
+    return Blocks(value) if isinstance(like, Blocks) else np.asarray(value)
+
+
+def in_double(point: Point) -> Point:
+    if isinstance(point, Blocks):
+        return Blocks(map(in_double, point))
+    return point.astype(np.result_type(point, float), copy=False)
+
+
+def same_axes(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
+    """Whether one shape can stand for the other: it is flat, or differs by axes of length 1."""
+    a, b = ([size for size in shape if size != 1] for shape in (first, second))
+    return math.prod(a) == math.prod(b) and (a == b or min(len(a), len(b)) <= 1)
+
+
 def norm(point: Point) -> float:
     """The Euclidean norm; not finite if any entry is not."""
     if isinstance(point, Blocks):

@@ -7,7 +7,7 @@ import numpy as np
 from imgrecon.splitting import resolvents
 from imgrecon.splitting._linear import as_linear
 from imgrecon.splitting._operators import Operator, as_operator, as_resolvent
-from imgrecon.splitting._points import Blocks, Point, as_point
+from imgrecon.splitting._points import Blocks, Point, as_point, same_axes
 
 
 class Problem:
@@ -81,7 +81,8 @@ class Composite(Problem):
         def saddle(u: Blocks) -> Blocks:
             x, y = u
             back = linear.adjoint(y, like=x)
-            return Blocks((back if smooth is None else smooth(x) + back, -linear(x)))
+            forth = linear(x).astype(y.dtype, casting="same_kind", copy=False)
+            return Blocks((back if smooth is None else smooth(x) + back, -forth))
 
         bound = 0.0 if smooth is None else smooth.lipschitz
         bound = None if bound is None else bound + linear.norm
@@ -92,4 +93,11 @@ class Composite(Problem):
 
     def start(self, x0: Any) -> Blocks:
         u = as_point(x0)
-        return u if isinstance(u, Blocks) else Blocks((u, np.zeros_like(self.L(u))))
+        x = u[0] if isinstance(u, Blocks) else u
+        image = self.L(x)
+        y = np.zeros(image.shape, np.result_type(x, 1j) if np.iscomplexobj(image) else x.dtype)
+        if isinstance(u, Blocks):
+            if len(u) != 2 or not same_axes(u[1].shape, y.shape):
+                raise ValueError(f"the start must be x, or (x, y) with y of shape {y.shape}")
+            y += u[1].reshape(y.shape)
+        return Blocks((x, y))

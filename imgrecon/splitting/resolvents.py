@@ -30,12 +30,12 @@ def box(low: ArrayLike | None = None, high: ArrayLike | None = None, plus: Any =
     if not (lower <= upper).all():
         raise ValueError("the box is empty or has a NaN side; give low ≤ high")
     inner = as_resolvent(plus)
-    return lambda x, step: np.clip(inner(x, step), _cast(lower, x), _cast(upper, x))
+    return lambda x, step: np.clip(_real(inner(x, step), "box"), _cast(lower, x), _cast(upper, x))
 
 
 def l1(weight: ArrayLike = 1.0) -> Resolvent:
     """Σ weight·|xᵢ|: soft thresholding. The weight may be an array, and x complex."""
-    weights = as_point(weight, "weight")
+    weights = _real(as_point(weight, "weight"), "a weight")
     if (weights < 0).any():
         raise ValueError("weight is negative; give a weight of at least 0")
 
@@ -68,7 +68,12 @@ def l21(weight: float = 1.0, components: int | None = None) -> Resolvent:
 def huber(delta: float = 1.0, weight: float = 1.0) -> Resolvent:
     """weight·Σ h(xᵢ), where h(x) = x²/2 up to |x| = δ, and δ|x| − δ²/2 beyond."""
     delta, weight = positive("delta", delta), number("weight", weight, low=0)
-    return lambda x, step: x - step * weight * np.clip(x / (1 + step * weight), -delta, delta)
+
+    def shrink(x: NDArray, step: Any) -> NDArray:
+        pull = step * weight
+        return x * (1 - pull * delta / np.maximum(np.abs(x), delta * (1 + pull)))
+
+    return shrink
 
 
 def ball(radius: float = 1.0, center: ArrayLike = 0.0) -> Resolvent:
@@ -89,7 +94,7 @@ def simplex(total: float = 1.0) -> Resolvent:
 
     def project(x: NDArray, step: float) -> NDArray:
         # With the peak at 0, the entries that survive are small, and keep their digits.
-        x = x - x.max()
+        x = _real(x, "simplex") - x.max()
         sums = np.cumsum(np.sort(x, axis=None)[::-1], dtype=float)
         level = ((sums - total) / np.arange(1, x.size + 1)).max()
         return np.maximum(x - float(level), 0)
@@ -112,6 +117,12 @@ def inverse(operator: Any) -> Resolvent:
     """The resolvent of A⁻¹ from that of A, by Moreau's identity; for A = ∂f, the prox of f*."""
     resolvent = as_resolvent(operator)
     return lambda x, step: x - step * resolvent(x / step, 1 / step)
+
+
+def _real(x: NDArray, name: str) -> NDArray:
+    if np.iscomplexobj(x):
+        raise TypeError(f"{name} needs real numbers, as complex ones have no order")
+    return x
 
 
 def _shrink(x: NDArray, length: NDArray, threshold: Any) -> NDArray:

@@ -31,6 +31,11 @@ def test_implicitness_chooses_the_limit_of_the_flow(lam, x):
     assert_allclose(limit(example(1, lam), (1, 0.5), 60), [x, 0.5 - x], atol=1e-5)
 
 
+def test_the_limit_leaves_the_corner_near_a_quarter():
+    below, above = (limit(example(1, lam), (1, 0.5), 60)[0] for lam in (0.24, 0.27))
+    assert abs(below) < 1e-6 < above
+
+
 @pytest.mark.parametrize(("lam", "expected"), [(0, [0.375, 0.125]), (1, [0.5, 0])])
 def test_palm_and_simultaneous_steps_have_other_limits(lam, expected):
     run = sp.iterate(example(5, lam), (1, 0.5))
@@ -147,3 +152,23 @@ def test_a_euclidean_prox_is_refused_in_another_metric():
     block = sp.Block(np.add, resolvents.l1(), sp.Metric(lambda g: g))
     with pytest.raises(ValueError, match="Euclidean"):
         sp.iterate(sp.BlockForwardBackward(block, block), (1, 1))
+
+
+@pytest.mark.parametrize("point", [(0, -2 / 3), (2.5, 1), (-0.5, -1)])
+def test_the_critical_points_of_the_nonconvex_example(point):
+    run = sp.iterate(example(0.3, 0.5, resolvents.huber(2), -0.2), point, 1)
+    assert_allclose(run.solution, point, atol=1e-12)
+
+
+@pytest.mark.parametrize("lam", [0.5, 0.9])
+def test_the_nonconvex_example_with_the_misprinted_coupling_has_another_limit(lam):
+    found = limit(example(0.3, lam, resolvents.huber(2)), (1, -1), 80)
+    assert_allclose(found, [0, 2 / 3], atol=1e-5)
+
+
+def test_a_real_block_does_not_turn_complex_unseen():
+    block = sp.Block(lambda x, y: x - 1j)
+    method = sp.BlockForwardBackward(block, block)
+    assert sp.iterate(method, (0j, 0j), 1).solution[0] == 1j
+    with pytest.raises(TypeError, match="start it from complex"):
+        sp.iterate(method, (0, 0))

@@ -74,3 +74,10 @@ def test_the_lifted_flow_reaches_the_minimiser(denoised):
     run = sp.integrate(sp.PenaltyFBF(problem), NOISY, 1000, tol=1e-4, rtol=1e-6)
     assert run.status == "converged"
     assert_allclose(run.solution[0], denoised, atol=1e-3)
+
+
+def test_the_dual_takes_the_precision_of_the_start_and_must_fit():
+    method = sp.PenaltyFBF(sp.Composite(None, resolvents.l1(), np.ones((3, 2))))
+    assert sp.iterate(method, np.ones(2, "f4"), 3).solution[1].dtype == np.float32
+    with pytest.raises(ValueError, match=r"y of shape \(3,\)"):
+        sp.iterate(method, (np.ones(2), np.ones(2)))

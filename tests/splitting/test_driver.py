@@ -78,8 +78,11 @@ def test_the_flow_is_observed_at_the_given_times(solver):
         (lambda: sp.integrate(Scale(1), [1], [2, 1]), "increase"),
         (lambda: sp.integrate(Scale(1), [1], 1, solver="Euler"), "DOP853"),
         (lambda: sp.integrate(Scale(1), [1], 1, velocity=[1]), "velocity"),
-        (lambda: sp.integrate(sp.CRIPAS(None), [1], 2), "iteration only"),
-        (lambda: sp.iterate(sp.AttouchLaszlo(None), [1]), "flow only"),
+        (lambda: sp.integrate(Scale(1), [1], 1, rtol=-1), "rtol"),
+        (lambda: sp.iterate(Scale(1), [1], 2.5), "whole number"),
+        (lambda: sp.iterate(Scale(1), [1], record=["x"]), "map names"),
+        (lambda: sp.iterate(sp.PenaltyFBF(sp.Problem(), lambda k: 1), [1]), "epsilon, beta"),
+        (lambda: sp.BlockForwardBackward(np.add, np.add), "Block"),
     ],
 )
 def test_bad_arguments_are_named(call, message):
@@ -90,3 +93,13 @@ def test_bad_arguments_are_named(call, message):
 def test_importing_the_library_loads_neither_scipy_nor_numba():
     code = "import sys, imgrecon.splitting; print({'scipy', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("solver", ["DOP853", "Radau", "BDF", "LSODA"])
+def test_every_solver_follows_a_complex_flow(solver):
+    run = sp.integrate(Scale(1j), [1, 2j], 1, solver=solver)
+    assert_allclose(run.solution, np.exp(1j - 1) * np.array([1, 2j]), rtol=1e-6)
+
+
+def test_a_budget_may_be_written_as_a_float():
+    assert sp.iterate(Scale(1), [1], 1e2, tol=0).t == 100

@@ -81,3 +81,23 @@ def test_the_semigroup_stops_dead_at_a_kink():
 def test_the_semigroup_is_stable_with_long_steps():
     flow = sp.integrate(sp.ForwardBackward(A, B), np.zeros(3), [0, 100], max_step=10)
     assert error(flow.state) < 1e-6
+
+
+def test_a_lipschitz_constant_alone_bounds_the_step():
+    known = sp.Operator(lambda x: 4 * x, lipschitz=4)
+    assert sp.ForwardBackward(None, known, 0.51).violations() == ["step < 2/lipschitz = 0.5"]
+    assert sp.ForwardBackward(None, known, 0.49).violations() == []
+
+
+@pytest.mark.parametrize(
+    "make", [sp.ForwardBackward, lambda A, D: sp.PenaltyFBF(sp.Problem(A, D))], ids=["fb", "fbf"]
+)
+def test_a_weak_operator_does_not_pass_for_convergence(make):
+    fit = sp.least_squares(1e-6 * M, 1e-6 * M @ [1, 2, 3])
+    found = sp.iterate(make(None, fit), np.zeros(3), 5000)
+    assert found.status == "converged"
+    assert_allclose(found.solution, [1, 2, 3], atol=1e-6)
+
+
+def test_the_semigroup_runs_in_double_precision():
+    assert sp.integrate(sp.ForwardBackward(A, B), np.ones(3, "f4"), 0.1).solution.dtype == float

@@ -3,6 +3,8 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.integrate import solve_ivp
 
 from imgrecon import Notice
 from imgrecon import splitting as sp
@@ -92,3 +94,65 @@ def test_the_bound_on_eta_is_named_but_only_sufficient():
 def test_the_flow_refuses_its_singularity():
     with pytest.raises(ValueError, match="t > 0"):
         sp.integrate(sp.Inertial(ROTATION), [1, 1], [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("A", "start", "alpha", "beta", "eta", "expected"),
+    [
+        *[
+            (ROTATION, [1, -1], 5.25, 2.5, eta, count)
+            for eta, count in [(0.1, 2595), (0.5, 2971), (1, 3775), (2, 5874), (5, 13031)]
+        ],
+        *[
+            (COMONOTONE, [1, 1], 10, beta, 2, count)
+            for beta, count in enumerate([58989, 3579, 845, 342, 181, 111, 75, 53], start=2)
+        ],
+    ],
+)
+def test_cripa_s_on_the_same_clock_is_the_method_started_from_y_equal_to_x(
+    A, start, alpha, beta, eta, expected
+):
+    method = sp.CRIPAS(A, a1=alpha, a2=beta, b=1, c=1, lam=eta, k0=1 / eta)
+    with pytest.warns(Notice, match="c > max"):
+        assert steps(method, start) == pytest.approx(expected, abs=1)
+
+
+def test_the_flow_of_cripa_s_is_its_second_order_equation():
+    G = 0.5 * 3 * (np.eye(2) - np.linalg.inv(np.eye(2) + 0.5 * np.array(ROTATION))) / 0.5
+
+    def field(t, u):
+        x, v, clock = u[:2], u[2:], t - 1 + 7.875
+        return np.r_[v, -5.25 / clock * v - G @ v - 2.5 / clock * G @ x]
+
+    expected = solve_ivp(field, (0.1, 100), np.ones(4), rtol=1e-10, atol=1e-13).y[:2, -1]
+    assert_allclose(flow(sp.CRIPAS(ROTATION, lam=0.5, k0=3))[0], expected, rtol=1e-5)
+
+
+def test_the_iteration_of_attouch_laszlo_solves_its_implicit_step():
+    method = sp.AttouchLaszlo(ROTATION, alpha=3, b=0.5, lam=0.7)
+    x = [np.ones(2)] * 2
+    x += list(sp.iterate(method, x[0], 5, record={"x": lambda s: s.x}).history["x"])
+
+    def G(k):
+        index = 0.7 * k**2
+        return (x[k] - np.linalg.solve(np.eye(2) + index * np.array(ROTATION), x[k])) / index
+
+    for k in range(1, 6):
+        move = (1 - 3 / k) * (x[k] - x[k - 1]) - 0.5 * (G(k + 1) - G(k)) - G(k + 1)
+        assert_allclose(x[k + 1] - x[k], move, atol=1e-12)
+    assert np.linalg.norm(sp.iterate(method, x[0], 2000).solution) < 0.01
+
+
+def test_a_matrix_shows_its_own_modulus():
+    assert sp.Inertial(COMONOTONE, eta=0.9).violations() == ["eta > −2·rho = 1"]
+    assert sp.Inertial(COMONOTONE, eta=1.1).violations() == []
+    assert sp.CRIPAS(COMONOTONE).violations() == ["a monotone A"]
+    assert sp.AttouchLaszlo(COMONOTONE).violations() == ["a monotone A"]
+
+
+@pytest.mark.parametrize("solve", [sp.iterate, sp.integrate])
+@pytest.mark.parametrize("A", [-np.eye(2), -sparse.eye_array(2)])
+def test_a_singular_resolvent_ends_as_divergence(solve, A):
+    with pytest.warns(Notice, match="singular|rho") as caught:
+        assert solve(sp.Inertial(A), [1, 1], 10).status == "diverged"
+    assert "singular" in str(caught[-1].message)

@@ -2,6 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pylops
+import pyproximal
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
@@ -45,9 +46,10 @@ def test_matvec_and_rmatvec_are_enough():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_affine_resolvent_inverts_the_forward_step(kind):
+@pytest.mark.parametrize("unit", [1, 1 + 2j])
+def test_the_affine_resolvent_inverts_the_forward_step(kind, unit):
     G = gaussian(40, 40)
-    A, x = sp.Affine(kind(G - G.T + np.eye(40)), gaussian(8, 5)), gaussian(5, 8).T
+    A, x = sp.Affine(kind(G - G.T + np.eye(40)), gaussian(40)), unit * gaussian(5, 8).T
     for step in (0.1, 2.0, 0.1):
         p = A.prox(x, step)
         assert_allclose(p + step * A(p), x, atol=1e-9)
@@ -75,12 +77,32 @@ def test_cocoercivity(M, expected):
         (lambda: sp.Linear(np.sin, np.sin).norm, "no shape"),
         (lambda: sp.Linear([[np.nan]]).norm, "NaN"),
         (lambda: sp.Affine(np.ones((2, 3))), "square"),
-        (lambda: sp.least_squares(np.eye(2), [1])(np.ones(2)), "b has 1"),
+        (lambda: sp.least_squares(np.eye(2), [1])(np.ones(2)), r"b has \(1,\)"),
         (lambda: sp.least_squares(np.eye(2), [1, 1])(np.ones(3)), "takes 2 values"),
         (lambda: sp.Problem(A=sp.least_squares(np.eye(2), [1, 1])), "no resolvent"),
+        (lambda: sp.Affine(aslinearoperator(np.ones((2, 3)))), "square"),
+        (lambda: sp.Linear(pylops.Gradient((4, 5)))(np.ones((5, 4))), "takes 4×5"),
+        (lambda: sp.least_squares(pylops.Identity((4, 5)), np.eye(5, 4))(np.eye(4, 5)), "b has"),
+        (lambda: sp.Problem(A=sp.resolvents.box), "call those"),
+        (lambda: sp.Problem(A=lambda x: x), r"\(x, step\)"),
+        (lambda: sp.Problem(A=pyproximal.L1), "instance"),
         (lambda: sp.Operator(np.sin, lipschitz=-1), "lipschitz"),
     ],
 )
 def test_bad_operators_are_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("function", "lipschitz"),
+    [
+        (pyproximal.L2(pylops.Diagonal(np.array([1.0, 3])), np.array([2.0, 6]), sigma=2), 18),
+        (pyproximal.L2(b=np.full(2, 2.0), sigma=5), 5),
+        (pyproximal.Quadratic(pylops.Diagonal(np.array([1.0, 3])), -np.array([2.0, 6])), 3),
+    ],
+)
+def test_pyproximal_quadratics_need_no_constant(function, lipschitz):
+    method = sp.ForwardBackward(None, function)
+    assert method.step == pytest.approx(1 / lipschitz)
+    assert_allclose(sp.iterate(method, [0, 0]).solution, 2, atol=1e-7)

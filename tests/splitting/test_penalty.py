@@ -61,6 +61,12 @@ def test_fb_fails_on_the_skew_problem():
     assert_allclose(found, [1.125304, 1.138839], atol=1e-6)
 
 
+def test_a_larger_tikhonov_term_hides_that_failure_by_damping_the_rotation():
+    with pytest.warns(Notice, match="cocoercive D"):
+        found = errors(sp.PenaltyFB(sp.Problem(A, SKEW, B), PowerSchedule(0.1, 1, 0.15, 0.17)))
+    assert found[1] < 0.1
+
+
 def test_sfbp_finds_some_solution():
     limit = np.array([3, 3, 3, 1])
     found = states(sp.SFBP(sp.Problem(resolvents.box(-limit, limit, plus=A), PULL, B)))
@@ -167,3 +173,35 @@ def test_plain_functions_need_a_constant_or_a_step():
     with pytest.raises(ValueError, match="lipschitz"):
         sp.PenaltyFBF(problem)
     assert_allclose(sp.iterate(sp.PenaltyFBF(problem, step=0.5), [5]).solution, 1)
+
+
+def test_a_relaxation_that_grows_past_one_warns_once():
+    method = sp.PenaltyFB(sp.Problem(D=np.eye(1)), gamma=lambda k: k / 3)
+    with pytest.warns(Notice, match="gamma ≤ 1, and has 1.33 at t = 4") as caught:
+        sp.iterate(method, [1], 5)
+    assert len(caught) == 1
+
+
+def test_a_matrix_that_is_not_monotone_is_named():
+    assert sp.PenaltyFBF(sp.Problem(D=np.diag([1, -1]))).violations() == ["a monotone D"]
+
+
+def test_the_step_of_sfbp_shrinks_without_a_smooth_penalty_too():
+    problem = sp.Problem(D=sp.Affine([[0, 1], [-1, 0]], [-1, 1]))
+    run = sp.iterate(sp.SFBP(problem, PowerSchedule(0, s=0.6)), [0, 0], 5000)
+    assert_allclose(run.solution, [1, 1], atol=0.05)
+    assert sp.SFBP(problem, step=0.1).violations() == ["a step that shrinks like 1/beta"]
+
+
+def test_a_schedule_that_overflows_ends_as_divergence():
+    method = sp.PenaltyFB(sp.Problem(A, PULL, B), PowerSchedule(r=1, s=300))
+    with pytest.warns(Notice, match=r"r \+ s|diverged"):
+        assert sp.iterate(method, START).status == "diverged"
+
+
+def test_functions_may_return_plain_tuples_for_a_pair_of_unknowns():
+    # The saddle point of (x − 1)(y − 2).
+    D = sp.Operator(lambda u: (u[1] - 2, 1 - u[0]), lipschitz=1)
+    problem = sp.Problem(lambda u, step: (u[0].clip(0), u[1]), D)
+    run = sp.iterate(sp.PenaltyFBF(problem), (np.zeros(1), np.zeros(1)))
+    assert_allclose(run.solution, [[1], [2]], atol=1e-7)

@@ -56,3 +56,13 @@ def test_the_simplex_keeps_its_sum_far_from_the_origin():
 def test_bad_parameters_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_huber_shrinks_a_complex_number_along_its_own_direction():
+    assert_allclose(r.huber(1)(np.array([3 + 4j, 0.6j]), 1.0), [2.4 + 3.2j, 0.3j])
+
+
+@pytest.mark.parametrize("resolvent", [r.box(0, 1), r.simplex()])
+def test_ordered_sets_refuse_complex_numbers(resolvent):
+    with pytest.raises(TypeError, match="real"):
+        resolvent(np.array([1j, 2]), 1.0)
