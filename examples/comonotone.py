@@ -9,7 +9,7 @@ from imgrecon import Notice
 from imgrecon import splitting as sp
 
 args = options(__doc__)
-warnings.simplefilter("ignore", Notice)  # some of the paper's runs lie outside the theory
+warnings.simplefilter("ignore", Notice)  # Attouch-László with λ = 0.2 is outside its range
 rotation, comonotone = [[0, -1], [1, 0]], [[-0.4, 0.8], [-0.8, -0.4]]
 size = {"size": lambda state: np.linalg.norm(state.x)}
 
@@ -25,11 +25,11 @@ def show_flow(panel, name, method, style="-"):
 
 def show_iteration(panel, name, method, start, style="-"):
     run = sp.iterate(
-        method, start, 100_000, tol=0, record=size, callback=lambda s: np.linalg.norm(s.x) <= 1e-7
+        method, start, 300_000, tol=0, record=size, callback=lambda s: np.linalg.norm(s.x) <= 1e-7
     )
     panel.loglog(run.history["t"], run.history["size"], style, label=name)
     panel.set(xlabel="step", ylabel="‖x‖")
-    print(f"{panel.get_title()}, {name}: {run.t} steps")
+    print(f"{panel.get_title()}, {name}: {'' if run.status == 'stopped' else 'over '}{run.t} steps")
 
 
 figure, axes = panels(2, 3)
@@ -56,7 +56,7 @@ axes[3].semilogx(times, run.history["x"], label=["x₁", "x₂"])
 axes[3].set(xlabel="t")
 for beta in (2, 5, 10, 15):
     show_flow(axes[4], f"β = {beta}", sp.Inertial(comonotone, alpha=20, beta=beta, eta=2, rho=-0.5))
-for beta in range(2, 10) if args.long else (3, 5, 7, 9):
+for beta in (1.5, *range(2, 10)) if args.long else (3, 5, 7, 9):
     method = sp.Inertial(comonotone, alpha=10, beta=beta, eta=2, rho=-0.5)
     show_iteration(axes[5], f"β = {beta}", method, [1, 1])
 save(figure, args.output)

@@ -15,8 +15,9 @@ def flow(start, c, lam, end, g=None, coupling=1.0, **options):
 
     blocks = sp.Block(gradient, resolvents.l1(), c), sp.Block(gradient, g or resolvents.l1(), c)
     record = {"point": lambda state: np.hstack(state.x)}
+    times = end * np.linspace(0, 1, 400) ** 2  # densest where the path bends
     return sp.integrate(
-        sp.BlockForwardBackward(*blocks, lam=lam), start, end, record=record, **options
+        sp.BlockForwardBackward(*blocks, lam=lam), start, times, record=record, **options
     ).history
 
 
