@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import psf as psfs
-from imgrecon._units import as_fraction, saturate
+from imgrecon._units import saturate
+from imgrecon.cli import _demo
 
 SIDE = 256
+_camera = cache(_demo.camera)
 
 
 @dataclass(frozen=True)
@@ -96,10 +98,3 @@ def tile(image: NDArray, shape: tuple[int, ...]) -> NDArray:
     """`image` repeated or cut to `shape`."""
     missing = [(0, max(side - have, 0)) for side, have in zip(shape, image.shape, strict=True)]
     return np.ascontiguousarray(np.pad(image, missing, mode="wrap")[: shape[0], : shape[1]])
-
-
-@cache
-def _camera() -> NDArray:
-    from skimage import data
-
-    return as_fraction(data.camera()).reshape(SIDE, 2, SIDE, 2).mean(axis=(1, 3))

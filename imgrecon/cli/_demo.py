@@ -31,7 +31,7 @@ def run(arguments: Namespace, console: Console) -> int:
     for path in (*pictures.values(), *outputs.values(), plot):
         check_writable(path)
 
-    truth = _camera()
+    truth = camera()
     blurred = blur(truth, PSF, boundary="reflect", noise_level=NOISE_LEVEL, seed=0)
     _save(pictures["truth"], truth)
     _save(pictures["blurred"], blurred)
@@ -67,7 +67,7 @@ def run(arguments: Namespace, console: Console) -> int:
     return DONE
 
 
-def _camera() -> NDArray:
+def camera() -> NDArray:
     """The camera man that ships inside scikit-image, averaged to 256×256."""
     from skimage import data
 
