@@ -83,12 +83,12 @@ def test_ome_zarr_is_never_loaded_whole(run, monkeypatch):
 
 
 def test_scheduler_takes_stores_and_files(run, tmp_path):
-    distributed = pytest.importorskip("distributed")
+    dask, distributed = map(pytest.importorskip, ("dask", "distributed"))
     image = noise("ZYX")
     expected = imgrecon.deblur(image, FLAT, **QUICK)
-    with distributed.LocalCluster(
-        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
-    ) as cluster:
+    here = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    # A worker in this process makes its client the default one, so the setting is put back.
+    with dask.config.set(scheduler=None), distributed.LocalCluster(n_workers=1, **here) as cluster:
         for suffix in (".zarr", ".tif"):
             io.write(f"in{suffix}", image)
             line = f"deblur in{suffix} -o out{suffix} --psf {FLAT} {FLAGS} --scheduler"
