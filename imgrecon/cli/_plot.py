@@ -65,12 +65,11 @@ def draw_comparison(
         columns = 2 + (psf is not None) + (isnr is not None)
         figure = _figure(columns, rows)
         grid = figure.add_gridspec(rows, columns)
-        lows, highs = zip(*(_limits(v.pixels.max(axis=0)) for v in (before, after)), strict=True)
-        # One scale is the fair comparison, unless gathering the light leaves the first one dark.
-        shared = highs[1] - lows[1] < 2 * (highs[0] - lows[0])
+        scales = grey_scales(before, after)
+        shared = scales[0] == scales[1]
         titles = "Before", f"After, weight {weight:.2g}"
-        for column, (shown, title) in enumerate(zip((before, after), titles, strict=True)):
-            limits = (min(lows), max(highs)) if shared else (lows[column], highs[column])
+        for column, shown in enumerate((before, after)):
+            title, limits = titles[column], scales[column]
             notes = ["middle"] * shown.cropped + [f"white is {limits[1]:.3g}"] * (not shared)
             title += f"\n({', '.join(notes)})" if notes else ""
             panels = [figure.add_subplot(grid[row, column]) for row in range(rows)]
@@ -80,6 +79,16 @@ def draw_comparison(
         if isnr is not None:
             _show_curves(figure.add_subplot(grid[:, -1]), {"": isnr})
         _save(figure, path)
+
+
+def grey_scales(before: View, after: View) -> list[tuple[float, float]]:
+    """Black and white for each view."""
+    lows, highs = zip(*(_limits(v.pixels.max(axis=0)) for v in (before, after)), strict=True)
+    black = min(lows)
+    # One scale is the fair comparison, unless gathering the light leaves the first one dark.
+    if highs[1] - black < 2 * (highs[0] - black):
+        return [(black, max(highs))] * 2
+    return list(zip(lows, highs, strict=True))
 
 
 def draw_psf(path: Path, psf: Loaded, spacing: Sequence[float] | None) -> None:

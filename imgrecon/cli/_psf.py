@@ -14,7 +14,9 @@ from imgrecon.cli import _scene
 from imgrecon.cli._console import Console
 from imgrecon.cli._errors import DONE, UsageError, usage
 from imgrecon.cli._kernel_files import check_psf_suffix, save_psf
+from imgrecon.cli._masks import visible_part
 from imgrecon.cli._plot import check_plot_suffix, draw_psf
+from imgrecon.cli._range import Stretch
 from imgrecon.cli._tasks import check_apart, psf_file
 from imgrecon.io._atomic import check_writable
 from imgrecon.io._axes import SPATIAL, order_like
@@ -86,7 +88,6 @@ def _load(arguments: Namespace) -> _Found:
 
 
 def _estimate(arguments: Namespace) -> _Found:
-    from imgrecon.cli._restore import own_range
     from imgrecon.restoration.blind import estimate_for_deblur
 
     psf = _scene.Psf(arguments.psf)
@@ -96,17 +97,19 @@ def _estimate(arguments: Namespace) -> _Found:
     if arguments.size:
         spec = spec._replace(parameters={"size": arguments.size})
     with about(Path(arguments.source)):
-        picture = _scene.read(arguments.source, arguments)
+        picture = Stretch(_scene.read(arguments.source, arguments)).picture()
+        if arguments.linear:
+            _scene.check_srgb(picture)
         scene = _scene.Scene.of(picture, psf, arguments.spacing)
-        options = Options(**own_range(picture, {"linear": arguments.linear}), **scene.keywords)
-        pixels, mask = scene.arrange(picture.image), scene.arrange(picture.visible)
+        options = Options(linear=arguments.linear, **scene.keywords)
+        pixels, mask = map(scene.arrange, visible_part(picture, scene))
         kernel, fitted, _ = estimate_for_deblur(pixels, mask, spec, options, None)
     return _Found(Loaded(np.asarray(kernel), False), scene.spacing, fitted)
 
 
 def _average(arguments: Namespace) -> _Found:
     with about(Path(arguments.source)):
-        picture = _scene.read(arguments.source, arguments)
+        picture = Stretch(_scene.read(arguments.source, arguments)).picture()
         axes, order = order_like(picture.axes, "TRQSC" + SPATIAL)
         sizes = dict(zip(picture.axes, picture.shape, strict=True))
         if any(sizes.get(letter, 1) > 1 for letter in "TRQ"):

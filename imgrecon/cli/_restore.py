@@ -16,6 +16,8 @@ from imgrecon._units import full_scale
 from imgrecon.cli import _depth, _plot, _scene
 from imgrecon.cli._batch import Batch
 from imgrecon.cli._kernel_files import psf_picture, save_psf
+from imgrecon.cli._masks import read_mask, visible_part
+from imgrecon.cli._range import Stretch
 from imgrecon.cli._scene import Psf, Scene
 from imgrecon.cli._tasks import Task
 from imgrecon.io._atomic import check_writable
@@ -24,7 +26,6 @@ from imgrecon.io._write import check_output
 from imgrecon.io._zarr_read import is_store
 from imgrecon.psf._load import Loaded
 from imgrecon.restoration.deblur import _checked_truth, deblur
-from imgrecon.restoration.job import observed_in
 from imgrecon.restoration.result import Result
 
 Advance = Callable[[float], None]
@@ -77,32 +78,32 @@ def _restore_picture(
 ) -> Outcome:
     arguments = settings.arguments
     check_output(task.output, picture)
+    stretch, dtype = Stretch(picture), _depth.working_type(picture, arguments.dtype)
     scene = _checked_scene(picture, task, settings)
     truth = None if task.truth is None else _read_truth(task.truth, picture, arguments)
-    mask = picture.visible
+    shown, mask = visible_part(stretch.picture(), scene)
+    pixels = scene.arrange(shown)
     if task.mask is not None:
-        given = _read_mask(task.mask, scene, picture.shape, arguments)
+        given = read_mask(task.mask, scene, picture.shape, _scene.pixel_limit(arguments))
         mask = given if mask is None else given & mask
     keywords = {
-        **own_range(picture, settings.keywords),
+        **stretch.keywords(settings.keywords, dtype),
         **scene.keywords,
         "mask": scene.arrange(mask),
-        "dtype": _depth.working_type(picture, arguments.dtype),
         "workers": cores,
         "progress": advance,
     }
     if arguments.scheduler:
         from imgrecon.cli._stores import on_cluster
 
-        result = on_cluster(scene, picture, task.output, arguments.scheduler, keywords)
+        result = on_cluster(scene, pixels, task.output, arguments.scheduler, keywords)
     else:
         # Following the ISNR at each step costs time, so only those who show it ask for it.
-        followed = scene.arrange(truth) if task.plot or arguments.history else None
-        pixels: Any = scene.arrange(picture.image)
+        followed = scene.arrange(stretch.apply(truth)) if task.plot or arguments.history else None
         psf: Any = scene.psf
         result = deblur(pixels, psf, truth=followed, history=arguments.history, **keywords)
 
-    image = scene.unarrange(result.image)
+    image = stretch.undo(scene.unarrange(result.image), dtype)
     outcome = Outcome(result.weight, result.iterations, result.status, result.fitted)
     outcome.history = result.history if arguments.history else None
     if truth is not None:
@@ -122,10 +123,11 @@ def _restore_store(task: Task, settings: Settings, batch: Batch, advance: Advanc
     store = io.open_store(task.input, axes=arguments.axes)
     store = _scene.with_channel_axis(store, arguments.channel_axis)
     scene = _checked_scene(store, task, settings)
-    mask = None if task.mask is None else _read_mask(task.mask, scene, store.shape, arguments)
+    limit = _scene.pixel_limit(arguments)
+    mask = None if task.mask is None else read_mask(task.mask, scene, store.shape, limit)
     with ExitStack() as until_done:
         keywords = {
-            **own_range(store, settings.keywords),
+            **settings.keywords,
             **scene.keywords,
             "mask": scene.arrange(mask),
             "dtype": _depth.streamed_type(store.dtype, arguments.dtype),
@@ -140,22 +142,9 @@ def _restore_store(task: Task, settings: Settings, batch: Batch, advance: Advanc
     return Outcome(result.weight, result.iterations, result.status, result.fitted, seconds=seconds)
 
 
-def own_range(source: io.Picture | io.Store, keywords: dict[str, Any]) -> dict[str, Any]:
-    """`keywords`, for a file whose white may be under its type's maximum."""
-    white = source.metadata.white
-    if keywords.get("linear") and source.metadata.colour == "CMYK":
-        raise ValueError("--linear is for sRGB, and this is CMYK; leave it out")
-    if white is None or white == full_scale(source.dtype):
-        return keywords
-    if keywords.get("linear"):
-        raise ValueError(
-            f"--linear needs white at {full_scale(source.dtype):g}, and here it is {white:g}; "
-            "leave it out, or save the picture with 16 bits"
-        )
-    return keywords if source.dtype.kind == "f" else {"bounds": (0, white)} | keywords
-
-
 def _checked_scene(source: io.Picture | io.Store, task: Task, settings: Settings) -> Scene:
+    if settings.arguments.linear:
+        _scene.check_srgb(source)
     scene = Scene.of(source, settings.psf, settings.arguments.spacing)
     if task.saved_psf and isinstance(scene.psf, Loaded):
         check_output(task.saved_psf, psf_picture(task.saved_psf, scene.psf, scene.spacing))
@@ -171,15 +160,6 @@ def _read_truth(path: Path, picture: io.Picture, arguments: Namespace) -> NDArra
             scaled = truth.image * (picture.white / truth.white)
             return _checked_truth(scaled, picture.image.astype(float))
         return _checked_truth(truth.image, picture.image)
-
-
-def _read_mask(path: Path, scene: Scene, shape: tuple[int, ...], arguments: Namespace) -> NDArray:
-    drawn = io.read(path, max_pixels=_scene.pixel_limit(arguments))
-    with about(path):
-        mask = observed_in(drawn.image)
-        if drawn.metadata.colour == "RGB" and mask.shape != shape:
-            mask = np.asarray(mask.all(axis=drawn.channel_axis))
-        return scene.spread(mask, shape)
 
 
 def _write_reports(

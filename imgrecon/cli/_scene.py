@@ -43,6 +43,11 @@ def with_channel_axis(source: Source, axis: int | None) -> Source:
     return replace(source, axes=others[:axis] + "C" + others[axis:])
 
 
+def check_srgb(source: io.Picture | io.Store) -> None:
+    if source.metadata.colour == "CMYK":
+        raise ValueError("--linear is for sRGB, and this is CMYK; leave it out")
+
+
 def stated_spacing(source: io.Picture | io.Store, given: Any) -> Spacing:
     """The voxel size along (Z,) Y, X, from --spacing or else from the file."""
     if given is not None:

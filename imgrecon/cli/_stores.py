@@ -32,12 +32,11 @@ def store_to_store(scene: Scene, store: io.Store, output: Path, keywords: dict[s
 
 
 def on_cluster(
-    scene: Scene, picture: io.Picture, output: Path, scheduler: str, keywords: dict[str, Any]
+    scene: Scene, source: NDArray, output: Path, scheduler: str, keywords: dict[str, Any]
 ) -> Result:
-    """For a picture in memory. The workers write a hidden store beside `output`."""
+    """For arranged pixels in memory. The workers write a hidden store beside `output`."""
     require("dask.array", "dask")
     zarr = require("zarr", "dask")
-    source = scene.arrange(picture.image)
     with TemporaryDirectory(prefix=".partial-", dir=output.absolute().parent) as folder:
 
         @contextmanager

@@ -95,7 +95,9 @@ def check_distinct(inputs: Iterable[PathLike], outputs: Iterable[PathLike]) -> N
         if key in around or stores.intersection(target.parents):
             raise FileError.about(output, "the output holds an input or lies in one; move it")
         if key in seen:
-            raise FileError.about(output, "two results would get this name; rename one input")
+            raise FileError.about(
+                output, "two results would get this name; rename an input or an output"
+            )
         seen.add(key)
 
 

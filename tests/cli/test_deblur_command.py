@@ -8,6 +8,7 @@ import pytest
 import imgrecon
 from imgrecon import io, metrics
 from imgrecon.cli._parser import parse
+from imgrecon.cli._plot import View, grey_scales
 from imgrecon.restoration.options import Options
 from imgrecon.splitting import PowerSchedule
 
@@ -135,6 +136,69 @@ def test_twelve_bits_stay_under_their_white(run, sharp):
     io.write("in.tif", io.Picture(steps, "YX", metadata=io.Metadata(bits=12, white=4095)))
     run(f"deblur in.tif -o out.npy --psf {DISK} --weight 1e-5 --max-iter 20")
     assert np.load("out.npy").max() == 4095
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "",
+        "--linear",
+        "--dtype float32",
+        "--bounds {low},{high}",
+        "--noise poisson --background {low} --gain {gain}",
+    ],
+)
+def test_twelve_bits_give_the_picture_that_sixteen_give(run, sharp, flags):
+    scene = sharp / 255
+    scene[20:23, 30:33] = 9  # a lamp, which the camera clips
+    seen = imgrecon.blur(scene, DISK, noise_level=0.005, seed=0).clip(0, 1)
+    twelve, results = np.rint(seen * 4095) / 4095, []
+    for bits, white in ((12, 4095), (16, 65535)):
+        metadata = io.Metadata(bits=bits, white=white)
+        for name, image in (("in.tif", twelve), ("truth.tif", scene.clip(0, 1))):
+            io.write(name, io.Picture(np.rint(image * white).astype("u2"), metadata=metadata))
+        more = flags.format(low=0.1 * white, high=0.8 * white, gain=1e-4 * white)
+        ran = run(f"deblur in.tif -o out.npy --psf {DISK} --truth truth.tif --history {more}")
+        [record] = ran.records
+        assert record["history"]["isnr"][-1] == pytest.approx(record["isnr"], abs=0.05)
+        results.append(np.load("out.npy") / white)
+    np.testing.assert_allclose(*results, atol=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "white", "dtype"),
+    [("mask.jpg", 255, "u1"), ("mask.png", 1, "u1"), ("mask.npy", 255, "i8"), ("m.tif", 1, "f4")],
+)
+def test_a_mask_is_read_as_programs_save_it(run, blurred, name, white, dtype):
+    observed = np.ones(blurred.shape, bool)
+    observed[11:21, 13:30] = False
+    io.write(name, (observed * white).astype(dtype))
+    ran = run(f"{JOB} -o out.png --weight 1e-3 --mask {name}")
+    expected = imgrecon.deblur(blurred, DISK, weight=1e-3, mask=observed)
+    np.testing.assert_array_equal(io.read("out.png"), expected)
+    assert ("grey pixels" in ran.err) == (name == "mask.jpg")
+
+
+def test_a_frame_that_shows_nothing_leaves_the_others_alone(run, blurred):
+    hidden = np.random.default_rng(0).integers(0, 256, blurred.shape, np.uint8)
+    alpha = np.stack([np.full_like(blurred, 255), np.zeros_like(blurred)])
+    io.write("in.tif", io.Picture(np.stack([blurred, hidden]), "TYX", alpha))
+    assert run(f"deblur in.tif -o out.tif --psf {DISK}").status == 0
+    result = io.read("out.tif")
+    np.testing.assert_array_equal(result.alpha, alpha)
+    np.testing.assert_array_equal(result.image[0], imgrecon.deblur(blurred, DISK))
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "scales"),
+    [
+        pytest.param((120, 200), (40, 240), [(40, 240), (40, 240)], id="print gains contrast"),
+        pytest.param((5, 100), (0, 900), [(5, 100), (0, 900)], id="a bead gathers its light"),
+    ],
+)
+def test_plot_shares_its_grey_scale_unless_the_input_would_be_dark(before, after, scales):
+    views = (View(np.repeat(levels, 8).reshape(1, 4, 4, 1)) for levels in (before, after))
+    assert grey_scales(*views) == scales
 
 
 @pytest.mark.parametrize("extra", ["", "--truth truth.png"])

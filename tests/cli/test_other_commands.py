@@ -70,6 +70,15 @@ def test_beads_give_a_psf_for_each_channel(run):
     np.testing.assert_allclose(psf.load("psf.tif"), expected, atol=1e-3)
 
 
+def test_a_bead_clipped_at_twelve_bits_is_left_out(run):
+    points = np.zeros((60, 60))
+    points[15, 15], points[40, 42] = 50_000, 75_000
+    beads = np.rint(100 + ndimage.gaussian_filter(points, 1.5)).clip(max=4095).astype(np.uint16)
+    io.write("beads.tif", io.Picture(beads, metadata=io.Metadata(bits=12, white=4095)))
+    assert "saturated" in run("psf beads beads.tif --size 17 -o psf.npy").err
+    np.testing.assert_allclose(np.load("psf.npy"), psf.gaussian(1.5, 17), atol=1e-4)
+
+
 def test_an_estimate_is_reported_and_saved(run):
     from skimage.data import camera
 

@@ -1,0 +1,51 @@
+"""Which pixels of a file count as observed: by its alpha, and by --mask."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon import io
+from imgrecon._notices import notify
+from imgrecon.cli._scene import Scene
+from imgrecon.io._errors import about
+
+# Soft brushes and JPEG leave a little grey. More than this is a picture given by mistake.
+_MOST_GREY = 0.05
+
+
+def visible_part(picture: io.Picture, scene: Scene) -> tuple[NDArray, NDArray | None]:
+    """The pixels and their mask, as stored. A frame that shows nothing is solved as a blank."""
+    visible = picture.visible
+    if visible is None:
+        return picture.image, None
+    within = tuple(i for i, letter in enumerate(scene.stored) if letter in scene.space + "S")
+    hidden = ~visible.any(axis=within, keepdims=True)
+    if not hidden.any():
+        return picture.image, visible
+    return np.where(hidden, picture.dtype.type(0), picture.image), visible | hidden
+
+
+def read_mask(path: Path, scene: Scene, shape: tuple[int, ...], max_pixels: int | None) -> NDArray:
+    drawn = io.read(path, max_pixels=max_pixels)
+    with about(path):
+        mask = _white(drawn)
+        if drawn.metadata.colour == "RGB" and mask.shape != shape:
+            mask = np.asarray(mask.all(axis=drawn.channel_axis))
+        return scene.spread(mask, shape)
+
+
+def _white(drawn: io.Picture) -> NDArray:
+    values = drawn.image
+    if values.dtype.kind == "b":
+        return values
+    # Programs save 0 and 1, or 0 and 255, in any type.
+    top = values.max()
+    white = float(top) if top in (1, 255) else drawn.white
+    mask = values > white / 2
+    dark, bright = abs(values) <= white / 8, mask & (abs(values - white) <= white / 8)
+    if np.mean(dark | bright) < 1 - _MOST_GREY:
+        raise ValueError("the mask must be white or 1 where a pixel was observed, and else black")
+    if ((values != 0) & (values != white)).any():
+        notify("the mask has grey pixels; those brighter than half of white count as observed")
+    return mask
