@@ -84,6 +84,21 @@ def test_a_blind_run_restores_and_carries_its_psf(shaken, estimate):
     assert_allclose(deblur(blurred, result.psf, weight=result.weight), result.image, atol=1e-4)
 
 
+@pytest.mark.parametrize(("noise", "least", "most"), [(0, 3.9, 4.1), (0.02, 1, 1.1)])
+def test_the_weight_allows_for_the_estimates_errors_where_noise_is_low(noise, least, most):
+    scene = ndimage.gaussian_filter(data.camera()[50:250, 150:350] / 255, 0.7)
+    blurred = valid_blur(scene, imgrecon.psf.disk(5), noise)[1]
+    result = deblur(blurred, "disk:auto", max_iter=1)
+    assert least < result.weight / deblur(blurred, result.psf, max_iter=1).weight < most
+
+
+@pytest.mark.parametrize("name", ["gravel", "moon", "rocket"])
+def test_texture_and_weak_edges_are_not_made_worse(name):
+    scene = dict(benchmark.photos(None))[name][100:400, 150:450]
+    truth, blurred = valid_blur(scene, HOOK, 0.01)
+    assert levin.score(deblur(blurred, "blind").image, truth) > levin.score(blurred, truth)
+
+
 def test_a_given_weight_is_kept(shaken):
     assert deblur(shaken[1], "blind:size=21", weight=2e-3, max_iter=1).weight == 2e-3
 
@@ -216,7 +231,7 @@ def test_bad_input_is_refused_with_its_cause(settings, error, message):
 
 def test_levins_captures_reach_their_target(public_data):
     given, blind, known = np.transpose([benchmark.scores(c) for c in levin.load(public_data)])
-    assert blind.mean() >= 31.5
+    assert blind.mean() >= 32.3
     assert np.sum(benchmark.error_ratio(blind, known) < 3) >= 14
     assert (blind > given).all()
 

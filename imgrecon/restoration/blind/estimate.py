@@ -32,7 +32,9 @@ _LEAST_SIDE = 32
 # free-form kernel takes in the scene's soft edges too.
 _EVIDENCE_FOR_FITTED = ((0.8, 0.7), (1.5, 0.95))
 _EVIDENCE_FOR_FREE_FORM = ((1.3, 0.6), (2.0, 0.97))
-_STRENGTH = 1.5  # an estimated kernel's errors act as more noise
+# An estimate's errors act as this much more noise, in the crops' units. The automatic weight misses
+# them, and it matters where the picture's own noise is less.
+_MODEL_ERROR, _MOST_STRENGTH = 0.004, 4.0
 
 
 def estimate_psf(
@@ -105,8 +107,8 @@ def estimate_for_deblur(
     size = limit - 1 + limit % 2
     crops = choose_crops(pixels, mask, layout, size, options.linear)
     if found := _find(spec.kind, crops, size):
-        if options.searches and spec.kind == "blind":
-            options = replace(options, strength=_STRENGTH * options.strength)
+        if options.searches:
+            options = replace(options, strength=_strength(crops.noise) * options.strength)
         return *found, options
     name = "blur" if spec.kind == "blind" else f"{spec.kind} blur"
     notify(f"no {name} of up to {size} pixels was found, so the PSF is a single pixel")
@@ -114,6 +116,11 @@ def estimate_for_deblur(
     if options.searches:
         options = replace(options, weight=0.0)
     return np.ones((1, 1)), dict(_NO_BLUR[spec.kind]), options
+
+
+def _strength(noise: float) -> float:
+    total = math.hypot(noise, _MODEL_ERROR)
+    return total / max(noise, total / _MOST_STRENGTH)
 
 
 def _layout(shape: tuple[int, ...], channel_axis: int | None) -> Layout:

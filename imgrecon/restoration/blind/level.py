@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from imgrecon.restoration.blind.crops import Crops
 from imgrecon.restoration.fill import fill_grid
@@ -27,6 +28,7 @@ _THRESHOLDS = 0.25**2 / 2.0 ** np.arange(12)
 _KNEE = 1 / 3
 _SWEEPS = 10
 _FAINT = 0.08  # of the typical entry
+_ISLAND = 0.1  # of the heaviest connected piece
 
 
 class Level:
@@ -139,10 +141,14 @@ def _for_both_parts(multiplier: NDArray) -> NDArray:
 
 
 def _pruned(psf: NDArray) -> NDArray:
-    """Sum 1, without the entries whose neighbourhood is faint: a trail outlives a speck."""
+    """Sum 1, without faint neighbourhoods and light islands: a trail outlives a speck."""
     padded = np.zeros((len(psf) + 2,) * 2, _SINGLE)
     padded[1:-1, 1:-1] = psf
     rows = padded[:-2] + 3 * padded[1:-1] + padded[2:]
     smooth = rows[:, :-2] + 3 * rows[:, 1:-1] + rows[:, 2:]
     kept = psf * (smooth >= _FAINT * np.square(smooth).sum() / smooth.sum())
+    # Left alone, a speck draws an echo into the image, which then feeds the speck.
+    pieces = ndimage.label(kept, np.ones((3, 3), bool))[0]
+    masses = np.bincount(pieces.ravel(), kept.ravel())
+    kept *= (masses >= _ISLAND * masses.max())[pieces]
     return kept / kept.sum()

@@ -13,8 +13,8 @@ _COARSEST_SIDE = 3
 _ROUNDS = 16
 # The price of a non-zero gradient at the end of the coarsest level and of the finest. Within a
 # level it falls to that from a multiple, so that each starts from the surest edges.
-_FIRST_PRICE, _LAST_PRICE, _FALL = 1.5e-2, 4e-4, 4.0
-_PRICE_OF_NOISE = 20.0  # times the variance: at any less, the image block would draw the noise
+_FIRST_PRICE, _LAST_PRICE, _FALL = 1.5e-2, 2.5e-4, 4.0
+_PRICE_OF_NOISE = 6.0  # times the variance: at any less, the image block would draw the noise
 _LEAST_PIXELS = 8
 
 
