@@ -92,6 +92,8 @@ class Console:
             return
         from numba.core import event
 
+        from imgrecon_kernels.jit import can_cache
+
         tell = self._tell_once
         seen = threading.Event()
 
@@ -102,7 +104,7 @@ class Console:
                 if seen.is_set() or not kernel.py_func.__module__.startswith("imgrecon"):
                     return
                 seen.set()
-                if kernel.stats.cache_path:
+                if can_cache():
                     tell("compiling the kernels for this machine; later runs start at once")
                 else:
                     tell("compiling the kernels; point NUMBA_CACHE_DIR at a folder to keep them")

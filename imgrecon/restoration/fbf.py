@@ -130,19 +130,22 @@ class SpectralFBF:
             run(duals.add_hessian_adjoint, rows, x, self._hessian_dual, stencil, second / s)
 
     def residual(self) -> NDArray:
-        """The data term's gradient on the frame, which is Kx − b for Gaussian noise.
+        """Kx − b on the frame. Needs a wrapping grid.
 
-        The dual, where there is one, knows it long before Kx has settled. Needs a wrapping grid.
+        For Gaussian noise that is the data's dual, which knows it long before Kx has settled.
         """
         fit, transform = self._fit, self.transform
         field = Field(self._work.pixels, self._spare_spectrum)
         transform.multiply(field.spectrum, fit.x, fit.start.response)
         transform.last_axis(field.spectrum, True)
-        if fit.mode == primal.DUAL:
+        from_dual = fit.mode == primal.DUAL and not self.problem.poisson
+        if from_dual:
             np.subtract(fit.other, field.spectrum, out=field.spectrum)
         transform.inverse_partly(field)
         values = self.problem.framed(field.pixels)
-        return self._mu * values if fit.mode == primal.DUAL else values - self.problem.data
+        if from_dual:
+            return self._mu * values
+        return values + self.problem.background - self.problem.data
 
     def solution(self, last: bool = False) -> NDArray:
         """The current x on the whole grid, within the bounds. No step may follow the `last`."""

@@ -159,6 +159,13 @@ class Job:
             raise ValueError(
                 f"{where} has no finite, observed pixel, so there is nothing to restore"
             )
+        low, high = (float(self._light(limit)) for limit in self.options.limits)
+        excess = max(low - moments.mean, moments.mean - self.options.background - high)
+        if excess > moments.deviation:
+            notify(
+                f"{where} lies mostly outside the bounds {self.options.bounds}, which count in its "
+                f"own units; its mean is {moments.mean:g}"
+            )
         spread = _DEVIATIONS_IN_RANGE * moments.deviation or abs(moments.mean) or 1.0
         if self.options.method == "fbf-plain":
             return Units(0.0, self.full_scale, 1.0, spread / self.full_scale)

@@ -14,6 +14,8 @@ from imgrecon.restoration.problem import Problem
 from imgrecon.restoration.transforms import Field
 from imgrecon_kernels.lanes import LANES
 
+_DARK = 0.04  # of the brightness at which the typical photon arrives
+
 
 class Sample(NamedTuple):
     """A crop as a problem, with α = weight·`per_weight`, that stands for a `share` of the image."""
@@ -42,11 +44,11 @@ class Walker:
         self._solve.retune(alpha)
         for _ in range(steps):
             self._solve.step(alpha)
-        self.residual = self.spectrum(self._solve.residual(), self._factors, self._field)
+        self.residual = self.spectrum(self._solve.residual(), self._field)
 
-    def spectrum(self, values: NDArray, factors: NDArray, field: Field) -> NDArray:
+    def spectrum(self, values: NDArray, field: Field) -> NDArray:
         field.pixels.fill(0)
-        np.multiply(values, factors, out=self._problem.framed(field.pixels))
+        np.multiply(values, self._factors, out=self._problem.framed(field.pixels))
         self.transform.forward(field)
         return field.spectrum.reshape(len(values), -1)
 
@@ -56,18 +58,19 @@ class Probed:
 
     def __init__(self, sample: Sample) -> None:
         self._sample, problem = sample, sample.problem
-        dtype = problem.data.dtype
-        deviation = _photon_deviation(problem) if problem.poisson else dtype.type(1)
         self.noise = _rough_noise(problem.data)
-        self._usable = (problem.data < problem.clipped) & (deviation > 0)
-        self._signs = np.random.default_rng(0).integers(0, 2, problem.data.shape, np.int8) * 2 - 1
         self._size = max(0.05 * self.noise, 3e-5 * problem.contrast)
-        factors = np.where(self._usable, deviation, dtype.type(0))
-        # Counts must not go negative.
-        base = problem.data + self._size * deviation if problem.poisson else problem.data
+        self._factors = (problem.data < problem.clipped).astype(problem.data.dtype)
+        signs = np.random.default_rng(0).integers(0, 2, problem.data.shape, np.int8) * 2 - 1
+        self._pattern, base = signs * self._factors, problem.data
+        if problem.poisson:
+            variance = _local_mean(problem.data)
+            self._pattern *= np.sqrt(variance)
+            self._factors *= _photon_factors(variance)
+            base = base + self._size * np.sqrt(variance)  # counts must not go negative
         self.walkers = [
-            Walker(replace(problem, data=data), sample.per_weight, factors)
-            for data in (base, base + self._size * factors * self._signs)
+            Walker(replace(problem, data=data), sample.per_weight, self._factors)
+            for data in (base, base + self._size * self._pattern)
         ]
 
     def sums(self) -> NDArray:
@@ -86,8 +89,8 @@ class Probed:
     @cached_property
     def _probe(self) -> tuple[NDArray, NDArray]:
         walker = self.walkers[0]
-        field = walker.transform.field(len(self._signs))
-        spectrum = walker.spectrum(self._signs, self._usable, field)
+        field = walker.transform.field(len(self._pattern))
+        spectrum = walker.spectrum(self._pattern, field)
         return spectrum, self._products(spectrum, spectrum)
 
     @cached_property
@@ -111,12 +114,17 @@ def _rough_noise(data: NDArray) -> float:
     return float(np.abs(rough).mean()) / gain
 
 
-def _photon_deviation(problem: Problem) -> NDArray:
-    """The root of the local mean count, up to a factor."""
-    mean = without_holes(problem.data)
+def _photon_factors(variance: NDArray) -> NDArray:
+    """Roughly one over the deviation, but without letting a few photons in the dark decide."""
+    typical = float(np.square(variance).sum()) / (float(variance.sum()) or 1.0)
+    return 1 / np.sqrt(variance + (_DARK * typical or 1.0))
+
+
+def _local_mean(data: NDArray) -> NDArray:
+    mean = without_holes(data)
     for axis in (1, 2, 3):
         for stride in (1, 2):
             places = np.arange(mean.shape[axis])
             before, after = (mean.take(places + by, axis, mode="clip") for by in (-stride, stride))
             mean = (before + mean + after) / 3
-    return np.sqrt(mean)
+    return mean

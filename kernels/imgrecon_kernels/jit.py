@@ -25,6 +25,11 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(**_FLAGS)(function))
 
 
+def can_cache() -> bool:
+    """Whether `kernel` finds a folder to write to."""
+    return bool(cast(Any, kernel(can_cache)).stats.cache_path)
+
+
 def shared(function: Callable[..., None], *parameters: Any) -> Any:
     """Compile now, for kernels to reach through `call` and the result's `address`.
 

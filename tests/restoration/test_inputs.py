@@ -267,3 +267,9 @@ def test_bad_input_is_refused_in_one_line(changes, cause):
     with pytest.raises((ValueError, TypeError), match=cause) as refusal:
         deblur(**{"image": GOOD, "psf": "box:size=3", **changes})
     assert "\n" not in str(refusal.value)
+
+
+def test_bounds_in_other_units_are_pointed_out(scene):
+    _, psf, b = scene
+    with pytest.warns(imgrecon.Notice, match=r"mostly outside the bounds \(0, 1\)"):
+        imgrecon.deblur(np.uint8(255 * b), psf, bounds=(0, 1), weight=1e-3, max_iter=1)

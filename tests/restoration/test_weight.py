@@ -76,6 +76,17 @@ def test_photon_noise(photons, gain):
     assert lost < 0.5
 
 
+@pytest.mark.parametrize("gain", [None, 1.0])
+@pytest.mark.parametrize("photons", [4, 20, 1000])
+def test_photons_on_a_black_ground(photons, gain):
+    truth = photons * np.pad(PICTURES["coffee"]()[40:140, 40:140], 30)
+    psf = imgrecon.psf.gaussian(1.5)
+    b = np.random.default_rng(0).poisson(ndimage.convolve(truth, psf)).astype(np.float32)
+    improvement, lost = loss(truth, b, psf, noise="poisson", gain=gain)
+    assert improvement > 2
+    assert lost < 1
+
+
 def test_the_reported_weight_repeats_the_result_and_strength_scales_it(scene):
     _, psf, b = scene
     found = deblur(b, psf)
