@@ -31,7 +31,7 @@ _LEAST_SIDE = 32
 # under the second times that with none. A sharp photo's own lens reaches the smaller radii, and a
 # free-form kernel takes in the scene's soft edges too.
 _EVIDENCE_FOR_FITTED = ((0.8, 0.7), (1.5, 0.95))
-_EVIDENCE_FOR_FREE_FORM = ((1.3, 0.6), (2.0, 0.97))
+_EVIDENCE_FOR_FREE_FORM = ((1.3, 0.6), (2.0, 0.9))
 # An estimate's errors act as this much more noise, in the crops' units. The automatic weight misses
 # them, and it matters where the picture's own noise is less.
 _MODEL_ERROR, _MOST_STRENGTH = 0.004, 4.0
@@ -57,7 +57,8 @@ def estimate_psf(
         An upper limit on the PSF's side, by default 31 for ``"blind"`` and 63 for the other kinds.
         It is lowered to half of the picture's shorter side.
     kind : {"blind", "disk", "motion", "gaussian"}
-        ``"blind"`` finds a kernel of any shape; the others fit that model of `imgrecon.psf`.
+        ``"blind"`` finds a kernel of any shape, or a line or a disk if that explains the picture
+        better. The others fit that model of `imgrecon.psf`.
     channel_axis, mask, linear
         As for `deblur`.
     workers : int, optional
@@ -135,14 +136,24 @@ def _layout(shape: tuple[int, ...], channel_axis: int | None) -> Layout:
 
 
 def _find(kind: str, crops: Crops, size: int) -> tuple[NDArray, dict[str, float]] | None:
+    """Of the candidates with enough evidence, the one that explains the spectrum best."""
     spectrum = Spectrum(crops, size)
+    candidates: list[tuple[NDArray, dict[str, float]]] = []
     if kind == "blind":
-        psf, fitted, evidence = free_form(crops, size), {}, _EVIDENCE_FOR_FREE_FORM
+        candidates.append((free_form(crops, size), {}))
+        # Texture and text mislead the free-form search, which needs edges, but not these.
+        models = families.guesses(spectrum, size)
     else:
-        fitted, evidence = families.fit(kind, spectrum, size), _EVIDENCE_FOR_FITTED
-        psf = build(Spec(kind, fitted))
-    radius, left = _rms_radius(psf), spectrum.misfit(psf) / spectrum.misfit(np.ones((1, 1)))
-    return (psf, fitted) if any(radius > r and left < share for r, share in evidence) else None
+        models = {kind: families.fit(kind, spectrum, size)}
+    candidates += [(build(Spec(name, fitted)), fitted) for name, fitted in models.items()]
+
+    best, least, unblurred = None, math.inf, spectrum.misfit(np.ones((1, 1)))
+    for psf, fitted in candidates:
+        radius, left = _rms_radius(psf), spectrum.misfit(psf) / unblurred
+        evidence = _EVIDENCE_FOR_FITTED if fitted else _EVIDENCE_FOR_FREE_FORM
+        if left < least and any(radius > r and left < share for r, share in evidence):
+            best, least = (psf, fitted), left
+    return best
 
 
 def _rms_radius(psf: NDArray) -> float:

@@ -22,7 +22,7 @@ from imgrecon_kernels.lanes import LANES
 _SINGLE = np.dtype(np.float32)
 _DAMPING = 1e-3  # keeps the image's metric positive where the blur has a zero
 # Squared lengths under which a gradient counts as none: edges are admitted strongest first.
-_THRESHOLDS = 0.25**2 / 2.0 ** np.arange(12)
+_THRESHOLDS = 0.25**2 / 2.0 ** np.arange(10)
 # The kernel is fitted on gradients, but no longer more so above this eigenvalue of LᵀL,
 # where the noise is.
 _KNEE = 1 / 3
