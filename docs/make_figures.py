@@ -1,4 +1,4 @@
-"""Make the pictures of the README and the guide: ``python docs/make_figures.py``."""
+"""Make the pictures of the README and the docs: ``python docs/make_figures.py``."""
 
 import shutil
 from pathlib import Path
@@ -80,7 +80,31 @@ def priors() -> None:
     strip("guide-prior.jpg", {"Blurred": blurred} | restored(truth, blurred, runs), inches=3.2)
 
 
+def unknown_blurs() -> None:
+    def enlarged(psf: NDArray) -> NDArray:
+        framed = np.pad(psf / psf.max(), [((31 - side) // 2,) * 2 for side in psf.shape])
+        return np.uint8(255 * np.sqrt(framed))
+
+    turns = np.linspace(0, 4.5, 400)
+    path = 15 + 8 * np.sin(turns), 6 + 4 * turns + 3 * np.sin(2 * turns)
+    rows, columns = (np.maximum(1 - np.abs(p - np.arange(31)[:, None]), 0) for p in path)
+    shake = rows @ columns.T
+    blurred = imgrecon.blur(data.astronaut(), shake / shake.sum(), noise_level=0.005, seed=0)
+    result, part = imgrecon.deblur(blurred, "blind"), np.s_[20:300, 90:370]
+    panels = {"Shaken": blurred[part], "--psf blind": result.image[part]}
+    kernels = {"True PSF": enlarged(shake), "Estimated PSF": enlarged(result.psf)}
+    strip("blind-shake.jpg", panels | kernels)
+
+    panels, part = {}, np.s_[20:320, 140:440]
+    for text in ("disk:radius=7", "motion:length=25,angle=30"):
+        blurred = imgrecon.blur(data.coffee(), text, noise_level=0.005, seed=0)
+        result = imgrecon.deblur(blurred, asked := f"{text.partition(':')[0]}:auto")
+        numbers = ", ".join(f"{name} {value:g}" for name, value in result.fitted.items())
+        panels |= {f"Blurred by\n{text}": blurred[part], f"{asked}\n{numbers}": result.image[part]}
+    strip("blind-fitted.jpg", panels)
+
+
 if __name__ == "__main__":
     IMAGES.mkdir(exist_ok=True)
-    for make in (demo, kinds_of_blur, sample, priors):
+    for make in (demo, kinds_of_blur, sample, priors, unknown_blurs):
         make()
