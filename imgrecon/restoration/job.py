@@ -145,7 +145,8 @@ class Job:
         for part, share in chosen:
             own = units[part.frame]
             problem = self.problem(part.values, own, "periodic" if whole else "unknown")
-            samples.append(Sample(problem, own.per_weight, share, own.scale / scale))
+            zero = -own.offset / own.scale
+            samples.append(Sample(problem, own.per_weight, share, own.scale / scale, zero))
         gain = self.options.gain and self.options.gain / scale
         weight = choose_weight(samples, gain, team, tick)
         if self.layout.dimensions != 2:

@@ -15,6 +15,7 @@ from imgrecon.restoration.transforms import Field
 from imgrecon_kernels.lanes import LANES
 
 _DARK = 0.04  # of the brightness at which the typical photon arrives
+_MOST_NEGATIVE = 0.3  # of the peak
 
 
 class Sample(NamedTuple):
@@ -25,6 +26,8 @@ class Sample(NamedTuple):
     share: float
     scale: float
     """What the problem's 1 is worth, in a unit common to all samples."""
+    zero: float
+    """Where the image's 0 lies in the problem's units."""
 
 
 class Walker:
@@ -45,6 +48,11 @@ class Walker:
         for _ in range(steps):
             self._solve.step(alpha)
         self.residual = self.spectrum(self._solve.residual(), self._field)
+
+    def value_range(self) -> tuple[float, float]:
+        assert self._solve is not None
+        x = self._problem.framed(self._solve.solution())
+        return float(x.min()), float(x.max())
 
     def spectrum(self, values: NDArray, field: Field) -> NDArray:
         field.pixels.fill(0)
@@ -72,6 +80,18 @@ class Probed:
             Walker(replace(problem, data=data), sample.per_weight, self._factors)
             for data in (base, base + self._size * self._pattern)
         ]
+
+    @property
+    def invents_negative_light(self) -> bool:
+        """Whether data that are nowhere negative got a solution that is, by much of its peak.
+
+        That is no noise, which the risk would see, but the error of a PSF that does not quite fit.
+        """
+        zero, problem = self._sample.zero, self._sample.problem
+        if problem.low > -math.inf or np.fmin.reduce(problem.data, axis=None) <= zero:
+            return False
+        least, most = self.walkers[0].value_range()
+        return zero - least > _MOST_NEGATIVE * (most - zero)
 
     def sums(self) -> NDArray:
         """Where the walkers stand, three rows: the residual's energy, the probe's energy that stays

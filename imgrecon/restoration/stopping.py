@@ -14,6 +14,7 @@ DEFAULT_TOL = 1e-3
 _ERROR_PER_UNIT = 1500.0  # with DEFAULT_TOL, ends within 0.05 dB of the minimiser
 _LEAST_ERROR = 0.05  # in the same units: below it, single precision would never settle
 _MOST_ERROR = 1.5  # however poor the picture, two solves of it should agree to 50 dB
+_USUAL_RANGE = 4  # of what `look` sees of an ordinary picture, in units of the contrast
 _HEAD_START = 30  # steps: small moves early on say less than their count suggests
 _STEPS_PER_SLOPE = 4
 _EVERY = 7  # rows in a sample; odd, to stay out of step with JPEG's blocks and sensors' mosaics
@@ -26,15 +27,16 @@ class Remainder:
 
     def __init__(self, problem: Problem, core: tuple[slice, ...] | None, outer: float) -> None:
         self._problem, self._core, self._outer = problem, core, outer
-        self._steps, self._slope = 0, 0.0
+        self._steps, self._slope, self._range = 0, 0.0, 0.0
         self._before: NDArray | None = None
         self._core_move = math.inf
 
     def look(self, extrapolation: NDArray) -> None:
-        """Take samples of a step's x⁺ + (x⁺ − x)."""
+        """Take samples of what the duals see: ρx, and twice the last move."""
         self._steps += 1
         if self._steps % _STEPS_PER_SLOPE == 0:
-            self._slope = _typical_slope(self._problem.framed(extrapolation))
+            framed = self._problem.framed(extrapolation)
+            self._slope, self._range = _typical_slope(framed), float(np.ptp(framed[:, :, ::_EVERY]))
         if self._core is not None:
             sample = extrapolation[self._core][:, :, ::_EVERY].copy()
             if self._before is not None:
@@ -49,7 +51,9 @@ class Remainder:
         inner = min(move, self._core_move)
         move = math.sqrt(self._outer * move**2 + (1 - self._outer) * inner**2) / contrast
         ahead = math.sqrt(self._steps + _HEAD_START) * move
-        return ahead / min(max(_ERROR_PER_UNIT * error, _LEAST_ERROR), _MOST_ERROR)
+        # A few bright spots reach far beyond the contrast, and need no more digits for that.
+        least = _LEAST_ERROR * max(self._range / (_USUAL_RANGE * contrast), 1)
+        return ahead / max(min(_ERROR_PER_UNIT * error, _MOST_ERROR), least)
 
 
 def _typical_slope(image: NDArray) -> float:

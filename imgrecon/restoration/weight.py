@@ -79,6 +79,9 @@ def choose_weight(
             if point is None:
                 break
             fall = (path[-1].risk - point.risk) / (path[-1].octave - octave) if path else math.inf
+            if path and fall > 0 and any(probe.invents_negative_light for probe in probes):
+                # What the fit leaves over is the PSF's error, and says nothing of the noise.
+                return [path[-1]._replace(colour=0.0)]
             path.append(point)
             octave -= 2 if fall > _STEEP else 1
             if tick is not None:

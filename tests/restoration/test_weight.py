@@ -87,6 +87,14 @@ def test_photons_on_a_black_ground(photons, gain):
     assert lost < 1
 
 
+def test_a_psf_that_does_not_quite_fit_invents_no_negative_light():
+    truth = np.full((96, 96), 0.01)
+    truth[30:34, 30:34] = truth[60:63, 50:70] = 1
+    b = imgrecon.blur(truth, "gaussian:sigma=2", noise_level=1e-5, seed=0)
+    restored = deblur(b, "gaussian:sigma=2.6").image
+    assert restored.min() > -0.4 * restored.max()
+
+
 def test_the_reported_weight_repeats_the_result_and_strength_scales_it(scene):
     _, psf, b = scene
     found = deblur(b, psf)
