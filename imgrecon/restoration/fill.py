@@ -21,6 +21,28 @@ def fill_grid(problem: Problem, out: NDArray) -> None:
 
 
 def without_holes(data: NDArray) -> NDArray:
+    """Bridge empty rows, columns and planes by ramps, and fill the other holes by block means."""
+    holes = np.isnan(data)
+    if not holes.any():
+        return data
+    data = data.copy()
+    for axis in (1, 2, 3):
+        empty = holes.all(tuple(other for other in range(4) if other != axis))
+        if empty.any() and not empty.all():
+            _bridge(data.swapaxes(0, axis), np.flatnonzero(empty), np.flatnonzero(~empty))
+    return _by_block_means(data)
+
+
+def _bridge(lines: NDArray, empty: NDArray, seen: NDArray) -> None:
+    place = np.interp(empty, seen, np.arange(len(seen)))
+    before, after = (
+        lines[seen[np.floor(place).astype(int)]],
+        lines[seen[np.ceil(place).astype(int)]],
+    )
+    lines[empty] = before + (place % 1).astype(lines.dtype)[:, None, None, None] * (after - before)
+
+
+def _by_block_means(data: NDArray) -> NDArray:
     """Replace each NaN by the mean of the smallest block around it that holds something."""
     holes = np.isnan(data)
     if not holes.any():
@@ -32,7 +54,7 @@ def without_holes(data: NDArray) -> NDArray:
         starts = np.arange(0, data.shape[axis], 2)
         sums, counts = (np.add.reduceat(values, starts, axis) for values in (sums, counts))
     with np.errstate(invalid="ignore"):
-        coarse = without_holes(sums / counts)
+        coarse = _by_block_means(sums / counts)
     channel, *place = np.nonzero(holes)
     filled = data.copy()
     filled[holes] = coarse[(channel, *(index // 2 for index in place))]

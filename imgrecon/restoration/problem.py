@@ -15,6 +15,11 @@ SECOND_ORDER_SHARE = 0.3
 """The weight of the Hessian's norm beside TV's, in the prior "tv2"."""
 
 
+def padded_length(length: int, psf_side: int) -> int:
+    """The grid's length along one axis under the unknown boundary."""
+    return fast_length(length + psf_side - 1)
+
+
 @dataclass(frozen=True)
 class Problem:
     """Minimise fit(Kx, data) + α·prior(x) between `low` and `high`.
@@ -50,7 +55,7 @@ class Problem:
         if self.boundary != "unknown":
             return self.frame
         sizes = zip(self.frame, self.psf.shape[1:], strict=True)
-        return tuple(fast_length(n + k - 1) for n, k in sizes)
+        return tuple(padded_length(n, k) for n, k in sizes)
 
     @property
     def wraps(self) -> bool:

@@ -10,6 +10,7 @@ from imgrecon.restoration.history import Gauge, Record
 from imgrecon.restoration.job import Calibration, Job
 from imgrecon.restoration.options import Schedule, check_number
 from imgrecon.restoration.plain import PlainFBF
+from imgrecon.restoration.problem import padded_length
 from imgrecon.restoration.result import Status
 from imgrecon.restoration.steps import exact_fit_alpha
 from imgrecon.restoration.stopping import DEFAULT_TOL, Remainder
@@ -163,16 +164,27 @@ def restore_tile(
 
 def _tile_model(job: Job, tile: Tile, values: NDArray) -> tuple[NDArray, str, tuple[slice, ...]]:
     """A tile's data and boundary, and where its core lies. The scene goes on past every cut."""
-    boundary, margins = job.options.boundary, [(0, 0)] * 3
-    if job.tiled and boundary == "reflect":
-        sizes = zip(tile.spans, job.layout.space, job.psf.shape[1:], strict=True)
-        margins = [(k // 2 * (span.first > 0), k // 2 * (span.last < n)) for span, n, k in sizes]
-        values = np.pad(values, [(0, 0), *margins], constant_values=math.nan)
-    elif job.tiled:
-        boundary = "unknown"
-    shifts = [before - span.first for (before, _), span in zip(margins, tile.spans, strict=True)]
-    core = (slice(s.start + by, s.stop + by) for s, by in zip(tile.spans, shifts, strict=True))
-    return values, boundary, (slice(None), *core)
+    boundary, core = job.options.boundary, [slice(None)]
+    axes = zip(tile.spans, job.layout.space, job.psf.shape[1:], strict=True)
+    for axis, (span, n, k) in enumerate(axes, 1):
+        # Where runs of unobserved pixels go, counted in the image, and how long they are.
+        places, length = [], 0
+        if boundary == "reflect":
+            places, length = [end for end in (span.first, span.last) if 0 < end < n], k // 2
+        elif boundary == "unknown":
+            places = [end for end in range(span.first + 1, span.last) if end % n == 0]
+            length = padded_length(n, k) - n
+        if places and length:
+            values = _with_gaps(values, [place - span.first for place in places], length, axis)
+        shift = length * sum(place <= span.start for place in places) - span.first
+        core.append(slice(span.start + shift, span.stop + shift))
+    return values, "unknown" if job.tiled and boundary == "periodic" else boundary, tuple(core)
+
+
+def _with_gaps(values: NDArray, places: list[int], length: int, axis: int) -> NDArray:
+    first, *others = np.split(values, places, axis)
+    gap = np.full((*values.shape[:axis], length, *values.shape[axis + 1 :]), math.nan, values.dtype)
+    return np.concatenate([first, *(part for piece in others for part in (gap, piece))], axis)
 
 
 def _outer(job: Job, tile: Tile) -> float:

@@ -57,7 +57,14 @@ def plan(
     size = _automatic_size(space, halos) if size is None else size
     if all(side >= n for side, n in zip(size, space, strict=True)):
         return whole
-    return [_spans(*axis, boundary == "periodic") for axis in zip(space, size, halos, strict=True)]
+    spans = []
+    for axis, (length, side, halo) in enumerate(zip(space, size, halos, strict=True)):
+        beyond = halo if boundary == "periodic" else 0
+        if boundary == "unknown" and side < length:
+            # Opposite edges meet here too, but only through TV, across the whole's margin.
+            beyond = extent(psf, axis) + _LEAST_HALO
+        spans.append(_spans(length, side, halo, beyond))
+    return spans
 
 
 def all_tiles(frames: Shape, spans: list[list[Span]]) -> list[Tile]:
@@ -91,8 +98,8 @@ def _automatic_size(space: Shape, halos: list[int]) -> Shape:
     return tuple(math.ceil(n / count) for n, count in zip(space, counts, strict=True))
 
 
-def _spans(length: int, side: int, halo: int, wraps: bool) -> list[Span]:
-    low, high = (-halo, length + halo) if wraps else (0, length)
+def _spans(length: int, side: int, halo: int, beyond: int) -> list[Span]:
+    low, high = -beyond, length + beyond
     ends = [(start, min(start + side, length)) for start in range(0, length, side)]
     return [Span(a, b, max(a - halo, low), min(b + halo, high)) for a, b in ends]
 

@@ -10,6 +10,7 @@ from scipy import ndimage
 import imgrecon
 from imgrecon import Notice, deblur
 from imgrecon.metrics import isnr, psnr
+from imgrecon.restoration.fill import without_holes
 from tests import oracles
 
 BOUNDARIES = ["unknown", "reflect", "periodic"]
@@ -273,3 +274,10 @@ def test_bounds_in_other_units_are_pointed_out(scene):
     _, psf, b = scene
     with pytest.warns(imgrecon.Notice, match=r"mostly outside the bounds \(0, 1\)"):
         imgrecon.deblur(np.uint8(255 * b), psf, bounds=(0, 1), weight=1e-3, max_iter=1)
+
+
+def test_empty_rows_and_columns_start_as_ramps():
+    ramp = np.add.outer(np.arange(9.0), 2 * np.arange(11.0))[None, None]
+    holed = ramp.copy()
+    holed[:, :, 2:5] = holed[..., 7:9] = np.nan
+    assert_allclose(without_holes(holed), ramp)

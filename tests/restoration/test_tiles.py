@@ -25,7 +25,7 @@ def test_tiles_agree_with_the_whole_along_seams_and_frame(camera, boundary, psf)
     seams[124:132] = seams[:, 124:132] = frame[:] = True
     frame[4:-4, 4:-4] = False
     assert psnr(whole.image[seams], tiled.image[seams]) > 50
-    assert psnr(whole.image[frame], tiled.image[frame]) > 42
+    assert psnr(whole.image[frame], tiled.image[frame]) > 50
 
 
 def test_tiles_of_a_volume(camera):
