@@ -21,6 +21,7 @@ _MAX_ITER = 1000
 _MAX_ITER_FOR_OWN_TOL = 20_000
 # The way onto the path: (ε, α over its final value) for the first steps.
 _APPROACH = ((0.01, 1.05), (0.005, 1.0), (0.0025, 1.0), (0.00125, 1.0))
+_SPARE_MARGIN = 8  # a wider margin between opposite edges changes little, and settles slowly
 _LEAST, _MOST = 1e-12, 1e6  # the relative weights that single precision carries
 _THREADS_PAY_FROM = 2**18
 
@@ -56,7 +57,7 @@ class Solve:
             first = self._weight if self._schedule is None else self._point(1)[1]
             team = team if problem.data.size >= _THREADS_PAY_FROM else ALONE
             self._iteration = SpectralFBF(problem, self._alpha(first or 0.0), team, self._exact)
-        self._remainder = Remainder(problem, self._core if job.tiled else None, _outer(job, tile))
+        self._remainder = Remainder(problem, self._core, _outer(job, tile))
         self._max_iter = options.max_iter or (_MAX_ITER_FOR_OWN_TOL if options.tol else _MAX_ITER)
 
         self.iterations, self.residual, self.weight = 0, math.inf, math.nan
@@ -173,7 +174,7 @@ def _tile_model(job: Job, tile: Tile, values: NDArray) -> tuple[NDArray, str, tu
             places, length = [end for end in (span.first, span.last) if 0 < end < n], k // 2
         elif boundary == "unknown":
             places = [end for end in range(span.first + 1, span.last) if end % n == 0]
-            length = padded_length(n, k) - n
+            length = min(padded_length(n, k) - n, k + _SPARE_MARGIN)
         if places and length:
             values = _with_gaps(values, [place - span.first for place in places], length, axis)
         shift = length * sum(place <= span.start for place in places) - span.first
@@ -191,7 +192,9 @@ def _outer(job: Job, tile: Tile) -> float:
     """The share of a tile's sides that border on the unknown scene."""
     axes = zip(tile.spans, job.layout.space, strict=True)
     sides = [end for span, n in axes if n > 1 for end in (span.start == 0, span.stop == n)]
-    return sum(sides) / len(sides) if sides and job.options.boundary == "unknown" else 0.0
+    if not job.tiled:
+        return 1.0
+    return sum(sides) / len(sides) if job.options.boundary == "unknown" else 0.0
 
 
 def _published_schedule() -> Schedule:

@@ -25,8 +25,13 @@ class Remainder:
     away, so it counts only for the `outer` share of the sides, those on the image's own frame.
     """
 
-    def __init__(self, problem: Problem, core: tuple[slice, ...] | None, outer: float) -> None:
+    def __init__(self, problem: Problem, core: tuple[slice, ...], outer: float) -> None:
         self._problem, self._core, self._outer = problem, core, outer
+        # What rounds the grid up to a fast size lies beyond the blur's reach, and drifts for long.
+        margin = sum(problem.grid) - sum(problem.frame)
+        needed = sum(side - 1 for side in problem.psf.shape[1:])
+        if margin > 2 * needed:
+            self._outer *= (2 * needed / margin) ** 2
         self._steps, self._slope, self._range = 0, 0.0, 0.0
         self._before: NDArray | None = None
         self._core_move = math.inf
@@ -37,7 +42,7 @@ class Remainder:
         if self._steps % _STEPS_PER_SLOPE == 0:
             framed = self._problem.framed(extrapolation)
             self._slope, self._range = _typical_slope(framed), float(np.ptp(framed[:, :, ::_EVERY]))
-        if self._core is not None:
+        if self._outer < 1:
             sample = extrapolation[self._core][:, :, ::_EVERY].copy()
             if self._before is not None:
                 self._before -= sample
