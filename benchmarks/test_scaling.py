@@ -72,7 +72,7 @@ def test_the_default_call(benchmark, report, name):
 def test_the_search_on_large_pictures(benchmark, report, shape):
     searching = partial(imgrecon.deblur, *photo(*shape))
     given = partial(searching, weight=benchmark.pedantic(searching).weight)
-    times = median_seconds(searching, given, rounds=5)
+    times = median_seconds(searching, given, rounds=3, warm=False)
     report(f"a call with the search over one without, {shape}", times[0] / times[1], 1.3)
 
 

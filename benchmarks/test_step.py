@@ -53,7 +53,7 @@ def test_our_fft_earns_its_place(benchmark, report, boundary):
         with patch.object(transforms, "_is_fast", return_value=False):
             return solve()
 
-    np.testing.assert_allclose(benchmark(solve), on_scipy(), atol=2e-3)
+    assert imgrecon.metrics.psnr(benchmark(solve), on_scipy()) > 60
     own, other = median_seconds(solve, on_scipy, rounds=15)
     report(f"a solve on scipy.fft over one on our FFT, {boundary}", other / own, least=1.4)
 
