@@ -32,8 +32,9 @@ class Problem:
 
     def V(self, x: Point, epsilon: float, beta: float) -> Point:
         """The forward operator D + εI + βB."""
-        total = epsilon * x if self.D is None else self.D(x) + epsilon * x
-        return total if self.B is None else total + beta * self.B(x)
+        # In one expression NumPy reuses the first temporary, which a name would prevent.
+        total = epsilon * x if self.B is None else epsilon * x + beta * self.B(x)
+        return total if self.D is None else self.D(x) + total
 
     def lipschitz(self, epsilon: float, beta: float) -> float | None:
         """L = Lip(D) + ε + β/μ, the constant of V; None if an operator's is unknown."""
