@@ -16,7 +16,7 @@ from imgrecon_kernels.lanes import LANES
 
 
 class Start(NamedTuple):
-    """The Tikhonov solution, and what was found on the way. All are spectra."""
+    """The spectra of the Tikhonov solution, of H and of |H|²."""
 
     x: NDArray
     response: NDArray
@@ -37,7 +37,7 @@ class Fit(ABC):
 
     @abstractmethod
     def step(self, pixels: NDArray, mu: float, rho: float) -> None:
-        """Move the data term's dual, if it has one. `pixels` is the extrapolation of x."""
+        """Move the data term's dual, if it has one. Only `MirroredFit` reads x's `pixels`."""
 
     def add_adjoint(self, pixels: NDArray, weight: float) -> None:  # noqa: B027
         """Add Kᵀ of the dual, where the spectral pass cannot."""

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from imgrecon.restoration.fbf import SpectralFBF
 from imgrecon.restoration.fill import without_holes
 from imgrecon.restoration.problem import Problem
-from imgrecon.restoration.transforms import Field
-from imgrecon_kernels.lanes import LANES
+from imgrecon.restoration.transforms import Field, for_both_parts
 
 _DARK = 0.04  # of the brightness at which the typical photon arrives
 _MOST_NEGATIVE = 0.3  # of the peak
@@ -116,7 +115,7 @@ class Probed:
     @cached_property
     def _low_pass(self) -> NDArray:
         laplacian = self.walkers[0].transform.laplacian(self._sample.problem.scales)
-        return np.exp(-laplacian).reshape(-1, LANES).repeat(2, axis=0).ravel()
+        return for_both_parts(np.exp(-laplacian)).ravel()
 
     def _products(self, first: NDArray, second: NDArray) -> NDArray:
         products = first * second

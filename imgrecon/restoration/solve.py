@@ -190,11 +190,13 @@ def _with_gaps(values: NDArray, places: list[int], length: int, axis: int) -> ND
 
 def _outer(job: Job, tile: Tile) -> float:
     """The share of a tile's sides that border on the unknown scene."""
-    axes = zip(tile.spans, job.layout.space, strict=True)
-    sides = [end for span, n in axes if n > 1 for end in (span.start == 0, span.stop == n)]
     if not job.tiled:
         return 1.0
-    return sum(sides) / len(sides) if job.options.boundary == "unknown" else 0.0
+    if job.options.boundary != "unknown":
+        return 0.0
+    axes = zip(tile.spans, job.layout.space, strict=True)
+    sides = [end for span, n in axes if n > 1 for end in (span.start == 0, span.stop == n)]
+    return sum(sides) / len(sides)
 
 
 def _published_schedule() -> Schedule:

@@ -39,7 +39,7 @@ class Team:
 
         def share(member: int) -> None:
             own = () if scratch is None else (scratch[member],)
-            kernel(count * member // self.size, count * (member + 1) // self.size, *own, *arguments)
+            kernel(self._start(member, count), self._start(member + 1, count), *own, *arguments)
 
         others = [self._pool.submit(share, member) for member in range(1, self.size)]
         share(0)
@@ -48,7 +48,10 @@ class Team:
 
     def starts(self, count: int) -> set[int]:
         """Where the members' shares of `range(count)` begin."""
-        return {count * member // self.size for member in range(self.size)}
+        return {self._start(member, count) for member in range(self.size)}
+
+    def _start(self, member: int, count: int) -> int:
+        return count * member // self.size
 
     def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterable[Outcome]:
         """`function` of each item, in order."""

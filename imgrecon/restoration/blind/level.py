@@ -14,7 +14,14 @@ from imgrecon.restoration.blind.crops import Crops
 from imgrecon.restoration.fill import fill_grid
 from imgrecon.restoration.problem import Problem
 from imgrecon.restoration.team import ALONE
-from imgrecon.restoration.transforms import Field, aligned_zeros, fast_length, fourier
+from imgrecon.restoration.transforms import (
+    Field,
+    aligned_zeros,
+    fast_length,
+    for_both_parts,
+    fourier,
+    round_up,
+)
 from imgrecon.splitting import Block, BlockForwardBackward, Metric
 from imgrecon_kernels import blind
 from imgrecon_kernels.lanes import LANES
@@ -45,7 +52,7 @@ class Level:
         blank = np.ones((1, 1, 1, 1))
         fill_grid(Problem(crops.values[:, None], blank, "unknown"), transform.inside(self._data))
         self._rough = transform.laplacian((1.0, 1.0, 1.0))
-        self._emphasis = _for_both_parts(self._rough / (self._rough + _KNEE))
+        self._emphasis = for_both_parts(self._rough / (self._rough + _KNEE))
         self._side = side
 
     def alternate(self, psf: NDArray, prices: NDArray) -> NDArray:
@@ -81,7 +88,7 @@ class Level:
                 blind.blend(field.spectrum, anchor, power, self._rough, price / least)
             return field.spectrum.copy()
 
-        return Metric(lambda g: g / _for_both_parts(power).reshape(g.shape[1:]), prox)
+        return Metric(lambda g: g / for_both_parts(power).reshape(g.shape[1:]), prox)
 
     def _image_gradient(self, x: NDArray, psf: NDArray) -> NDArray:
         gradient = np.empty_like(x)
@@ -96,7 +103,7 @@ class Level:
         """
         side = self._side
         self._weighted = x * self._emphasis.reshape(x.shape[1:])
-        stride = -(-side // LANES) * LANES
+        stride = round_up(side, LANES)
         gram = np.zeros((2 * side - 1, side + stride), _SINGLE)
         gram[:, : 2 * side - 1] = self._correlation(x, side - 1)
         slope = np.zeros((side, stride), _SINGLE)
@@ -134,10 +141,6 @@ class Level:
         self._transform.inverse(Field(self._field.pixels[:1], products[:1]))
         shifts, (_, height, width) = np.arange(-reach, reach + 1), self._transform.grid
         return self._field.pixels[0, 0][shifts % height][:, shifts % width]
-
-
-def _for_both_parts(multiplier: NDArray) -> NDArray:
-    return multiplier.reshape(-1, LANES).repeat(2, axis=0)
 
 
 def _pruned(psf: NDArray) -> NDArray:

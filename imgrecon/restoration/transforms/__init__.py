@@ -5,9 +5,9 @@ from itertools import count
 import numpy as np
 
 from imgrecon.restoration.team import Team
-from imgrecon.restoration.transforms.base import Field, Shape, Transform, aligned_zeros
+from imgrecon.restoration.transforms.base import Field, Shape, Transform, aligned_zeros, round_up
 from imgrecon.restoration.transforms.dct import Cosine, LaneCosine, ScipyCosine
-from imgrecon.restoration.transforms.fft import Fourier, LaneFourier, ScipyFourier
+from imgrecon.restoration.transforms.fft import Fourier, LaneFourier, ScipyFourier, for_both_parts
 from imgrecon_kernels.fft import radices
 
 __all__ = [
@@ -20,7 +20,9 @@ __all__ = [
     "aligned_zeros",
     "cosine",
     "fast_length",
+    "for_both_parts",
     "fourier",
+    "round_up",
 ]
 
 

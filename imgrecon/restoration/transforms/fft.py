@@ -148,3 +148,8 @@ class ScipyFourier(Fourier):
         total = terms[0][:, None, None] + terms[1][:, None] + terms[2][: self._half[2]]
         groups = self.spectrum_shape[0]
         return filled_up(total.ravel(), groups * self._GROUP).reshape(groups, -1)
+
+
+def for_both_parts(multiplier: NDArray) -> NDArray:
+    """A real multiplier with each run repeated, for a spectrum's real and imaginary parts."""
+    return multiplier.reshape(-1, LANES).repeat(2, axis=0)
