@@ -16,7 +16,7 @@ from skimage import data
 import imgrecon
 from benchmarks import levin, problems
 from benchmarks.ratios import median_seconds
-from imgrecon._units import as_fraction
+from imgrecon.common.units import as_fraction
 
 PHOTOS = (
     *("astronaut", "brick", "camera", "chelsea", "coffee", "coins", "grass", "gravel"),

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import psf as psfs
-from imgrecon._units import saturate
 from imgrecon.cli import _demo
+from imgrecon.common.units import saturate
 
 SIDE = 256
 _camera = cache(_demo.camera)
@@ -31,7 +31,7 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Job:
+class Plan:
     """A blur, the standard deviation of the noise, and a weight that suits them."""
 
     psf: str
@@ -52,8 +52,8 @@ class Job:
 
 
 JOBS = {
-    "paper": Job("gaussian:sigma=4,size=9", noise=1e-3, weight=1.2e-5),
-    "motion": Job("motion:length=21,angle=30", noise=1e-2, weight=6e-4),
+    "paper": Plan("gaussian:sigma=4,size=9", noise=1e-3, weight=1.2e-5),
+    "motion": Plan("motion:length=21,angle=30", noise=1e-2, weight=6e-4),
 }
 
 

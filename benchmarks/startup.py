@@ -18,7 +18,7 @@ import numpy as np
 
 from benchmarks.problems import JOBS
 from imgrecon import io
-from imgrecon._units import saturate
+from imgrecon.common.units import saturate
 
 IMPORT = "import numba, scipy.fft, imageio.v3"
 MOST_IMPORTS = {"deblur": 2.0, "--help": 0.5}

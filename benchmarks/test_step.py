@@ -10,18 +10,19 @@ from scipy import fft
 import imgrecon
 from benchmarks.problems import JOBS
 from benchmarks.ratios import median_seconds
-from imgrecon.restoration import fbf, transforms
-from imgrecon.restoration.problem import Problem
-from imgrecon.restoration.team import ALONE, Team
+from imgrecon import transforms
+from imgrecon.common.threads import SERIAL, ThreadPool
+from imgrecon.model.problem import Problem
+from imgrecon.solvers import spectral as fbf
 
 JOB = JOBS["paper"].problem()
 
 
-def stepper(shape, boundary, team=ALONE):
+def stepper(shape, boundary, pool=SERIAL):
     """One step of the paper's job with the box, some way into the solve; and the grid."""
     data, psf = JOB.tiled(shape).blurred[None, None], JOB.psf[None, None]
     problem = Problem(data, psf, boundary, low=0.0, high=1.0)
-    step = partial(fbf.SpectralFBF(problem, JOB.weight, team).step, JOB.weight)
+    step = partial(fbf.SpectralFBF(problem, JOB.weight, pool).step, JOB.weight)
     for _ in range(3):
         step()
     return step, problem.grid[1:]
@@ -60,8 +61,8 @@ def test_our_fft_earns_its_place(benchmark, report, boundary):
 
 @pytest.mark.parametrize("boundary", ["periodic", "reflect", "unknown"])
 def test_two_threads_within_a_step(benchmark, report, boundary):
-    with Team(2) as team:
-        one, two = (stepper((2048, 2048), boundary, threads)[0] for threads in (ALONE, team))
+    with ThreadPool(2) as pool:
+        one, two = (stepper((2048, 2048), boundary, threads)[0] for threads in (SERIAL, pool))
         assert one() == two()
         benchmark.pedantic(two, rounds=3)
         alone, shared = median_seconds(one, two, rounds=15, repeats=3)

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from imgrecon import io, metrics, psf, splitting
-    from imgrecon._notices import Notice
-    from imgrecon.restoration.blind import estimate_psf
-    from imgrecon.restoration.blur import blur
-    from imgrecon.restoration.deblur import deblur
-    from imgrecon.restoration.reconstruct import reconstruct
-    from imgrecon.restoration.result import Result
+    from imgrecon.api.blur import blur
+    from imgrecon.api.deblur import deblur
+    from imgrecon.api.reconstruct import reconstruct
+    from imgrecon.api.result import Result
+    from imgrecon.blind import estimate_psf
+    from imgrecon.common.notices import Notice
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,12 +31,12 @@ __all__ = [
 
 _SUBMODULES = {"dask", "io", "metrics", "psf", "splitting"}
 _HOMES = {
-    "Notice": "_notices",
-    "Result": "restoration.result",
-    "blur": "restoration.blur",
-    "deblur": "restoration.deblur",
-    "estimate_psf": "restoration.blind",
-    "reconstruct": "restoration.reconstruct",
+    "Notice": "common.notices",
+    "Result": "api.result",
+    "blur": "api.blur",
+    "deblur": "api.deblur",
+    "estimate_psf": "blind",
+    "reconstruct": "api.reconstruct",
 }
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from imgrecon._units import as_fraction, decibels, full_scale, in_units_of
+from imgrecon.common.units import as_fraction, decibels, full_scale, in_units_of
 
 __all__ = ["correlation", "isnr", "psnr", "ssim"]
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from benchmarks.compare.periodic import admm
 from benchmarks.compare.solver import Setting, Solver
 from benchmarks.problems import Problem
-from imgrecon._units import decibels
+from imgrecon.common.units import decibels
 
 NEAR_ISNR, NEAR_MINIMISER, BEST = "0.1 dB", "3%", "best"
 _REFERENCE = {"rho": 32.0, "relax": 1.8, "start": "zero"}

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from imgrecon import io
-from imgrecon._units import full_scale
+from imgrecon.api.blur import blur
 from imgrecon.cli import _depth, _scene
 from imgrecon.cli._console import Console
 from imgrecon.cli._errors import DONE, UsageError, usage
 from imgrecon.cli._tasks import check_apart, psf_file
-from imgrecon.io._errors import about
-from imgrecon.io._write import check_output
-from imgrecon.restoration.blur import blur
-from imgrecon.restoration.options import Options, check_number
+from imgrecon.common.units import full_scale
+from imgrecon.io.errors import about
+from imgrecon.io.writing import check_output
+from imgrecon.pipeline.options import Options, check_number
 
 
 def run(arguments: Namespace, console: Console) -> int:

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any, Self, TextIO
 
-from imgrecon._notices import Notice
 from imgrecon.cli._errors import printable, with_flags
 from imgrecon.cli._progress import Progress
+from imgrecon.common.notices import Notice
 
 
 class Console:

@@ -14,9 +14,9 @@ from imgrecon.cli._errors import DONE, FAILED, UsageError, explain, usage
 from imgrecon.cli._restore import Outcome, Settings, restore_file
 from imgrecon.cli._scene import Psf
 from imgrecon.cli._tasks import Task, plan
+from imgrecon.common.threads import available_cores
 from imgrecon.io._zarr_read import is_store
-from imgrecon.restoration.options import Options
-from imgrecon.restoration.team import available_cores
+from imgrecon.pipeline.options import Options
 
 Record = dict[str, Any]
 # These keywords depend on each file; its scene sets them.

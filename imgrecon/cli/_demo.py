@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import io
-from imgrecon._units import as_fraction, saturate
+from imgrecon.api.blur import blur
+from imgrecon.api.deblur import deblur
 from imgrecon.cli._console import Console
 from imgrecon.cli._errors import DONE
 from imgrecon.cli._plot import draw_curves
 from imgrecon.cli._tasks import make_folder
-from imgrecon.io._atomic import check_writable
-from imgrecon.restoration.blur import blur
-from imgrecon.restoration.deblur import deblur
+from imgrecon.common.units import as_fraction, saturate
+from imgrecon.io.atomic import check_writable
 
 PSF, NOISE_LEVEL, WEIGHT = "gaussian:sigma=4,size=9", 1e-3, 1.2e-5
 _PLAIN_STEPS = 300

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon._notices import notify
-from imgrecon._units import full_scale, saturate
+from imgrecon.common.notices import notify
+from imgrecon.common.units import full_scale, saturate
 from imgrecon.io import Picture
-from imgrecon.io._flatten import _displayed_range
+from imgrecon.io.flatten import displayed_range
 
 
 def working_type(picture: Picture, wanted: str | None) -> np.dtype | None:
@@ -31,7 +31,7 @@ def finished(picture: Picture, image: NDArray, wanted: str | None) -> Picture:
     if picture.metadata.white or picture.dtype in (bool, np.uint8, np.uint16):
         black, white = 0.0, picture.white
     else:
-        black, white = _displayed_range(replace(picture, image=image, alpha=None), top)
+        black, white = displayed_range(replace(picture, image=image, alpha=None), top)
         if 2 < white <= top and np.nanmin(picture.image) >= 0:
             black, white = 0.0, top  # counts that fit keep their numbers
     values = (image - black) * (top / (white - black))

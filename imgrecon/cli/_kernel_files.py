@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from imgrecon import io
-from imgrecon._units import saturate
-from imgrecon.io._axes import SPATIAL
-from imgrecon.io._errors import FileError
-from imgrecon.psf._load import Loaded
+from imgrecon.common.units import saturate
+from imgrecon.io.axes import SPATIAL
+from imgrecon.io.errors import FileError
+from imgrecon.psf.loading import Loaded
 
 _SUFFIXES = (".npy", ".tif", ".tiff", ".png", ".csv", ".txt")
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import io
-from imgrecon._notices import notify
 from imgrecon.cli._scene import Scene
-from imgrecon.io._errors import about
+from imgrecon.common.notices import notify
+from imgrecon.io.errors import about
 
 # Soft brushes and JPEG leave a little grey. More than this is a picture given by mistake.
 _MOST_GREY = 0.05

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.io._atomic import CheckedFile, replacing
-from imgrecon.io._errors import FileError
-from imgrecon.psf._load import Loaded
+from imgrecon.io.atomic import CheckedFile, replacing
+from imgrecon.io.errors import FileError
+from imgrecon.psf.loading import Loaded
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".webp")
 # Shrinking a large picture would hide the blur, so its middle is shown instead.

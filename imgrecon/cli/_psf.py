@@ -18,15 +18,15 @@ from imgrecon.cli._masks import visible_part
 from imgrecon.cli._plot import check_plot_suffix, draw_psf
 from imgrecon.cli._range import Stretch
 from imgrecon.cli._tasks import check_apart, psf_file
-from imgrecon.io._atomic import check_writable
-from imgrecon.io._axes import SPATIAL, order_like
-from imgrecon.io._errors import about
+from imgrecon.io.atomic import check_writable
+from imgrecon.io.axes import SPATIAL, order_like
+from imgrecon.io.errors import about
+from imgrecon.pipeline.options import Options
 from imgrecon.psf import from_beads
-from imgrecon.psf._arguments import by, listed
-from imgrecon.psf._load import Loaded, _stacked
-from imgrecon.psf._models import offsets
-from imgrecon.psf._prepare import prepare, profile
-from imgrecon.restoration.options import Options
+from imgrecon.psf.arguments import by, listed
+from imgrecon.psf.loading import Loaded, stacked
+from imgrecon.psf.models import offsets
+from imgrecon.psf.preparation import prepare, profile
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def _load(arguments: Namespace) -> _Found:
 
 
 def _estimate(arguments: Namespace) -> _Found:
-    from imgrecon.restoration.blind import estimate_for_deblur
+    from imgrecon.blind import estimate_for_deblur
 
     psf = _scene.Psf(arguments.psf)
     if psf.spec is None or not psf.estimated:
@@ -117,7 +117,7 @@ def _average(arguments: Namespace) -> _Found:
         space = [sizes[a] for a in axes if a in "YX" or (a == "Z" and sizes[a] > 1)]
         stacks = picture.image.transpose(order).reshape(-1, *space)
         kernels = [from_beads(s, arguments.size, threshold=arguments.threshold) for s in stacks]
-    psf = Loaded(_stacked(kernels), True) if len(kernels) > 1 else Loaded(kernels[0], False)
+    psf = Loaded(stacked(kernels), True) if len(kernels) > 1 else Loaded(kernels[0], False)
     spacing = _scene.stated_spacing(picture, arguments.spacing)
     return _Found(psf, spacing and spacing[-len(space) :])
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from imgrecon import io
-from imgrecon._units import full_scale, saturate
+from imgrecon.common.units import full_scale, saturate
 
 
 class Stretch:

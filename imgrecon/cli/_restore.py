@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import io, metrics
-from imgrecon._units import full_scale
+from imgrecon.api.deblur import checked_truth, deblur
+from imgrecon.api.result import Result
 from imgrecon.cli import _depth, _plot, _scene
 from imgrecon.cli._batch import Batch
 from imgrecon.cli._kernel_files import psf_picture, save_psf
@@ -20,13 +21,12 @@ from imgrecon.cli._masks import read_mask, visible_part
 from imgrecon.cli._range import Stretch
 from imgrecon.cli._scene import Psf, Scene
 from imgrecon.cli._tasks import Task
-from imgrecon.io._atomic import check_writable
-from imgrecon.io._errors import about
-from imgrecon.io._write import check_output
+from imgrecon.common.units import full_scale
 from imgrecon.io._zarr_read import is_store
-from imgrecon.psf._load import Loaded
-from imgrecon.restoration.deblur import _checked_truth, deblur
-from imgrecon.restoration.result import Result
+from imgrecon.io.atomic import check_writable
+from imgrecon.io.errors import about
+from imgrecon.io.writing import check_output
+from imgrecon.psf.loading import Loaded
 
 Advance = Callable[[float], None]
 
@@ -158,8 +158,8 @@ def _read_truth(path: Path, picture: io.Picture, arguments: Namespace) -> NDArra
         whites = [p.metadata.white for p in (picture, truth)]
         if any(whites) and "f" not in (picture.dtype.kind, truth.dtype.kind):
             scaled = truth.image * (picture.white / truth.white)
-            return _checked_truth(scaled, picture.image.astype(float))
-        return _checked_truth(truth.image, picture.image)
+            return checked_truth(scaled, picture.image.astype(float))
+        return checked_truth(truth.image, picture.image)
 
 
 def _write_reports(

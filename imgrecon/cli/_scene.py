@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from imgrecon import io
 from imgrecon.cli._errors import usage
-from imgrecon.io._axes import MOST_COLOURS, SPATIAL, complete_axes
-from imgrecon.psf._arguments import listed
-from imgrecon.psf._load import Loaded, load_with_channels
-from imgrecon.psf._spec import is_spec, parse
-from imgrecon.restoration.layout import _checked_axis
+from imgrecon.io.axes import MOST_COLOURS, SPATIAL, complete_axes
+from imgrecon.pipeline.axes import checked_axis
+from imgrecon.psf.arguments import listed
+from imgrecon.psf.loading import Loaded, load_with_channels
+from imgrecon.psf.spec import is_spec, parse
 
 Source = TypeVar("Source", io.Picture, io.Store)
 Spacing = tuple[float, ...] | None
@@ -32,7 +32,7 @@ def pixel_limit(arguments: Namespace) -> int | None:
 
 def with_channel_axis(source: Source, axis: int | None) -> Source:
     """Follow --channel-axis, where the file's own names for its axes leave room."""
-    if axis is None or source.axes[axis := _checked_axis(axis, len(source.axes))] in "SC":
+    if axis is None or source.axes[axis := checked_axis(axis, len(source.axes))] in "SC":
         return source
     if len(source.axes) < 3 or not source.metadata.axes_guessed:
         raise ValueError(

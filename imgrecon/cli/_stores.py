@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import io
-from imgrecon._extras import require
+from imgrecon.api.result import Result
 from imgrecon.cli._scene import Scene
-from imgrecon.restoration.result import Result
+from imgrecon.common.extras import require
 
 
 def store_to_store(scene: Scene, store: io.Store, output: Path, keywords: dict[str, Any]) -> Result:

@@ -10,12 +10,12 @@ from pathlib import Path
 from imgrecon.cli._errors import UsageError, usage
 from imgrecon.cli._kernel_files import check_psf_suffix
 from imgrecon.cli._plot import check_plot_suffix
-from imgrecon.io._atomic import check_distinct
-from imgrecon.io._errors import FileError, local_path
-from imgrecon.io._read import READABLE_SUFFIXES
-from imgrecon.io._write import WRITABLE_SUFFIXES
 from imgrecon.io._zarr_read import is_store
-from imgrecon.psf._spec import is_spec
+from imgrecon.io.atomic import check_distinct
+from imgrecon.io.errors import FileError, local_path
+from imgrecon.io.reading import READABLE_SUFFIXES
+from imgrecon.io.writing import WRITABLE_SUFFIXES
+from imgrecon.psf.spec import is_spec
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Deblurring of Dask arrays, for images larger than memory and for clusters."""
 
-from imgrecon._extras import require
+from imgrecon.common.extras import require
 
 require("dask.array", "dask")
 

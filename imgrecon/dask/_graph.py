@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from imgrecon.dask._grid import chunk_index
 from imgrecon.dask._inputs import Inputs
 from imgrecon.dask._windows import windows
-from imgrecon.restoration.job import Job
-from imgrecon.restoration.survey import Survey
-from imgrecon.restoration.tiles import Tile
+from imgrecon.pipeline.plan import Plan
+from imgrecon.pipeline.survey import Survey
+from imgrecon.pipeline.tiles import Tile
 
 _MERGED_AT_ONCE = 4  # surveys hold sample crops, so few should wait for their merge
 
@@ -21,14 +21,14 @@ _MERGED_AT_ONCE = 4  # surveys hold sample crops, so few should wait for their m
 class Pass:
     """One graph layer in the making, with tasks that each see one window of the inputs."""
 
-    def __init__(self, name: str, token: str, job: Job, inputs: Inputs) -> None:
+    def __init__(self, name: str, token: str, plan: Plan, inputs: Inputs) -> None:
         self.name, self._token = f"{name}-{token}", token
         self._stem = name
         self._tasks: dict[Any, Any] = {}
-        self.job = self.constant("job", job)
-        self._windows = [windows(inputs.image, job.layout, self.key("image"))]
+        self.plan = self.constant("plan", plan)
+        self._windows = [windows(inputs.image, plan.layout, self.key("image"))]
         if inputs.mask is not None:
-            layout = inputs.mask_layout(job.layout)
+            layout = inputs.mask_layout(plan.layout)
             self._windows.append(windows(inputs.mask, layout, self.key("mask")))
 
     def key(self, what: str) -> str:
@@ -44,9 +44,11 @@ class Pass:
         return TaskRef(key)
 
     def add_for(self, tile: Tile, index: tuple, function: Callable, *arguments: Any) -> TaskRef:
-        """Add the task `function(*arguments, job, tile, pixels, mask)`."""
+        """Add the task `function(*arguments, plan, tile, pixels, mask)`."""
         seen = Task(None, _with_mask, *(source.task(tile) for source in self._windows))
-        return self.add((self.name, *index), _on_window, function, seen, *arguments, self.job, tile)
+        return self.add(
+            (self.name, *index), _on_window, function, seen, *arguments, self.plan, tile
+        )
 
     def graph(self, *needed: Any) -> HighLevelGraph:
         tasks, collections = dict(self._tasks), list(needed)
@@ -56,10 +58,10 @@ class Pass:
         return HighLevelGraph.from_collections(self.name, tasks, collections)
 
 
-def survey_pass(token: str, job: Job, inputs: Inputs) -> tuple[Pass, TaskRef]:
+def survey_pass(token: str, plan: Plan, inputs: Inputs) -> tuple[Pass, TaskRef]:
     """The pass, and its task that gives the survey of the whole image."""
-    layer = Pass("survey", token, job, inputs)
-    parts = [layer.add_for(block, (n,), Job.survey) for n, block in enumerate(job.blocks)]
+    layer = Pass("survey", token, plan, inputs)
+    parts = [layer.add_for(block, (n,), Plan.survey) for n, block in enumerate(plan.blocks)]
     level = 0
     while len(parts) > 1:
         level += 1
@@ -70,10 +72,11 @@ def survey_pass(token: str, job: Job, inputs: Inputs) -> tuple[Pass, TaskRef]:
     return layer, parts[0]
 
 
-def add_tiles(layer: Pass, job: Job, function: Callable, *arguments: Any) -> list[Any]:
+def add_tiles(layer: Pass, plan: Plan, function: Callable, *arguments: Any) -> list[Any]:
     """A task for each tile, under the key of its output chunk. Gives the keys."""
     return [
-        layer.add_for(tile, chunk_index(job, tile), function, *arguments).key for tile in job.tiles
+        layer.add_for(tile, chunk_index(plan, tile), function, *arguments).key
+        for tile in plan.tiles
     ]
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from imgrecon.restoration.job import Job
-from imgrecon.restoration.layout import Layout
-from imgrecon.restoration.tiles import Tile
+from imgrecon.pipeline.axes import Layout
+from imgrecon.pipeline.plan import Plan
+from imgrecon.pipeline.tiles import Tile
 
 
 def in_users_order(layout: Layout, arranged: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -26,13 +26,15 @@ def as_chunk(layout: Layout, core: NDArray) -> NDArray:
     return layout.unarrange(core[(None,) * len(layout.frames)])
 
 
-def output_chunks(job: Job) -> tuple[tuple[int, ...], ...]:
+def output_chunks(plan: Plan) -> tuple[tuple[int, ...], ...]:
     """A chunk for each tile."""
-    frames = ((1,) * count for count in job.layout.frames)
-    sides = (tuple(span.stop - span.start for span in spans) for spans in job.spans)
-    return in_users_order(job.layout, (*frames, (job.layout.channels,), *sides))
+    frames = ((1,) * count for count in plan.layout.frames)
+    sides = (tuple(span.stop - span.start for span in spans) for spans in plan.spans)
+    return in_users_order(plan.layout, (*frames, (plan.layout.channels,), *sides))
 
 
-def chunk_index(job: Job, tile: Tile) -> tuple[int, ...]:
-    place = (span.start // spans[0].stop for span, spans in zip(tile.spans, job.spans, strict=True))
-    return in_users_order(job.layout, (*tile.frame, 0, *place))
+def chunk_index(plan: Plan, tile: Tile) -> tuple[int, ...]:
+    place = (
+        span.start // spans[0].stop for span, spans in zip(tile.spans, plan.spans, strict=True)
+    )
+    return in_users_order(plan.layout, (*tile.frame, 0, *place))

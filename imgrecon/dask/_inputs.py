@@ -7,8 +7,8 @@ import dask.array as da
 import numpy as np
 
 from imgrecon.dask._windows import best_source, is_zarr
-from imgrecon.restoration.layout import Layout, check_image
-from imgrecon.restoration.options import Options
+from imgrecon.pipeline.axes import Layout, check_image
+from imgrecon.pipeline.options import Options
 
 _IN_MEMORY_ONLY = "use imgrecon.deblur on a part that fits in memory"
 _REMEDIES = {

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 from imgrecon.dask._graph import Pass, add_tiles, survey_pass
 from imgrecon.dask._grid import as_chunk, output_chunks
 from imgrecon.dask._inputs import Inputs, options_from
-from imgrecon.psf._spec import is_spec, parse
-from imgrecon.restoration.job import Calibration, Job
-from imgrecon.restoration.solve import restore_tile
-from imgrecon.restoration.tiles import Tile
+from imgrecon.pipeline.plan import Calibration, Plan
+from imgrecon.pipeline.runner import restore_tile
+from imgrecon.pipeline.tiles import Tile
+from imgrecon.psf.spec import is_spec, parse
 
 
 def deblur(
@@ -64,17 +64,17 @@ def deblur(
             "imgrecon.deblur's result on a part of the image"
         )
     inputs = Inputs.checked(array, mask, travels=True)
-    job = Job(tuple(inputs.image.shape), inputs.image.dtype, psf, options)
-    token = tokenize(*inputs, job.psf, job.layout, options)
+    plan = Plan(tuple(inputs.image.shape), inputs.image.dtype, psf, options)
+    token = tokenize(*inputs, plan.psf, plan.layout, options)
 
-    survey, found = survey_pass(token, job, inputs)
-    calibrated = survey.add(survey.key("weight"), Job.calibrate, survey.job, found)
+    survey, found = survey_pass(token, plan, inputs)
+    calibrated = survey.add(survey.key("weight"), Plan.calibrate, survey.plan, found)
     calibration = Delayed(calibrated.key, survey.graph(), layer=survey.name)
 
-    tiles = Pass("deblur", token, job, _read_again(inputs, calibration, token))
-    add_tiles(tiles, job, _restored_chunk, calibrated)
-    meta = np.empty((0,) * len(job.layout.shape), job.output_dtype)
-    return da.Array(tiles.graph(calibration), tiles.name, output_chunks(job), meta=meta)
+    tiles = Pass("deblur", token, plan, _read_again(inputs, calibration, token))
+    add_tiles(tiles, plan, _restored_chunk, calibrated)
+    meta = np.empty((0,) * len(plan.layout.shape), plan.output_dtype)
+    return da.Array(tiles.graph(calibration), tiles.name, output_chunks(plan), meta=meta)
 
 
 def _read_again(inputs: Inputs, after: Delayed, token: str) -> Inputs:
@@ -84,6 +84,6 @@ def _read_again(inputs: Inputs, after: Delayed, token: str) -> Inputs:
 
 
 def _restored_chunk(
-    calibration: Calibration, job: Job, tile: Tile, pixels: NDArray, mask: NDArray | None
+    calibration: Calibration, plan: Plan, tile: Tile, pixels: NDArray, mask: NDArray | None
 ) -> NDArray:
-    return as_chunk(job.layout, restore_tile(job, calibration, tile, pixels, mask)[0])
+    return as_chunk(plan.layout, restore_tile(plan, calibration, tile, pixels, mask)[0])

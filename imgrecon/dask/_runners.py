@@ -11,8 +11,8 @@ from uuid import uuid4
 import dask.threaded
 from dask.highlevelgraph import HighLevelGraph
 
-from imgrecon._extras import require
-from imgrecon._notices import notify
+from imgrecon.common.extras import require
+from imgrecon.common.notices import notify
 
 _CONNECT_SECONDS = 10
 _WIND_DOWN_SECONDS = 60

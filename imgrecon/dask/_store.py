@@ -11,19 +11,19 @@ from uuid import uuid4
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.api.result import Status
+from imgrecon.common.threads import SERIAL, ThreadPool, available_cores
 from imgrecon.dask._graph import Pass, add_tiles, survey_pass
 from imgrecon.dask._grid import as_chunk, output_chunks, region
 from imgrecon.dask._inputs import Inputs, options_from
 from imgrecon.dask._runners import Cluster, Threads, runner_for
 from imgrecon.dask._windows import check_visible
-from imgrecon.psf._spec import Spec, is_spec, parse
-from imgrecon.restoration.job import Calibration, Job
-from imgrecon.restoration.layout import Layout
-from imgrecon.restoration.options import Options, check_count
-from imgrecon.restoration.result import Status
-from imgrecon.restoration.solve import Solve
-from imgrecon.restoration.team import ALONE, Team, available_cores
-from imgrecon.restoration.tiles import Tile
+from imgrecon.pipeline.axes import Layout
+from imgrecon.pipeline.options import Options, check_count
+from imgrecon.pipeline.plan import Calibration, Plan
+from imgrecon.pipeline.runner import Solve
+from imgrecon.pipeline.tiles import Tile
+from imgrecon.psf.spec import Spec, is_spec, parse
 
 _SURVEYED, _CALIBRATED = 0.05, 0.1  # places on the progress bar
 _LOOK_EVERY = 0.5  # seconds; on a cluster each look at `abandoned` asks the scheduler
@@ -64,26 +64,26 @@ def deblur_to_store(
     fitted: dict[str, float] = {}
     if is_spec(psf) and (spec := parse(str(psf))).estimated:
         psf, fitted, options = _estimate(inputs, spec, options, workers)
-    job = Job(tuple(inputs.image.shape), inputs.image.dtype, psf, options)
-    chunks = tuple(sizes[0] for sizes in output_chunks(job))
+    plan = Plan(tuple(inputs.image.shape), inputs.image.dtype, psf, options)
+    chunks = tuple(sizes[0] for sizes in output_chunks(plan))
     # A store may have changed since the last run, so a scheduler must not take these for its tasks.
-    token, meter = uuid4().hex, _Meter(progress, len(job.tiles))
+    token, meter = uuid4().hex, _Meter(progress, len(plan.tiles))
 
     with (
         runner_for(scheduler, threads) as runner,
-        create(job.output_dtype, chunks) as target,
-        Team(threads) as team,
+        create(plan.output_dtype, chunks) as target,
+        ThreadPool(threads) as pool,
     ):
-        _check_target(target, job.layout.shape, chunks, shared=scheduler is not None)
-        calibration = _calibrate(runner, token, job, inputs, team, meter)
+        _check_target(target, plan.layout.shape, chunks, shared=scheduler is not None)
+        calibration = _calibrate(runner, token, plan, inputs, pool, meter)
         writer = _Writer(calibration, target, runner.abandoned)
         if isinstance(runner, Threads):
             writer.tick = meter.solving
             # Threads go across tiles if there are enough of them, and else into each step.
-            if len(job.tiles) < threads:
-                runner.count, writer.team = 1, team
-        layer = Pass("deblur", token, job, inputs)
-        keys = add_tiles(layer, job, _Writer.restore, layer.constant("writer", writer))
+            if len(plan.tiles) < threads:
+                runner.count, writer.pool = 1, pool
+        layer = Pass("deblur", token, plan, inputs)
+        keys = add_tiles(layer, plan, _Writer.restore, layer.constant("writer", writer))
         wanted = set(keys)
         ends = runner.run(layer.graph(), keys, lambda key: meter.finished(key in wanted))
 
@@ -123,11 +123,16 @@ class _Meter:
 
 
 def _calibrate(
-    runner: Threads | Cluster, token: str, job: Job, inputs: Inputs, team: Team, meter: _Meter
+    runner: Threads | Cluster,
+    token: str,
+    plan: Plan,
+    inputs: Inputs,
+    pool: ThreadPool,
+    meter: _Meter,
 ) -> Calibration:
     """The search runs in this process, so that its notices reach the user."""
-    layer, whole = survey_pass(token, job, inputs)
-    blocks, seen = len(job.blocks), set()
+    layer, whole = survey_pass(token, plan, inputs)
+    blocks, seen = len(plan.blocks), set()
 
     def surveyed(key: Any) -> None:
         if key[0] == layer.name:
@@ -136,8 +141,8 @@ def _calibrate(
 
     meter.show(0.0)
     [found] = runner.run(layer.graph(), [whole.key], surveyed)
-    return job.calibrate(
-        found, team, lambda share: meter.show(_SURVEYED + (_CALIBRATED - _SURVEYED) * share)
+    return plan.calibrate(
+        found, pool, lambda share: meter.show(_SURVEYED + (_CALIBRATED - _SURVEYED) * share)
     )
 
 
@@ -148,15 +153,15 @@ class _Writer:
     calibration: Calibration
     target: Any
     abandoned: Any
-    team: Team | None = None
+    pool: ThreadPool | None = None
     tick: Callable[[float], None] | None = None
 
     def restore(
-        self, job: Job, tile: Tile, pixels: NDArray, mask: NDArray | None
+        self, plan: Plan, tile: Tile, pixels: NDArray, mask: NDArray | None
     ) -> tuple[int, float, Status | None] | None:
         if self.abandoned.is_set():
             return None
-        solve = Solve(job, self.calibration, tile, pixels, mask, self.team or ALONE)
+        solve = Solve(plan, self.calibration, tile, pixels, mask, self.pool or SERIAL)
         reported, looked = 0.0, monotonic()
         while solve.status is None:
             solve.advance()
@@ -169,7 +174,7 @@ class _Writer:
                     return None
                 looked = monotonic()
         check_visible(getattr(self.target, "array", self.target))  # it may be wrapped
-        self.target[region(job.layout, tile.core)] = as_chunk(job.layout, solve.image())
+        self.target[region(plan.layout, tile.core)] = as_chunk(plan.layout, solve.image())
         return solve.iterations, solve.weight, solve.status
 
 
@@ -191,7 +196,7 @@ def _check_target(
 
 def _estimate(inputs: Inputs, spec: Spec, options: Options, workers: int | None) -> Any:
     """On the middle of the middle frame."""
-    from imgrecon.restoration.blind import estimate_for_deblur
+    from imgrecon.blind import estimate_for_deblur
 
     def middle(array: Any, layout: Layout) -> NDArray:
         starts = (max(side - _ESTIMATED_ON, 0) // 2 for side in layout.space)

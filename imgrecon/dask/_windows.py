@@ -12,8 +12,8 @@ from dask.task_spec import DataNode, Task, TaskRef
 from numpy.typing import NDArray
 
 from imgrecon.dask._grid import region
-from imgrecon.restoration.layout import Layout
-from imgrecon.restoration.tiles import Span, Tile
+from imgrecon.pipeline.axes import Layout
+from imgrecon.pipeline.tiles import Span, Tile
 
 # A stored chunk with more values is decoded once and shared, and not once for each tile.
 _LARGEST_REREAD = 2**24

@@ -7,9 +7,9 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.io._axes import MOST_COLOURS
-from imgrecon.io._errors import FileError, about, check_size
 from imgrecon.io._picture import check_pixels
+from imgrecon.io.axes import MOST_COLOURS
+from imgrecon.io.errors import FileError, about, check_size
 
 _NOT_NUMBERS = {"char", "cell", "struct", "object", "function", "opaque", "sparse", "unknown"}
 

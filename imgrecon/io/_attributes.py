@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from imgrecon.io._calibration import measure, voxel_size_from
 from imgrecon.io._picture import Metadata
+from imgrecon.io.calibration import measure, voxel_size_from
 
 
 def as_attributes(voxel_size: Mapping[str, float], metadata: Metadata) -> dict[str, Any]:

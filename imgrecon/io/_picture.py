@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from imgrecon._units import full_scale, saturate
-from imgrecon.io._axes import NamedAxes, checked_axes, guess_axes
+from imgrecon.common.units import full_scale, saturate
+from imgrecon.io.axes import NamedAxes, checked_axes, guess_axes
 
 
 @dataclass(frozen=True, eq=False)

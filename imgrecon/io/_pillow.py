@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from imgrecon._notices import notify
-from imgrecon.io._errors import FileError, check_size, damaged
+from imgrecon.common.notices import notify
 from imgrecon.io._exif import PREFIX, X_RESOLUTION, apply_exif
 from imgrecon.io._picture import Metadata, Picture, from_samples, join_alpha
+from imgrecon.io.errors import FileError, check_size, damaged
 
 _PLUGINS = {"jpeg": "Jpeg", "webp": "WebP", "bmp": "Bmp", "gif": "Gif", "png": "Png"}
 _OPTIONS: dict[str, dict[str, Any]] = {

@@ -10,10 +10,10 @@ import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon._notices import notify
-from imgrecon.io._errors import FileError, check_size, complaints_of, damaged
+from imgrecon.common.notices import notify
 from imgrecon.io._exif import apply_exif
 from imgrecon.io._picture import Metadata, Picture, from_samples, join_alpha
+from imgrecon.io.errors import FileError, check_size, complaints_of, damaged
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _HEADER_END = 33

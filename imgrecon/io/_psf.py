@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon._notices import notify
-from imgrecon.io._axes import MOST_COLOURS, SPATIAL, complete_axes, guess_axes, order_like
-from imgrecon.io._errors import FileError, PathLike, about, check_size, local_path, reading
+from imgrecon.common.notices import notify
 from imgrecon.io._picture import Metadata, Picture
-from imgrecon.io._read import identify, read_as
+from imgrecon.io.axes import MOST_COLOURS, SPATIAL, complete_axes, guess_axes, order_like
+from imgrecon.io.errors import FileError, PathLike, about, check_size, local_path, reading
+from imgrecon.io.reading import identify, read_as
 
 MAX_PSF_PIXELS = 512**3
 

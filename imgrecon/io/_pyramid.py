@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from imgrecon._units import saturate
+from imgrecon.common.units import saturate
 from imgrecon.io._zarr_read import scale_of
 
 

@@ -10,8 +10,8 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon._notices import notify
-from imgrecon.io._errors import FileError
+from imgrecon.common.notices import notify
+from imgrecon.io.errors import FileError
 
 _LARGEST_FILE = 2**27
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)

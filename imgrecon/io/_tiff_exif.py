@@ -7,7 +7,7 @@ from typing import Any
 
 import tifffile
 
-from imgrecon._notices import notify
+from imgrecon.common.notices import notify
 from imgrecon.io._exif import EXIF_DIRECTORY, GPS_DIRECTORY, PREFIX
 
 # Make, model, date, artist and copyright.

@@ -7,9 +7,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from imgrecon.io._attributes import from_attributes
-from imgrecon.io._calibration import measure, voxel_size_from
 from imgrecon.io._picture import Metadata
 from imgrecon.io._tiff_exif import read_exif
+from imgrecon.io.calibration import measure, voxel_size_from
 
 XMP = 700
 RESOLUTION_UNITS = {1: "", 2: "inch", 3: "cm"}

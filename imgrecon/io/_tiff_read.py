@@ -11,12 +11,12 @@ import tifffile
 from numpy.typing import NDArray
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from imgrecon._notices import notify
-from imgrecon.io._axes import MOST_COLOURS, checked_axes, complete_axes
-from imgrecon.io._errors import FileError, about, check_size, complaints_of, damaged
+from imgrecon.common.notices import notify
 from imgrecon.io._exif import ORIENTATION, turn
 from imgrecon.io._picture import Picture, check_pixels, split_alpha
 from imgrecon.io._tiff_metadata import read_metadata
+from imgrecon.io.axes import MOST_COLOURS, checked_axes, complete_axes
+from imgrecon.io.errors import FileError, about, check_size, complaints_of, damaged
 
 _COLOURS = {
     PHOTOMETRIC.MINISBLACK: "grey",

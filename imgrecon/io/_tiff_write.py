@@ -8,14 +8,14 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from imgrecon._notices import notify
-from imgrecon.io._atomic import CheckedFile
+from imgrecon.common.notices import notify
 from imgrecon.io._attributes import as_attributes
-from imgrecon.io._axes import order_like
-from imgrecon.io._calibration import in_unit, symbol
 from imgrecon.io._picture import Picture, join_alpha
 from imgrecon.io._tiff_exif import ExifTags
 from imgrecon.io._tiff_metadata import RESOLUTION_UNITS, XMP
+from imgrecon.io.atomic import CheckedFile
+from imgrecon.io.axes import order_like
+from imgrecon.io.calibration import in_unit, symbol
 
 _LARGEST_CLASSIC = 2**32 - 2**26
 _IMAGEJ_TYPES = {"uint8", "uint16", "int16", "float32"}

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from imgrecon._extras import missing_extra, require
+from imgrecon.common.extras import missing_extra, require
 from imgrecon.io._attributes import from_attributes
-from imgrecon.io._axes import MOST_COLOURS, NamedAxes, checked_axes, complete_axes, guess_axes
-from imgrecon.io._calibration import measure, symbol, voxel_size_from
-from imgrecon.io._errors import FileError, PathLike, about, check_size, local_path, reading
 from imgrecon.io._picture import Metadata, Picture, check_pixels
+from imgrecon.io.axes import MOST_COLOURS, NamedAxes, checked_axes, complete_axes, guess_axes
+from imgrecon.io.calibration import measure, symbol, voxel_size_from
+from imgrecon.io.errors import FileError, PathLike, about, check_size, local_path, reading
 
 _LETTERS = {"time": "T", "channel": "C", "channels": "C", "rgb": "S"} | {
     letter.lower(): letter for letter in "TCZYXSRQ"

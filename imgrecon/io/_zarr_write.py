@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from imgrecon._notices import notify
-from imgrecon._units import full_scale
-from imgrecon.io._atomic import replacing_store
+from imgrecon.common.notices import notify
+from imgrecon.common.units import full_scale
 from imgrecon.io._attributes import as_attributes
-from imgrecon.io._axes import SPATIAL, order_like
-from imgrecon.io._calibration import symbol
-from imgrecon.io._errors import PathLike, local_path
 from imgrecon.io._picture import Picture, join_alpha
 from imgrecon.io._pyramid import reduction_factors, shrink_into
 from imgrecon.io._zarr_read import Store, import_zarr, ome_part
+from imgrecon.io.atomic import replacing_store
+from imgrecon.io.axes import SPATIAL, order_like
+from imgrecon.io.calibration import symbol
+from imgrecon.io.errors import PathLike, local_path
 
 _OME_ORDER = "TCZYX"
 _CHUNK_SIDES = {"Z": 16, "Y": 512, "X": 512, "S": 4}

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from threading import Event, Thread
 from typing import Any
 
-from imgrecon._notices import Notice
+from imgrecon.common.notices import Notice
 
 
 class _Cancelled(Exception):

@@ -16,7 +16,7 @@ from qtpy.QtWidgets import (
 )
 
 from imgrecon.napari._layers import Snapshot
-from imgrecon.restoration.options import CHOICES
+from imgrecon.pipeline.options import CHOICES
 
 _PSF_TEXTS = (
     "gaussian:sigma=2",

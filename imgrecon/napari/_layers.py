@@ -12,9 +12,9 @@ from napari.layers import Image
 from numpy.typing import NDArray
 
 import imgrecon
-from imgrecon.io._calibration import unit_size
-from imgrecon.psf._load import Loaded, _on_image_grid
-from imgrecon.psf._prepare import real_array
+from imgrecon.io.calibration import unit_size
+from imgrecon.psf.loading import Loaded, on_image_grid
+from imgrecon.psf.preparation import real_array
 
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 _LOOK = ("rgb", "colormap", "contrast_limits", "gamma", "opacity", "blending", "rendering")
@@ -87,7 +87,7 @@ def _kernel(psf: Snapshot, image: Snapshot, mend: bool) -> Loaded:
         # A camera offset is easier to tell before resampling has smeared it.
         if mend and len(planes) == 1:
             planes = [imgrecon.psf.mend(planes[0])]
-        planes = _on_image_grid(planes, psf.spacing, image.spacing, psf.name)
+        planes = on_image_grid(planes, psf.spacing, image.spacing, psf.name)
     return Loaded(np.stack(planes, axis=-1), True) if len(planes) > 1 else Loaded(planes[0], False)
 
 

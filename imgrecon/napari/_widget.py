@@ -16,10 +16,10 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from imgrecon.api.result import Result
 from imgrecon.napari._background import Background
 from imgrecon.napari._form import Form
 from imgrecon.napari._layers import deblur_layer, result_layer
-from imgrecon.restoration.result import Result
 
 _LOOK_EVERY_MS = 50
 _USERS_ERRORS = (ValueError, TypeError, OSError, ImportError, FloatingPointError)

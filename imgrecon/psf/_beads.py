@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from imgrecon._notices import notify
-from imgrecon.psf._arguments import PerAxis, by, given_shape, positive
-from imgrecon.psf._models import offsets
-from imgrecon.psf._prepare import normalised, profile, real_array, window
+from imgrecon.common.notices import notify
+from imgrecon.psf.arguments import PerAxis, by, given_shape, positive
+from imgrecon.psf.models import offsets
+from imgrecon.psf.preparation import normalised, profile, real_array, window
 
 _REACH = 2  # of the default window, in full widths at half maximum
 _CLUMP = 1.7  # a spot this much brighter than the median is taken for several beads

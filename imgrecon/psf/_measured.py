@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from imgrecon.psf._arguments import PerAxis, per_axis, shape_reaching
-from imgrecon.psf._models import offsets
-from imgrecon.psf._prepare import camera_offset, is_wrapped, normalised, profile
+from imgrecon.psf.arguments import PerAxis, per_axis, shape_reaching
+from imgrecon.psf.models import offsets
+from imgrecon.psf.preparation import camera_offset, is_wrapped, normalised, profile
 
 
 def mend(psf: ArrayLike) -> NDArray[np.float64]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.psf._arguments import (
+from imgrecon.psf.arguments import (
     MAX_SAMPLES,
     PerAxis,
     by,
@@ -16,7 +16,7 @@ from imgrecon.psf._arguments import (
     positive,
     shape_reaching,
 )
-from imgrecon.psf._models import disk, offsets
+from imgrecon.psf.models import disk, offsets
 
 # Sampling, for each Airy radius: of the pixels' areas, and of the radial profile.
 _AREA_SAMPLES = 12

@@ -18,13 +18,13 @@ from imgrecon.splitting._forward_backward import (
     RelaxedForwardBackward,
 )
 from imgrecon.splitting._inertial import CRIPAS, AttouchLaszlo, Inertial
-from imgrecon.splitting._linear import Linear
 from imgrecon.splitting._method import Method, State
 from imgrecon.splitting._operators import Affine, Operator, least_squares
 from imgrecon.splitting._penalty import SFBP, PenaltyFB, PenaltyFBF, central_path
-from imgrecon.splitting._points import Blocks
 from imgrecon.splitting._problem import Composite, Problem
 from imgrecon.splitting._schedule import PowerSchedule
+from imgrecon.splitting.linear import Linear
+from imgrecon.splitting.points import Blocks
 
 __all__ = [
     "CRIPAS",

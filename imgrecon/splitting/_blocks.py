@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from imgrecon.splitting._checks import number, positive, unmet
 from imgrecon.splitting._method import Breakdown, Method, State
 from imgrecon.splitting._operators import as_resolvent
-from imgrecon.splitting._points import Blocks, as_point, norm
+from imgrecon.splitting.points import Blocks, as_point, norm
 
 _MAX_SWEEPS = 1000
 

@@ -9,10 +9,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from imgrecon._notices import notify
+from imgrecon.common.notices import notify
 from imgrecon.splitting._checks import count, number
 from imgrecon.splitting._method import Breakdown, Method, State
-from imgrecon.splitting._points import Point, as_point, in_double, norm
+from imgrecon.splitting.points import Point, as_point, in_double, norm
 
 Status = Literal["converged", "max_iter", "max_time", "stopped", "diverged"]
 Record = Mapping[str, Callable[[State], Any]]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from imgrecon.splitting._checks import positive, unmet
 from imgrecon.splitting._method import Breakdown, Method, State
 from imgrecon.splitting._operators import as_operator, as_resolvent
-from imgrecon.splitting._points import Point, norm
+from imgrecon.splitting.points import Point, norm
 
 _MAX_INNER_STEPS = 100_000
 _IMPLICIT_STEPS = 2000

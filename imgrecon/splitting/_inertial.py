@@ -7,10 +7,10 @@ from typing import Any
 from numpy.typing import NDArray
 
 from imgrecon.splitting._checks import number, positive, unmet
-from imgrecon.splitting._linear import is_linear
 from imgrecon.splitting._method import Method, State, require_shape, solve_ode
 from imgrecon.splitting._operators import Affine, as_resolvent, is_monotone, modulus_of
-from imgrecon.splitting._points import Blocks, Point, as_point, norm, shape_of
+from imgrecon.splitting.linear import is_linear
+from imgrecon.splitting.points import Blocks, Point, as_point, norm, shape_of
 
 
 class _YosidaMethod(Method):

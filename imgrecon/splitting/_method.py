@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.splitting._points import Point, as_point, flatten, norm, shape_of, unflatten
+from imgrecon.splitting.points import Point, as_point, flatten, norm, shape_of, unflatten
 
 _SOLVER_OPTIONS = {"rtol", "atol", "first_step", "min_step", "max_step", "jac", "jac_sparsity"}
 

@@ -5,14 +5,14 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from imgrecon._notices import notify
+from imgrecon.common.notices import notify
 from imgrecon.splitting._checks import number, positive, unmet
 from imgrecon.splitting._driver import Run, iterate
 from imgrecon.splitting._method import Method, State, solve_ode
 from imgrecon.splitting._operators import is_monotone
-from imgrecon.splitting._points import Blocks, Point, norm
 from imgrecon.splitting._problem import Problem
 from imgrecon.splitting._schedule import PowerSchedule, Schedule
+from imgrecon.splitting.points import Blocks, Point, norm
 
 Rate = float | Callable[[float], float]
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from imgrecon.splitting import resolvents
-from imgrecon.splitting._linear import as_linear
 from imgrecon.splitting._operators import Operator, as_operator, as_resolvent
-from imgrecon.splitting._points import Blocks, Point, as_point, same_axes
+from imgrecon.splitting.linear import as_linear
+from imgrecon.splitting.points import Blocks, Point, as_point, same_axes
 
 
 class Problem:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from imgrecon.splitting._checks import count, number, positive
 from imgrecon.splitting._operators import Resolvent, as_resolvent
-from imgrecon.splitting._points import as_point, norm
+from imgrecon.splitting.points import as_point, norm
 
 __all__ = ["affine_set", "ball", "box", "huber", "inverse", "l1", "l21", "simplex"]
 

@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import imgrecon
 import imgrecon.dask
 from imgrecon.dask._windows import ChunkedWindows
-from imgrecon.restoration.layout import Layout
-from imgrecon.restoration.tiles import Span, Tile
+from imgrecon.pipeline.axes import Layout
+from imgrecon.pipeline.tiles import Span, Tile
 
 PSF = "gaussian:sigma=1.2"
 QUICK = {"weight": 2e-3, "max_iter": 8, "tile": 32}

@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from imgrecon import Notice, io
-from imgrecon.io._atomic import check_distinct, replacing
-from imgrecon.io._write import check_output
+from imgrecon.io.atomic import check_distinct, replacing
+from imgrecon.io.writing import check_output
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 

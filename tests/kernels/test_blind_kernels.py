@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, signal
 
-from imgrecon.restoration.transforms import aligned_zeros
+from imgrecon.transforms import aligned_zeros
 from imgrecon_kernels import blind
 from imgrecon_kernels.lanes import LANES
 

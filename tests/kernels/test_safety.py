@@ -72,8 +72,8 @@ def test_importing_the_package_is_light():
 def test_steps_allocate_no_arrays():
     code = """
 import tracemalloc, numpy
-from imgrecon.restoration.fbf import SpectralFBF
-from imgrecon.restoration.problem import Problem
+from imgrecon.solvers.spectral import SpectralFBF
+from imgrecon.model.problem import Problem
 data = numpy.random.default_rng(0).random((1, 1, 200, 200), "f4")
 problem = Problem(data, numpy.ones((1, 1, 3, 3)) / 9, "unknown", low=0.0, second_order=True)
 solve = SpectralFBF(problem, 0.01)

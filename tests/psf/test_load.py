@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from PIL import Image
 
 from imgrecon import Notice, psf
-from imgrecon.psf._load import load_with_channels
+from imgrecon.psf.loading import load_with_channels
 
 
 def write_stack(path, kernel, spacing):

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from imgrecon import Notice, psf
-from imgrecon.psf._prepare import crop, prepare
+from imgrecon.psf.preparation import crop, prepare
 
 pytestmark = pytest.mark.filterwarnings("error")
 

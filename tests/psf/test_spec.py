@@ -2,7 +2,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from imgrecon import psf
-from imgrecon.psf._spec import Spec, is_spec, parse
+from imgrecon.psf.spec import Spec, is_spec, parse
 
 
 @pytest.mark.parametrize(

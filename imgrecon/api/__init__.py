@@ -1,0 +1,1 @@
+"""The public calls. They check their arguments, and hand the work to the pipeline."""

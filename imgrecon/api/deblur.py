@@ -1,0 +1,173 @@
+"""The front door: `deblur`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from imgrecon.api.result import Result, Step
+from imgrecon.common.threads import ThreadPool, available_cores
+from imgrecon.common.units import in_units_of
+from imgrecon.pipeline.axes import check_image
+from imgrecon.pipeline.in_memory import Run, Watch
+from imgrecon.pipeline.options import Bounds, Options, Schedule, check_count
+from imgrecon.pipeline.plan import Plan
+from imgrecon.psf.spec import is_spec, parse
+
+
+def deblur(
+    image: ArrayLike,
+    psf: ArrayLike | str | PathLike,
+    *,
+    weight: float | Literal["auto"] = "auto",
+    strength: float = 1.0,
+    prior: str = "tv",
+    boundary: str = "unknown",
+    bounds: Bounds | None = None,
+    mask: ArrayLike | None = None,
+    noise: str = "gaussian",
+    background: float = 0.0,
+    gain: float | None = None,
+    linear: bool = False,
+    channel_axis: int | None = None,
+    spacing: float | Sequence[float] | None = None,
+    mend_psf: bool = False,
+    method: str = "fbf",
+    schedule: Schedule | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    dtype: DTypeLike | None = None,
+    precision: str = "single",
+    tile: int | Sequence[int] | None = None,
+    workers: int | None = None,
+    truth: ArrayLike | None = None,
+    history: bool = False,
+    callback: Callable[[Step], object] | None = None,
+    progress: Callable[[float], object] | None = None,
+) -> Result:
+    """Make a blurred image sharp, by minimising ½‖Kx − b‖² + weight·TV(x).
+
+    Parameters
+    ----------
+    image : array
+        Real numbers of any type. NaN and infinite pixels count as unobserved.
+    psf : array, str or path
+        The blur: an array with its centre at ``size // 2``, a file, or a text such as
+        ``"disk:radius=6"``. ``"blind"`` and ``"motion:auto"`` estimate it from the image.
+    weight : float or "auto"
+        Larger is smoother. Integer images count as divided by their type's maximum.
+        0 gives the least TV among the exact fits, which suits only data without noise.
+    strength : float
+        Multiplies the weight: 2 is smoother than the automatic choice, 0.5 sharper.
+    prior : {"tv", "tv2"}
+        ``"tv2"`` adds a second-order term, which avoids staircases in smooth shading.
+    boundary : {"unknown", "reflect", "periodic"}
+        How the scene goes on outside the frame.
+    bounds : (low, high), optional
+        In the image's units; either may be None. By default floats have none, and integers
+        have their type's range, which is lifted around highlights clipped at its maximum.
+    mask : array of bool, optional
+        True where a pixel was observed; the others are filled in.
+    noise : {"gaussian", "poisson"}
+        With ``"poisson"`` the data term is the Kullback-Leibler divergence, and x ≥ 0.
+    background : float
+        For Poisson noise: a constant under the image, in its units, which the result leaves out.
+    gain : float, optional
+        For Poisson noise: the image's units for each photon. It tells the automatic weight the
+        noise level, which is otherwise estimated.
+    linear : bool
+        Deblur an sRGB picture in linear light. Floats must have white at 1.
+    channel_axis : int, optional
+        TV couples the channels. By default, an extra last axis of at most 4 is colour; other
+        extra axes are separate frames. A PSF with as many axes as the image has one per channel.
+    spacing : sequence of float, optional
+        The voxel size. Differences count per length of the finest axis.
+    mend_psf : bool
+        Remove a measured PSF's camera offset, and recentre it.
+    method : {"fbf", "fbf-plain"}
+        ``"fbf-plain"`` is the iteration with the published scalar step, for comparison.
+    schedule : callable, optional
+        ``schedule(k)`` gives (ε, β) for k = 1, 2, …. β stops at 1/weight if a weight is given.
+    tol, max_iter : optional
+        Stop when the fixed-point residual is under `tol`, or after `max_iter` steps. The
+        defaults, 1e-3 and 1000, end within about 0.05 dB of the minimiser.
+    dtype : optional
+        The result's type, by default the input's. Values are rounded and saturated, not rescaled.
+    precision : {"single", "double"}
+        Of the arithmetic.
+    tile : int or sequence of int, optional
+        The size of the tiles, by default automatic; 0 solves the image whole.
+    workers : int, optional
+        Threads, by default one for each core. The result does not depend on them.
+    truth : array, optional
+        The sharp image. Adds ``"isnr"`` to the history, and implies `history`.
+    history : bool
+        Record ``"objective"``, ``"residual"``, ``"tv"``, ``"epsilon"``, ``"beta"`` and
+        ``"fixed_point"`` at each step.
+    callback : callable, optional
+        Called after each step with an object that has `iteration`, `residual` and `image`.
+        Returning True stops the run. All tiles are then held in memory together.
+    progress : callable, optional
+        Called often, from any thread, with the share of the work done. It may raise to cancel.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import imgrecon
+    >>> from skimage.data import camera
+    >>> blurred = imgrecon.blur(camera(), "disk:radius=4", noise_level=0.005, seed=0)
+    >>> result = imgrecon.deblur(blurred, "disk:radius=4")
+    >>> result.status, result.image.dtype.name
+    ('converged', 'uint8')
+    >>> imgrecon.metrics.isnr(camera(), blurred, result.image) > 3
+    True
+    """
+    given = locals()
+    options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
+    if workers is not None and workers != -1:
+        check_count("workers", workers)
+    pixels = np.asarray(image)
+    check_image(pixels)
+    if type(image) is not np.ndarray and isinstance(image, np.ma.MaskedArray) and image.mask.any():
+        pixels = np.where(np.ma.getmaskarray(image), 0, pixels)
+        mask = mask_from_hidden(mask, np.ma.getmaskarray(image))
+    observed = None if mask is None else np.asarray(mask)
+    watch = Watch(checked_truth(truth, pixels), history, callback, progress)
+
+    fitted: dict[str, float] = {}
+    if is_spec(psf) and (spec := parse(str(psf))).estimated:
+        from imgrecon.blind import estimate_for_deblur
+
+        psf, fitted, options = estimate_for_deblur(pixels, observed, spec, options, workers)
+
+    run = Run(Plan(pixels.shape, pixels.dtype, psf, options), pixels, observed, watch)
+    with ThreadPool(available_cores() if workers in (None, -1) else int(workers or 1)) as pool:
+        result = run.result(pool)
+    return replace(result, fitted=fitted) if fitted else result
+
+
+def mask_from_hidden(mask: ArrayLike | None, hidden: NDArray) -> NDArray:
+    """What a masked array shows, provided that no `mask` competes with it."""
+    if mask is not None:
+        raise ValueError("the image is a masked array and a mask is given too; give only one")
+    return ~hidden
+
+
+def checked_truth(truth: ArrayLike | None, image: NDArray) -> NDArray | None:
+    if truth is None:
+        return None
+    sharp = np.asarray(truth)
+    check_image(sharp, "the truth")
+    if sharp.shape != image.shape:
+        raise ValueError(
+            f"the truth has shape {sharp.shape} and the image {image.shape}; they must be equal"
+        )
+    if not np.isfinite(sharp).all():
+        raise ValueError("the truth holds NaN or infinite values; give a complete picture")
+    return in_units_of(image, sharp)

@@ -1,0 +1,111 @@
+"""Blurs of a known kind: search for the numbers that explain the spectrum best."""
+
+import math
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon.blind.spectrum import Spectrum
+from imgrecon.psf import disk, gaussian, motion
+
+_STEP = 1.06  # between the sizes tried: fine enough that the dips of one overlap the truth's
+_PITS, _ANGLES, _POLISHED = 6, 12, 2
+_SHORTEST = 2.0
+_FINE, _ROUGH = 0.05, 0.25  # how closely a line's end is located, in pixels
+
+
+def fit(kind: str, spectrum: Spectrum, size: int) -> dict[str, float]:
+    """The model's parameters, by their names in a PSF text, for a blur up to `size` across."""
+    if kind == "motion":
+        return _Lines(spectrum, size).search()
+    if kind == "disk":
+        return {"radius": _best_width(disk, spectrum, 0.5, size / 2)}
+    return {"sigma": _best_width(gaussian, spectrum, 0.3, (size - 1) / 8)}
+
+
+def guesses(spectrum: Spectrum, size: int) -> dict[str, dict[str, float]]:
+    """A line and a disk from brief searches, to rival a free-form kernel."""
+    return {
+        "motion": _Lines(spectrum, size).guess(),
+        "disk": {"radius": _best_width(disk, spectrum, _SHORTEST, size / 2, finer=5)},
+    }
+
+
+def _best_width(
+    model: Callable[[float], NDArray],
+    spectrum: Spectrum,
+    least: float,
+    most: float,
+    finer: int = 13,
+) -> float:
+    def misfit(width: float) -> float:
+        return spectrum.misfit(model(width))
+
+    best = min(_ladder(min(least, most), most), key=misfit)
+    around = np.geomspace(best / _STEP, min(best * _STEP, most), finer)
+    return round(float(min(around, key=misfit)), 2)
+
+
+def _ladder(least: float, most: float) -> NDArray:
+    return np.geomspace(least, most, 1 + math.ceil(math.log(most / least, _STEP)))
+
+
+class _Lines:
+    """Lines are searched as the offset (right, up) between their ends, so that steps are pixels."""
+
+    def __init__(self, spectrum: Spectrum, size: int) -> None:
+        self._spectrum, self._size = spectrum, size
+        self._pits = _pits(spectrum.cepstrum(), size)
+
+    def guess(self) -> dict[str, float]:
+        start = min(self._pits, key=self._misfit, default=np.array([_SHORTEST, 0]))
+        best = self._polished(start, _ROUGH)
+        longer = self._along(best, self._polar(best)[0])
+        if self._misfit(longer) < self._misfit(best):
+            best = self._polished(longer, _ROUGH)
+        return self._numbers(best)
+
+    def search(self) -> dict[str, float]:
+        size, misfit = self._size, self._misfit
+        turns = np.pi / _ANGLES * np.arange(_ANGLES)
+        ways = np.stack([np.cos(turns), np.sin(turns)], axis=1)
+        starts = [length * way for length, way in product((3, 7, 16), ways) if length <= size]
+        starts = sorted(starts + self._pits, key=misfit)[:_POLISHED]
+        best = min(map(self._polished, starts), key=misfit)
+        return self._numbers(min(best, self._polished(self._along(best, _SHORTEST)), key=misfit))
+
+    def _along(self, offset: NDArray, shortest: float) -> NDArray:
+        """The direction shows even where the length is wrong, so look along it once more."""
+        way = offset / max(math.hypot(*offset), 1e-9)
+        lengths = _ladder(max(shortest, _SHORTEST), self._size - 1)
+        return min((length * way for length in lengths), key=self._misfit)
+
+    def _polished(self, start: NDArray, pixels: float = _FINE) -> NDArray:
+        from scipy.optimize import minimize
+
+        options = {"initial_simplex": start + np.eye(3, 2, -1), "xatol": pixels, "fatol": math.inf}
+        return minimize(self._misfit, start, method="Nelder-Mead", options=options).x
+
+    def _misfit(self, offset: NDArray) -> float:
+        return self._spectrum.misfit(motion(*self._polar(offset)))
+
+    def _polar(self, offset: NDArray) -> tuple[float, float]:
+        length = min(max(math.hypot(*offset), 0.1), self._size - 1)
+        return length, math.degrees(math.atan2(offset[1], offset[0]))
+
+    def _numbers(self, offset: NDArray) -> dict[str, float]:
+        length, angle = self._polar(offset)
+        return {"length": round(length, 1), "angle": round(angle % 180, 1) % 180}
+
+
+def _pits(cepstrum: NDArray, size: int) -> list[NDArray]:
+    """The offsets of the deepest local minima, in the upper half."""
+    around = [np.roll(cepstrum, shift, (0, 1)) for shift in product((-1, 0, 1), repeat=2)]
+    rows, columns = np.nonzero(cepstrum == np.min(around, axis=0))
+    offsets = np.stack([columns - len(cepstrum) // 2, len(cepstrum) // 2 - rows], axis=1)
+    lengths = np.hypot(*offsets.T)
+    allowed = (offsets[:, 1] >= 0) & (lengths >= _SHORTEST) & (lengths <= size)
+    deepest = np.argsort(cepstrum[rows, columns][allowed])[:_PITS]
+    return list(offsets[allowed][deepest].astype(float))

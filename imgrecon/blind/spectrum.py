@@ -1,0 +1,108 @@
+"""How well a blur explains a picture's power spectrum.
+
+A scene's spectrum is close to a power law, so any dips and any steeper fall are the blur's.
+"""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from imgrecon.blind.crops import Crops
+
+_SEGMENT = 128
+_HIGHEST = 0.85 * math.pi  # JPEG and demosaicing distort the frequencies above this
+_LOWEST_BIN = 1.5
+_STEPS = 5
+# Even a sharp photo falls below the power law, by its lens and its soft edges: nepers a radian.
+_DROOP = 1.5
+_OUTLIER = 0.7  # in the logarithm: a scene's own lines and patterns make such peaks
+# What it costs to explain a blur away by the scene's slope and direction, or by the noise's colour.
+_STIFFNESS = np.array([0, 0.02, 0.01, 0.01, 0.01, 0.01, 0, 0.001, 0.001])
+
+
+class Spectrum:
+    """Welch's estimate for the gradient, whose spectrum is flat enough not to leak."""
+
+    def __init__(self, crops: Crops, size: int) -> None:
+        from scipy import fft
+
+        side = min(max(_SEGMENT, 2 * size + 2), min(crops.values.shape[1:]) - 1)
+        self.side = side = fft.prev_fast_len(side, real=True)
+        taper = np.sin(np.pi * (np.arange(side) + 0.5) / side).astype(np.float32)
+        window = np.outer(taper, taper)
+        self._overlap = fft.irfft2(np.abs(fft.rfft2(window)) ** 2, window.shape)
+        self._overlap /= self._overlap[0, 0]
+        power = np.zeros((side, side // 2 + 1))
+        for axis in (1, 2):
+            segments = sliding_window_view(np.diff(crops.values, axis=axis), window.shape, (1, 2))
+            rows, columns = (
+                np.linspace(0, n - 1, 1 + math.ceil(2 * (n - 1) / side)).astype(int)
+                for n in segments.shape[1:3]
+            )
+            spectra = fft.rfft2(segments[:, rows[:, None], columns] * window)
+            power += (spectra.real**2 + spectra.imag**2).sum(axis=(0, 1, 2))
+
+        down, across = 2 * np.pi * fft.fftfreq(side)[:, None], 2 * np.pi * fft.rfftfreq(side)
+        radius = np.hypot(down, across)
+        self._band = (radius > _LOWEST_BIN * 2 * np.pi / side) & (radius < _HIGHEST)
+        angle, radius = np.arctan2(down, across)[self._band], radius[self._band]
+        self._logs = np.log(power[self._band] / power.mean() + 1e-12).astype(np.float32)
+        white = 4 * np.sin(down / 2) ** 2 + 4 * np.sin(across / 2) ** 2
+        self._white = np.log(white[self._band]).astype(np.float32)
+        waves = [wave(turns * angle) for turns in (2, 4) for wave in (np.cos, np.sin)]
+        level = np.ones_like(radius)
+        self._softness = np.exp(-_DROOP * radius).astype(np.float32)
+        self._scene = np.array([level, np.log(radius), *waves], np.float32)
+        # A camera's noise is flat at first, and then falls as far as its processing smooths.
+        self._noise = np.array([level, radius**2 / 4, radius**4 / 16], np.float32)
+        outer = radius > _HIGHEST / 2
+        floor = np.linalg.lstsq(self._noise[:2, outer].T, (self._logs - self._white)[outer])[0]
+        self._first_noise = (floor[0] - 0.5, floor[1], 0.0)
+        # Each ring counts alike, though the outer ones hold more frequencies.
+        self._weights = (1 / radius / np.sum(1 / radius)).astype(np.float32)
+
+    def misfit(self, psf: NDArray) -> float:
+        """The mean squared error of the logarithm, with the best scene and noise for this blur."""
+        errors, numbers = self._fit(psf)
+        robust = self._weights @ np.log1p((errors / _OUTLIER) ** 2) * _OUTLIER**2
+        return float(robust + _STIFFNESS @ numbers**2)
+
+    def cepstrum(self) -> NDArray:
+        """Of what no blur leaves unexplained. Straight motion makes a pit at its own offset."""
+        from scipy import fft
+
+        errors = np.zeros(self._band.shape)
+        errors[self._band] = self._fit(np.ones((1, 1)))[0]
+        return fft.fftshift(fft.irfft2(errors, (self.side, self.side)))
+
+    def _fit(self, psf: NDArray) -> tuple[NDArray, NDArray]:
+        """Fit log(|H|²·scene + noise) by Gauss-Newton. Both logarithms are sums of terms."""
+        blur, split = self._seen_power(psf) * self._softness, len(self._scene)
+        clear = self._weights * blur
+        numbers = np.zeros(split + len(self._noise), np.float32)
+        numbers[0] = clear @ (self._logs - np.log(blur)) / clear.sum()
+        numbers[split:] = self._first_noise
+        for step in range(_STEPS + 1):
+            signal = blur * np.exp(numbers[:split] @ self._scene)
+            total = signal + np.exp(numbers[split:] @ self._noise + self._white)
+            errors = self._logs - np.log(total)
+            if step == _STEPS:
+                break
+            share = signal / total
+            slopes = np.concatenate([self._scene * share, self._noise * (1 - share)])
+            weighted = slopes * (self._weights / (1 + (errors / _OUTLIER) ** 2))
+            normal = weighted @ slopes.T + np.diag(_STIFFNESS + 1e-4)
+            move = np.linalg.solve(normal, weighted @ errors - _STIFFNESS * numbers)
+            numbers += move / max(np.abs(move).max() / 2, 1)
+        return errors, numbers
+
+    def _seen_power(self, psf: NDArray) -> NDArray:
+        """|H|² as the window smears it."""
+        from scipy import fft
+
+        shape = (self.side, self.side)
+        response = fft.rfft2(psf.astype(np.float32), shape)
+        lags = fft.irfft2(response.real**2 + response.imag**2, shape)
+        return np.maximum(fft.rfft2(lags * self._overlap).real[self._band], 1e-7)

@@ -1,0 +1,1 @@
+"""What is minimised: the blur, a data term, a prior and the box."""

@@ -1,0 +1,171 @@
+"""Which of a user's axes are frames, channels and space."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon.psf import mend
+from imgrecon.psf.loading import Loaded, load_with_channels
+from imgrecon.psf.preparation import prepare, real_array
+
+Shape = tuple[int, ...]
+_MOST_COLOURS = 4
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Maps arrays of the user's `shape` to (*frames, channel, depth, height, width), as views."""
+
+    shape: Shape
+    channel_axis: int | None
+    dimensions: int
+    """How many axes the blur acts along."""
+
+    @classmethod
+    def infer(cls, shape: Shape, dimensions: int, channel_axis: int | None) -> "Layout":
+        if channel_axis is not None:
+            channel_axis = checked_axis(channel_axis, len(shape))
+        elif len(shape) > dimensions and shape[-1] <= _MOST_COLOURS:
+            channel_axis = len(shape) - 1
+        available = len(shape) - (channel_axis is not None)
+        if dimensions > min(available, 3):
+            beside = " beside its channels" if channel_axis is not None else ""
+            raise ValueError(
+                f"the PSF has {dimensions} axes and the image {available}{beside}; "
+                f"give a PSF with at most {min(available, 3)}"
+            )
+        return cls(shape, channel_axis, dimensions)
+
+    @cached_property
+    def plain_shape(self) -> Shape:
+        """The shape without the channel axis."""
+        return tuple(n for axis, n in enumerate(self.shape) if axis != self.channel_axis)
+
+    @property
+    def frames(self) -> Shape:
+        return self.plain_shape[: -self.dimensions]
+
+    @property
+    def channels(self) -> int:
+        return 1 if self.channel_axis is None else self.shape[self.channel_axis]
+
+    @cached_property
+    def space(self) -> Shape:
+        return (1,) * (3 - self.dimensions) + self.plain_shape[-self.dimensions :]
+
+    def arrange(self, array: Any) -> Any:
+        """Takes NumPy and Dask arrays alike."""
+        whole = (slice(None),) * self.dimensions
+        if self.channel_axis is None:
+            return array[(..., *(None,) * (4 - self.dimensions), *whole)]
+        array = np.moveaxis(array, self.channel_axis, len(self.frames))
+        return array[(..., *(None,) * (3 - self.dimensions), *whole)]
+
+    def unarrange(self, array: Any) -> Any:
+        whole = (slice(None),) * self.dimensions
+        if self.channel_axis is None:
+            return array[(..., *(0,) * (4 - self.dimensions), *whole)]
+        array = array[(..., *(0,) * (3 - self.dimensions), *whole)]
+        return np.moveaxis(array, len(self.frames), self.channel_axis)
+
+    def arrange_mask(self, mask: Any) -> Any:
+        """A mask may leave out the channel axis, and the frames' axes too."""
+        if mask.shape != self.shape:
+            if mask.shape not in (self.plain_shape, self.plain_shape[-self.dimensions :]):
+                raise ValueError(
+                    f"the mask has shape {mask.shape} and the image {self.shape}; they must be "
+                    "equal, but for the channel axis"
+                )
+            mask = np.broadcast_to(mask, self.plain_shape)
+            if self.channel_axis is not None:
+                mask = np.broadcast_to(
+                    mask[(slice(None),) * self.channel_axis + (None,)], self.shape
+                )
+        return self.arrange(mask)
+
+    def per_axis(self, name: str, values: Any, absent: Any) -> tuple[Any, Any, Any]:
+        """One value, or one for each blurred axis, as (depth, height, width)."""
+        listed = np.ravel(values).tolist()
+        if len(listed) == 1:
+            listed *= self.dimensions
+        if not self.dimensions <= len(listed) <= len(self.plain_shape):
+            raise ValueError(
+                f"{name} has {len(listed)} values, but the blur has {self.dimensions} axes; "
+                "give one for each"
+            )
+        return tuple([absent] * (3 - self.dimensions) + listed[-self.dimensions :])
+
+
+def check_image(image: Any, name: str = "the image") -> None:
+    """Refuse what is no picture. Takes NumPy and Dask arrays alike."""
+    if image.dtype.kind not in "biuf":
+        found = {"c": "complex numbers", "U": "text", "S": "text"}.get(image.dtype.kind, "objects")
+        hint = "; read a file with imgrecon.io.read" if image.ndim == 0 else ""
+        raise TypeError(f"{name} holds {found}, but must be an array of real numbers{hint}")
+    if image.ndim == 0 or image.size == 0:
+        raise ValueError(f"{name} is empty (its shape is {image.shape}); it needs a pixel or more")
+
+
+def match_psf(
+    shape: Shape,
+    psf: Any,
+    channel_axis: int | None,
+    spacing: float | Sequence[float] | None = None,
+    mend_psf: bool = False,
+) -> tuple[Layout, NDArray, NDArray]:
+    """The layout, and the PSF of sum 1: as (channel, depth, height, width), and as given."""
+    if isinstance(psf, str | os.PathLike):
+        psf = load_with_channels(psf, spacing, mended=mend_psf)
+    if isinstance(psf, Loaded):
+        array, own_axis = psf.array, -1 if psf.has_channels else None
+    else:
+        array = real_array("the PSF", psf)
+        own_axis = _own_channel_axis(shape, array.shape, channel_axis, spacing)
+
+    planes = array[None] if own_axis is None else np.moveaxis(array, own_axis, 0)
+    while planes.ndim > 4 and planes.shape[1] == 1:
+        planes = planes[:, 0]
+    layout = Layout.infer(shape, planes.ndim - 1, channel_axis)
+    if len(planes) not in (1, layout.channels):
+        raise ValueError(
+            f"the PSF has {len(planes)} channels and the image {layout.channels}; give one PSF, "
+            "or one for each channel, stacked along the image's channel axis"
+        )
+    kernels = [prepare(mend(plane) if mend_psf else plane) for plane in planes]
+    stack = _centred_stack(kernels) if len(kernels) > 1 else kernels[0][None]
+    as_given = (
+        stack[0] if own_axis is None else np.moveaxis(stack, 0, min(own_axis, stack.ndim - 1))
+    )
+    return layout, stack[(slice(None), *(None,) * (4 - stack.ndim))], as_given
+
+
+def _own_channel_axis(
+    shape: Shape, psf_shape: Shape, channel_axis: int | None, spacing: object
+) -> int | None:
+    if len(psf_shape) != len(shape) or len(shape) == 1:
+        return None
+    if channel_axis is not None:
+        return checked_axis(channel_axis, len(shape))
+    if len(shape) == 3 and spacing is None and shape[-1] == psf_shape[-1] in (3, 4):
+        raise ValueError(
+            f"the image and the PSF both end in an axis of {shape[-1]}: for a PSF for each colour "
+            "pass channel_axis=-1, and for a volume pass its spacing"
+        )
+    return None
+
+
+def _centred_stack(kernels: list[NDArray]) -> NDArray:
+    shape = np.max([kernel.shape for kernel in kernels], axis=0)
+    return np.stack([np.pad(kernel, (shape - kernel.shape)[:, None] // 2) for kernel in kernels])
+
+
+def checked_axis(axis: Any, ndim: int) -> int:
+    if not isinstance(axis, Integral) or not -ndim <= int(axis) < ndim:
+        raise ValueError(f"channel_axis must be one of the image's {ndim} axes, not {axis!r}")
+    return int(axis) % ndim

@@ -1,0 +1,110 @@
+"""The one tiling plan, which threads and Dask both follow."""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon.transforms import Shape
+
+# The most values that are solved in one piece. A tile always has the unknown boundary, so under
+# the other two, which take half the transforms, tiles only serve to bound the memory.
+_LARGEST_WHOLE = {"unknown": 2**21, "periodic": 2**25, "reflect": 2**25}
+_TILE_SIDE = {2: 512, 3: 128}
+_LEAST_HALO = 12
+
+
+class Span(NamedTuple):
+    """Along one axis: the tile answers for start:stop, and sees first:last, which may wrap."""
+
+    start: int
+    stop: int
+    first: int
+    last: int
+
+
+class Tile(NamedTuple):
+    frame: tuple[int, ...]
+    spans: tuple[Span, ...]
+
+    @property
+    def core(self) -> tuple[Any, ...]:
+        """The index of the tile's part of the arranged image."""
+        return (*self.frame, slice(None), *(slice(span.start, span.stop) for span in self.spans))
+
+    def window(self, image: Any) -> Any:
+        """The core with its halo, as (channel, depth, height, width), from NumPy or Dask."""
+        lengths = image.shape[-3:]
+        pieces = [_runs(span, n) for span, n in zip(self.spans, lengths, strict=True)]
+        if all(len(runs) == 1 for runs in pieces):
+            return image[(*self.frame, slice(None), *(runs[0] for runs in pieces))]
+        at = (*self.frame, slice(None))
+        zs, ys, xs = pieces
+        return np.block([[[image[(*at, z, y, x)] for x in xs] for y in ys] for z in zs])
+
+
+def plan(
+    space: Shape, channels: int, psf: NDArray, boundary: str, size: Sequence[int] | None
+) -> list[list[Span]]:
+    """The spans along each axis; all but the last are equally long. `size` is a tile's core."""
+    whole = [[Span(0, n, 0, n)] for n in space]
+    if size is None and channels * math.prod(space) <= _LARGEST_WHOLE[boundary]:
+        return whole
+    halos = [_halo(psf, axis) if n > 1 else 0 for axis, n in enumerate(space)]
+    size = _automatic_size(space, halos) if size is None else size
+    if all(side >= n for side, n in zip(size, space, strict=True)):
+        return whole
+    spans = []
+    for axis, (length, side, halo) in enumerate(zip(space, size, halos, strict=True)):
+        beyond = halo if boundary == "periodic" else 0
+        if boundary == "unknown" and side < length:
+            # Opposite edges meet here too, but only through TV, across the whole's margin.
+            beyond = extent(psf, axis) + _LEAST_HALO
+        spans.append(_spans(length, side, halo, beyond))
+    return spans
+
+
+def all_tiles(frames: Shape, spans: list[list[Span]]) -> list[Tile]:
+    return [Tile(frame, place) for frame in np.ndindex(frames) for place in product(*spans)]
+
+
+def extent(psf: NDArray, axis: int) -> int:
+    """The width along a spatial axis that holds nearly all of the PSF, about its centre."""
+    weights, distances = _profile(psf, axis)
+    within = np.cumsum(np.bincount(np.abs(distances), weights))
+    return 2 * int(np.searchsorted(within, 0.99 * within[-1])) + 1
+
+
+def _profile(psf: NDArray, axis: int) -> tuple[NDArray, NDArray]:
+    weights = np.abs(psf).sum(tuple(other for other in range(4) if other != axis + 1))
+    return weights / weights.sum(), np.arange(len(weights)) - len(weights) // 2
+
+
+def _halo(psf: NDArray, axis: int) -> int:
+    """Waves that the blur wipes out are settled by the prior alone, over several blurs' widths."""
+    weights, distances = _profile(psf, axis)
+    wrapped = np.zeros(4 * len(weights))
+    wrapped[distances] = weights
+    has_zeros = np.fft.rfft(wrapped).real.min() < -0.02
+    return math.ceil((5 if has_zeros else 1.5) * extent(psf, axis)) + _LEAST_HALO
+
+
+def _automatic_size(space: Shape, halos: list[int]) -> Shape:
+    side = _TILE_SIDE[3 if space[0] > 1 else 2]
+    counts = [max(1, round(n / max(side, 8 * halo))) for n, halo in zip(space, halos, strict=True)]
+    return tuple(math.ceil(n / count) for n, count in zip(space, counts, strict=True))
+
+
+def _spans(length: int, side: int, halo: int, beyond: int) -> list[Span]:
+    low, high = -beyond, length + beyond
+    ends = [(start, min(start + side, length)) for start in range(0, length, side)]
+    return [Span(a, b, max(a - halo, low), min(b + halo, high)) for a, b in ends]
+
+
+def _runs(span: Span, length: int) -> list[slice]:
+    """The slices that, joined, give first:last of an axis that wraps around."""
+    turns = range(span.first // length * length, span.last, length)
+    return [slice(max(span.first - turn, 0), min(span.last - turn, length)) for turn in turns]

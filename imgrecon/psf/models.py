@@ -1,0 +1,149 @@
+"""The common blurs, with lengths in pixels."""
+
+import math
+from functools import reduce
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon.psf.arguments import (
+    PerAxis,
+    axis_count,
+    finite,
+    given_shape,
+    per_axis,
+    positive,
+    shape_reaching,
+)
+
+_GAUSSIAN_REACH = 4  # standard deviations, as in scipy.ndimage
+_ROUNDING = 1e-9
+
+
+def gaussian(sigma: PerAxis, size: PerAxis | None = None) -> NDArray[np.float64]:
+    """A Gaussian, sampled at the pixel centres.
+
+    Parameters
+    ----------
+    sigma : float or sequence of float
+        Standard deviation in pixels: one for all axes, or one for each. 0 leaves an axis sharp.
+    size : int or sequence of int, optional
+        The array's shape; by default it reaches 4 sigma. Three sigmas or sizes make it 3-D.
+
+    Examples
+    --------
+    >>> gaussian(4, size=9).shape, gaussian((2, 1, 1)).shape
+    ((9, 9), (17, 9, 9))
+    """
+    ndim = axis_count(sigma, size)
+    sigmas = per_axis("sigma", sigma, ndim, or_zero=True)
+    if size is None:
+        shape = shape_reaching([_GAUSSIAN_REACH * width for width in sigmas])
+    else:
+        shape = given_shape(size, ndim)
+    return reduce(np.multiply.outer, map(_bell, sigmas, shape))
+
+
+def motion(length: float, angle: float = 0) -> NDArray[np.float64]:
+    """Straight motion at constant speed: an anti-aliased line, one pixel wide.
+
+    The values vary continuously with both parameters.
+
+    Parameters
+    ----------
+    length : float
+        Distance travelled, in pixels.
+    angle : float
+        Degrees from the horizontal, anticlockwise as the picture is seen (row 0 on top).
+
+    Examples
+    --------
+    >>> motion(4).round(6).tolist()
+    [[0.125, 0.25, 0.25, 0.25, 0.125]]
+    """
+    length = positive("length", length)
+    radians = math.radians(finite("angle", angle) % 180)
+    cos, sin = math.cos(radians), math.sin(radians)
+    height, width = shape_reaching([length / 2 * sin + 1, length / 2 * abs(cos) + 1])
+    up, right = -offsets(height)[:, None], offsets(width)
+    # Any shorter line lies within one pixel too.
+    line = _strip_area(right * cos + up * sin, max(length, 0.01), cos, sin)
+    line *= _strip_area(up * cos - right * sin, 1, cos, sin)
+    line[line < _ROUNDING] = 0
+    # The line is symmetric about its centre, so equal margins are empty on opposite sides.
+    top, left = line.any(axis=1).argmax(), line.any(axis=0).argmax()
+    return line[top : height - top, left : width - left] / line.sum()
+
+
+def disk(radius: float) -> NDArray[np.float64]:
+    """Defocus: a uniform disk. Each pixel holds exactly the area of the disk that it covers.
+
+    Parameters
+    ----------
+    radius : float
+        In pixels.
+
+    Examples
+    --------
+    >>> disk(9).shape
+    (19, 19)
+    """
+    # Any smaller disk lies within one pixel too.
+    radius = max(positive("radius", radius), 0.5)
+    side, _ = shape_reaching([radius - 0.5] * 2)
+    edges = (np.arange(side + 1) - side / 2) / radius
+    areas = np.diff(np.diff(_unit_disk_area(edges[:, None], edges), axis=0), axis=1)
+    nearest = np.maximum(np.abs(offsets(side)) - 0.5, 0)
+    areas[(np.hypot(nearest[:, None], nearest) >= radius) | (areas < 0)] = 0
+    return areas / areas.sum()
+
+
+def box(size: PerAxis) -> NDArray[np.float64]:
+    """A uniform average.
+
+    Parameters
+    ----------
+    size : int or sequence of int
+        The array's shape. One number gives a square.
+
+    Examples
+    --------
+    >>> box((1, 4)).tolist()
+    [[0.25, 0.25, 0.25, 0.25]]
+    """
+    shape = given_shape(size, axis_count(size))
+    return np.full(shape, 1 / math.prod(shape))
+
+
+def offsets(side: int) -> NDArray[np.float64]:
+    """Each pixel's signed distance from the centre of an axis."""
+    return np.arange(-(side // 2), side - side // 2, dtype=np.float64)
+
+
+def _bell(sigma: float, side: int) -> NDArray[np.float64]:
+    # At a sigma of 0.01 the neighbours already underflow to exactly 0.
+    values = np.exp(-0.5 * np.square(offsets(side) / max(sigma, 0.01)))
+    return values / values.sum()
+
+
+def _strip_area(distance: NDArray, width: float, cos: float, sin: float) -> NDArray[np.float64]:
+    """The share of a pixel within a tilted strip whose midline is `distance` from its centre."""
+    short, long = sorted((max(abs(cos), _ROUNDING), max(abs(sin), _ROUNDING)))
+    # Seen along the strip, a pixel is a trapezoid. Integrate it from its centre to each edge.
+    edges = np.add.outer((-width / 2, width / 2), distance)
+    reach = np.abs(edges)
+    corner = np.clip((long + short) / 2 - reach, 0, short)
+    beyond = (corner * corner / (2 * short) + np.maximum((long - short) / 2 - reach, 0)) / long
+    near, far = np.copysign(0.5 - beyond, edges)
+    return far - near
+
+
+def _unit_disk_area(y: NDArray, x: NDArray) -> NDArray[np.float64]:
+    """Signed area of the unit disk within the rectangle between the origin and (y, x)."""
+
+    def under_arc(t: NDArray) -> NDArray:
+        return (t * np.sqrt(1 - t * t) + np.arcsin(t)) / 2
+
+    height, width = np.minimum(np.abs(y), 1), np.minimum(np.abs(x), 1)
+    flat = np.minimum(width, np.sqrt(1 - height * height))
+    return np.sign(y) * np.sign(x) * (height * flat + under_arc(width) - under_arc(flat))

@@ -1,1 +1,0 @@
-"""Deblurring: the model, the iteration, the weight, tiles and blind estimation. Not public."""

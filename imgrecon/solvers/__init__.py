@@ -1,0 +1,1 @@
+"""How a problem is minimised: the iterations, their stop and their history."""

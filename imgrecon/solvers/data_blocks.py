@@ -1,0 +1,173 @@
+"""The three ways in which the data term enters the FBF iteration."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon.model.problem import Problem
+from imgrecon.solvers.fill import fill_grid, without_holes
+from imgrecon.transforms import Cosine, Field, Transform, fourier
+from imgrecon_kernels import data_term, primal
+from imgrecon_kernels.lanes import LANES
+
+
+class Start(NamedTuple):
+    """The spectra of the Tikhonov solution, of H and of |H|²."""
+
+    x: NDArray
+    response: NDArray
+    power: NDArray
+    gain: float
+    """The mean of 1/(|H|² + s·Λ): by how much that solution magnifies the noise."""
+
+
+class Fit(ABC):
+    """Sets the primal's start `x`, and then takes the data term's part in each step."""
+
+    mode: int
+    x: NDArray
+    blur: NDArray
+    other: NDArray
+    """`mode`, `blur` and `other` are what `primal_step` takes under those names."""
+    start: Start
+
+    @abstractmethod
+    def step(self, pixels: NDArray, mu: float, rho: float) -> None:
+        """Move the data term's dual, if it has one. Only `MirroredFit` reads x's `pixels`."""
+
+    def add_adjoint(self, pixels: NDArray, weight: float) -> None:  # noqa: B027
+        """Add Kᵀ of the dual, where the spectral pass cannot."""
+
+
+def fit_for(problem: Problem, exact: bool) -> Callable[..., Fit]:
+    if problem.lopsided:
+        return MirroredFit
+    if problem.complete and problem.boundary != "unknown" and not (problem.poisson or exact):
+        return DirectFit
+    return DualFit
+
+
+class DirectFit(Fit):
+    """A quadratic that the transform diagonalises joins the primal's resolvent."""
+
+    mode = primal.DIRECT
+
+    def __init__(
+        self, problem: Problem, transform: Transform, pixels: NDArray, s: float, exact: bool
+    ) -> None:
+        field = _field_beside(transform, pixels)
+        fill_grid(problem, transform.inside(field.pixels))
+        self.start = _tikhonov(problem, transform, field, s)
+        self.x, self.blur, self.other = self.start.x, self.start.power, field.spectrum
+
+    def step(self, pixels: NDArray, mu: float, rho: float) -> None:
+        """There is no dual to move."""
+
+
+class DualFit(Fit):
+    """Any data term that acts pixel by pixel on Kx becomes a dual block."""
+
+    mode = primal.DUAL
+
+    def __init__(
+        self, problem: Problem, transform: Transform, pixels: NDArray, s: float, exact: bool
+    ) -> None:
+        self._transform, self._term = transform, partial(_term, problem, exact)
+        self._field, self._data = (
+            _field_beside(transform, pixels),
+            transform.arranged_data(problem.data),
+        )
+        fill_grid(problem, transform.inside(self._field.pixels))
+        self.start = _tikhonov(problem, transform, self._field, s)
+        self.x, self.blur, self.other = self.start.x, self.start.response, self._field.spectrum
+        transform.multiply(self.other, self.x, self.blur)
+        transform.last_axis(self.other, True)
+
+    def step(self, pixels: NDArray, mu: float, rho: float) -> None:
+        self._transform.data_step(self._field, self._data, self._term(mu, rho))
+
+
+class MirroredFit(Fit):
+    """A lopsided PSF on a mirrored scene: blur the doubled scene, and observe one corner of it.
+
+    Summed over all corners KᵀK is diagonal in the DCT, which for one corner it is not.
+    """
+
+    mode = primal.BOUNDED
+
+    def __init__(
+        self, problem: Problem, transform: Cosine, pixels: NDArray, s: float, exact: bool
+    ) -> None:
+        self._problem, channels = problem, len(problem.data)
+        self._axes = [axis for axis in (1, 2, 3) if problem.psf.shape[axis] > 1]
+        sizes = enumerate(problem.frame, 1)
+        grid = tuple(2 * n if axis in self._axes else n for axis, n in sizes)
+        self._doubled = doubled = fourier(grid, transform.dtype, transform.pool)
+        self._field, self._residual = doubled.field(channels), doubled.pixels(channels)
+        self._data, self._term = doubled.pixel_data(problem.data), partial(_term, problem, exact)
+
+        self._mirror(without_holes(problem.data))
+        self.start = _tikhonov(problem, doubled, self._field, s)
+        doubled.inverse(Field(self._field.pixels, self.start.x))
+        first = transform.field(channels)
+        transform.inside(first.pixels)[...] = problem.framed(self._field.pixels)
+        transform.forward(first)
+        self.x = self.other = first.spectrum
+        self.blur = transform.flipped_power(problem.psf)
+
+    def step(self, pixels: NDArray, mu: float, rho: float) -> None:
+        self._mirror(self._problem.framed(pixels))
+        self._convolve(adjoint=False)
+        self._residual += self._field.pixels
+        self._doubled.pixel_data_step(self._residual, self._data, self._term(mu, rho))
+
+    def add_adjoint(self, pixels: NDArray, weight: float) -> None:
+        self._field.pixels[...] = self._residual
+        self._convolve(adjoint=True)
+        folded = self._doubled.inside(self._field.pixels)
+        for axis in self._axes:
+            near, far = np.split(folded, 2, axis)
+            folded = near + np.flip(far, axis)
+        self._problem.framed(pixels)[...] += weight * folded
+
+    def _mirror(self, image: NDArray) -> None:
+        for axis in self._axes:
+            image = np.concatenate([image, np.flip(image, axis)], axis)
+        self._doubled.inside(self._field.pixels)[...] = image
+
+    def _convolve(self, adjoint: bool) -> None:
+        self._doubled.forward(self._field)
+        spectrum = self._field.spectrum
+        self._doubled.multiply(spectrum, spectrum, self.start.response, adjoint)
+        self._doubled.inverse(self._field)
+
+
+def _term(problem: Problem, exact: bool, mu: float, rho: float) -> data_term.Term:
+    kind = data_term.POISSON if problem.poisson else data_term.GAUSSIAN
+    return data_term.EXACT if exact else kind, mu, problem.background, problem.clipped, rho
+
+
+def _field_beside(transform: Transform, pixels: NDArray) -> Field:
+    """A spectrum of its own. It borrows `pixels`, unless the transform works in place."""
+    if isinstance(transform, Cosine):
+        return transform.field(len(pixels))
+    return Field(pixels, transform.spectrum(len(pixels)))
+
+
+def _tikhonov(problem: Problem, transform: Transform, field: Field, s: float) -> Start:
+    """For the data in `field`, whose spectrum becomes Kᵀb."""
+    if problem.background:
+        transform.inside(field.pixels)[...] -= problem.background
+    transform.forward(field)
+    response = transform.shared_response(problem.psf)
+    laplacian = transform.laplacian(problem.scales)
+    x = transform.spectrum(len(field.spectrum))
+    power = transform.zeros((len(response), *laplacian.shape))
+    gains = np.empty((len(laplacian), LANES), transform.dtype)
+    arguments = (x, field.spectrum, response, power, laplacian, s, gains)
+    transform.pool.run(primal.tikhonov, len(laplacian), *arguments)
+    return Start(x, response, power, float(gains.sum()) / (len(x) * transform.frequencies))

@@ -1,0 +1,71 @@
+"""How far a solve still has to go, as a share of the error that its result will have anyway.
+
+docs/method.md gives the rule and its calibration.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon.model.problem import Problem
+
+DEFAULT_TOL = 1e-3
+_ERROR_PER_UNIT = 1500.0  # with DEFAULT_TOL, ends within 0.05 dB of the minimiser
+_LEAST_ERROR = 0.05  # in the same units: below it, single precision would never settle
+_MOST_ERROR = 1.5  # however poor the picture, two solves of it should agree to 50 dB
+_USUAL_RANGE = 4  # of what `look` sees of an ordinary picture, in units of the contrast
+_HEAD_START = 30  # steps: small moves early on say less than their count suggests
+_STEPS_PER_SLOPE = 4
+_EVERY = 7  # rows in a sample; odd, to stay out of step with JPEG's blocks and sensors' mosaics
+
+
+class Remainder:
+    """The unobserved scene around a problem settles last. Around a tile's `core` it is thrown
+    away, so it counts only for the `outer` share of the sides, those on the image's own frame.
+    """
+
+    def __init__(self, problem: Problem, core: tuple[slice, ...], outer: float) -> None:
+        self._problem, self._core, self._outer = problem, core, outer
+        # What rounds the grid up to a fast size lies beyond the blur's reach, and drifts for long.
+        margin = sum(problem.grid) - sum(problem.frame)
+        needed = sum(side - 1 for side in problem.psf.shape[1:])
+        if margin > 2 * needed:
+            self._outer *= (2 * needed / margin) ** 2
+        self._steps, self._slope, self._range = 0, 0.0, 0.0
+        self._before: NDArray | None = None
+        self._core_move = math.inf
+
+    def look(self, extrapolation: NDArray) -> None:
+        """Take samples of what the duals see: ρx, and twice the last move."""
+        self._steps += 1
+        if self._steps % _STEPS_PER_SLOPE == 0:
+            framed = self._problem.framed(extrapolation)
+            self._slope, self._range = _typical_slope(framed), float(np.ptp(framed[:, :, ::_EVERY]))
+        if self._outer < 1:
+            sample = extrapolation[self._core][:, :, ::_EVERY].copy()
+            if self._before is not None:
+                self._before -= sample
+                self._core_move = math.sqrt(np.square(self._before, out=self._before).mean()) / 2
+            self._before = sample
+
+    def after(self, move: float, alpha: float, noise_gain: float) -> float:
+        """The normalised fixed-point residual, from the last step's RMS move."""
+        contrast = self._problem.contrast
+        error = alpha / contrast * noise_gain * (self._slope / contrast) ** 0.75
+        inner = min(move, self._core_move)
+        move = math.sqrt(self._outer * move**2 + (1 - self._outer) * inner**2) / contrast
+        ahead = math.sqrt(self._steps + _HEAD_START) * move
+        # A few bright spots reach far beyond the contrast, and need no more digits for that.
+        least = _LEAST_ERROR * max(self._range / (_USUAL_RANGE * contrast), 1)
+        return ahead / max(min(_ERROR_PER_UNIT * error, _MOST_ERROR), least)
+
+
+def _typical_slope(image: NDArray) -> float:
+    """The squared mean root of the differences: the flatter a picture, the better it comes back."""
+    rows, below = image[:, :, ::_EVERY], image[:, :, 1::_EVERY]
+    pairs = ((rows[..., 1:], rows[..., :-1]), (below, rows[:, :, : below.shape[2]]))
+    roots = [np.sqrt(np.abs(first - second)) for first, second in pairs]
+    return (
+        sum(float(root.sum()) for root in roots) / max(sum(root.size for root in roots), 1)
+    ) ** 2

@@ -1,0 +1,1 @@
+"""What is chosen from the picture itself, such as the weight."""
