@@ -1,26 +1,35 @@
-"""Collects each benchmark's ratio, and prints it beside its target at the end."""
+"""Prints each benchmark's figures beside their targets at the end, and fails those that miss."""
 
 import pytest
 
-_LINES: list[str] = []
+from benchmarks.targets import Targets
+
+_TARGETS = Targets()
 
 
 @pytest.fixture
 def report(benchmark):
+    """`report(what, figure, most=None, least=None)`, as `Targets.add`."""
+
     def add(what, figure, most=None, least=None):
         benchmark.extra_info[what] = figure
-        target, met = "", True
-        if most is not None:
-            target, met = f"at most {most:g}", figure <= most
-        elif least is not None:
-            target, met = f"at least {least:g}", figure >= least
-        _LINES.append(f"{what:66} {figure:8.2f}  {target}{'' if met else '  MISSED'}")
+        _TARGETS.add(what, figure, most, least)
 
     return add
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Judge after the test's end, so that a miss does not hide the figures that follow it."""
+    earlier = len(_TARGETS.missed)
+    result = yield
+    if missed := _TARGETS.missed[earlier:]:
+        pytest.fail("missed its target: " + "; ".join(missed), pytrace=False)
+    return result
+
+
 def pytest_terminal_summary(terminalreporter):
-    if _LINES:
-        terminalreporter.section("ratios")
-        for line in _LINES:
+    if _TARGETS.figures:
+        terminalreporter.section("figures and targets")
+        for line in _TARGETS.lines():
             terminalreporter.line(line)

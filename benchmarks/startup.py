@@ -17,6 +17,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.problems import JOBS
+from benchmarks.targets import Targets
 from imgrecon import io
 from imgrecon.common.units import saturate
 
@@ -40,13 +41,16 @@ def measure(folder: Path, rounds: int) -> dict:
     job, picture, cache = JOBS["paper"], folder / "blurred.png", folder / "cache"
     io.write(picture, saturate(job.problem(boundary="reflect").blurred * 65535, np.uint16))
     imgrecon = [sys.executable, "-m", "imgrecon"]
-    flags = ["-o", str(folder / "sharp.png"), "--psf", job.psf, "--weight", str(job.weight)]
+    default = ["-o", str(folder / "sharp.png"), "--psf", job.psf]
+    flags = [*default, "--weight", str(job.weight)]
     commands = {
         "import": [sys.executable, "-c", IMPORT],
         "deblur": [*imgrecon, "deblur", str(picture), *flags],
         "--help": [*imgrecon, "--help"],
     }
-    first, said = timed(commands["deblur"], cache)
+    # The first run is a newcomer's: with no weight given, it compiles the weight's search too.
+    first, said = timed([*imgrecon, "deblur", str(picture), *default], cache)
+    timed(commands["deblur"], cache)
     runs: dict[str, list[tuple[float, str]]] = {name: [] for name in commands}
     for _ in range(rounds):
         for name, command in commands.items():
@@ -59,29 +63,31 @@ def measure(folder: Path, rounds: int) -> dict:
     }
 
 
-def main() -> None:
+def judged(figures: dict) -> Targets:
+    targets, medians = Targets(), figures["medians"]
+    targets.add(f"seconds of python -c {IMPORT!r}", medians["import"])
+    for name, most in MOST_IMPORTS.items():
+        targets.add(f"seconds of imgrecon {name}", medians[name])
+        targets.add(f"imgrecon {name} over that import", medians[name] / medians["import"], most)
+    targets.add("seconds of the first run", figures["first_run"], MOST_FIRST_SECONDS)
+    targets.require("the first run says that it compiles", figures["first_run_says_so"])
+    targets.require("later runs compile nothing", not figures["warm_runs_compile"])
+    return targets
+
+
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--json", action="store_true")
     arguments = parser.parse_args()
     with TemporaryDirectory() as folder:
         figures = measure(Path(folder), arguments.rounds)
+    targets = judged(figures)
     if arguments.json:
-        print(json.dumps(figures))
-        return
-    medians = figures["medians"]
-    print(f"python -c {IMPORT!r}: {medians['import']:.3f} s")
-    for name, most in MOST_IMPORTS.items():
-        ratio = medians[name] / medians["import"]
-        print(f"imgrecon {name}: {medians[name]:.3f} s, {ratio:.2f} imports (target: {most:g})")
-    said = "says" if figures["first_run_says_so"] else "does not say"
-    print(
-        f"first run: {figures['first_run']:.1f} s (target: {MOST_FIRST_SECONDS}), "
-        f"and {said} that it compiles"
-    )
-    if figures["warm_runs_compile"]:
-        print("later runs compiled again, so the cache does not work")
+        print(json.dumps(figures | {"missed": targets.missed}))
+        return 1 if targets.missed else 0
+    return targets.finish()
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -15,6 +15,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks.targets import Targets
+
 PSF = "disk:radius=4"
 FACTOR = 10
 TARGETS = {"seconds": 11.0, "peak_mb": 1.3}
@@ -87,14 +89,16 @@ def main() -> int:
     ratios = Cost(large.seconds / small.seconds, large.peak_mb / small.peak_mb)
     side = arguments.side
     rows = {f"{side}x{side}": small, f"{FACTOR * side}x{side}": large, "ratio": ratios}
-    rows["target"] = Cost(**TARGETS)
     print(f"{'':14}{'seconds':>10}{'peak MB':>10}")
     for name, cost in rows.items():
         print(f"{name:14}{cost.seconds:10.2f}{cost.peak_mb:10.2f}")
     if arguments.json:
-        figures = {name: cost._asdict() for name, cost in rows.items()}
+        figures = {name: cost._asdict() for name, cost in rows.items()} | {"target": TARGETS}
         arguments.json.write_text(json.dumps(figures, indent=2) + "\n")
-    return int(any(getattr(ratios, name) > target for name, target in TARGETS.items()))
+    targets = Targets()
+    for name, most in TARGETS.items():
+        targets.add(f"{name} for {FACTOR} times the data, as a ratio", getattr(ratios, name), most)
+    return targets.finish()
 
 
 if __name__ == "__main__":
