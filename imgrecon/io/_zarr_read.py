@@ -14,6 +14,7 @@ from imgrecon.io._picture import Metadata, Picture, check_pixels
 from imgrecon.io.axes import MOST_COLOURS, NamedAxes, checked_axes, complete_axes, guess_axes
 from imgrecon.io.calibration import measure, symbol, voxel_size_from
 from imgrecon.io.errors import FileError, PathLike, about, check_size, local_path, reading
+from imgrecon.io.stores import is_store, ome_part
 
 _LETTERS = {"time": "T", "channel": "C", "channels": "C", "rgb": "S"} | {
     letter.lower(): letter for letter in "TCZYXSRQ"
@@ -58,21 +59,11 @@ class Store(NamedAxes):
         return np.dtype(self.array.dtype)
 
 
-def is_store(path: PathLike) -> bool:
-    """Whether `path` is the folder of a Zarr array or group."""
-    return any(Path(path, name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
-
-
 def import_zarr() -> ModuleType:
     zarr = require("zarr", "dask")
     if int(zarr.__version__.partition(".")[0]) < 3:
         raise missing_extra("zarr 3 or later", "dask")
     return zarr
-
-
-def ome_part(attributes: Mapping[str, Any]) -> Any:
-    """OME-Zarr 0.5 keeps under "ome" what 0.4 has at the top."""
-    return attributes.get("ome", attributes)
 
 
 def open_store(path: PathLike, *, axes: str | None = None) -> Store:

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from imgrecon.io._zarr_read import is_store
 from imgrecon.io.errors import FileError, PathLike, local_path
+from imgrecon.io.stores import beyond_one_image, is_store
 
 
 class CheckedFile(io.BufferedWriter):
@@ -52,6 +52,9 @@ def _target(path: Path, folder: bool) -> Path:
         return target
     if folder and not (target.is_dir() and (is_store(target) or not any(target.iterdir()))):
         raise FileError.about(path, "it exists and is not a Zarr store; choose another name")
+    if folder and is_store(target) and (surplus := beyond_one_image(target)):
+        problem = f"it holds {surplus}; only one image's store is replaced, so choose another name"
+        raise FileError.about(path, problem)
     if not folder and not target.is_file():
         raise FileError.about(path, "it exists and is not a regular file; choose another name")
     if not os.access(target, os.W_OK):
