@@ -1,12 +1,15 @@
 """How every kernel is compiled."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba import extending
 from numba.core import cgutils
+from numba.core.ccallback import CFunc
+
+from imgrecon_kernels.cache import cache_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Callers of an intrinsic leave out its first parameter, which numba's annotations do not say.
@@ -15,19 +18,21 @@ intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrin
 # No `parallel`: numba's threading layers are unsafe under threads or after a fork.
 # Of the fast-math flags only contraction is on, because NaN marks unobserved pixels.
 _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_DISABLED = bool(cast(Any, numba.config).DISABLE_JIT)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk where a folder is writable."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_FLAGS)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**_FLAGS)(function))
+    if _DISABLED:
+        return cast(Function, _refuse)
+    dispatcher: Any = numba.njit(**_FLAGS)(function)
+    dispatcher._cache = cache_for(function)  # as `cache=True` does with numba's own cache
+    return cast(Function, dispatcher)
 
 
 def can_cache() -> bool:
     """Whether `kernel` finds a folder to write to."""
-    return bool(cast(Any, kernel(can_cache)).stats.cache_path)
+    return bool(cache_for(can_cache).cache_path)
 
 
 def shared(function: Callable[..., None], *parameters: Any) -> Any:
@@ -35,12 +40,20 @@ def shared(function: Callable[..., None], *parameters: Any) -> Any:
 
     numba would otherwise copy the function into each caller, and optimise it again there.
     """
-    signature = numba.void(*parameters)
+    if _DISABLED:
+        _refuse()
     options = {name: flag for name, flag in _FLAGS.items() if name != "nogil"}
-    try:
-        return numba.cfunc(signature, cache=True, **options)(function)
-    except RuntimeError:
-        return numba.cfunc(signature, **options)(function)
+    compiled: Any = CFunc(function, (parameters, numba.void), locals={}, options=options)
+    compiled._cache = cache_for(function)
+    compiled.compile()
+    return compiled
+
+
+def _refuse(*arguments: Any, **keywords: Any) -> NoReturn:
+    raise ValueError(
+        "NUMBA_DISABLE_JIT is set, but imgrecon's kernels use vector instructions and run only "
+        "when compiled; unset this environment variable"
+    )
 
 
 @intrinsic

@@ -84,3 +84,15 @@ print(tracemalloc.get_traced_memory()[1] / data.nbytes)
 """
     # numba's own allocations go through Python's traced allocator too.
     assert float(python(code)[0]) < 0.05
+
+
+def test_a_disabled_compiler_is_named():
+    code = """
+import numpy, imgrecon
+for call in (imgrecon.deblur, imgrecon.blur):
+    try:
+        call(numpy.eye(20), "box:size=3")
+    except ValueError as error:
+        print(str(error).split()[0])
+"""
+    assert python(code, NUMBA_DISABLE_JIT="1") == ["NUMBA_DISABLE_JIT"] * 2
