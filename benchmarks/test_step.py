@@ -12,6 +12,7 @@ from benchmarks.problems import JOBS
 from benchmarks.ratios import median_seconds
 from imgrecon import transforms
 from imgrecon.common.threads import SERIAL, ThreadPool
+from imgrecon.model.box import Box
 from imgrecon.model.problem import Problem
 from imgrecon.solvers import spectral as fbf
 
@@ -21,7 +22,7 @@ JOB = JOBS["paper"].problem()
 def stepper(shape, boundary, pool=SERIAL):
     """One step of the paper's job with the box, some way into the solve; and the grid."""
     data, psf = JOB.tiled(shape).blurred[None, None], JOB.psf[None, None]
-    problem = Problem(data, psf, boundary, low=0.0, high=1.0)
+    problem = Problem(data, psf, boundary, box=Box(0.0, 1.0))
     step = partial(fbf.SpectralFBF(problem, JOB.weight, pool).step, JOB.weight)
     for _ in range(3):
         step()

@@ -29,7 +29,7 @@ def camera():
 
 @pytest.fixture(scope="session")
 def scene(camera):
-    """A small sharp picture well inside [0, 1], a lopsided PSF, and their noisy blur."""
+    """A small sharp picture well inside [0, 1], an asymmetric PSF, and their noisy blur."""
     truth = 0.2 + 0.6 * camera[40:100, 90:165]
     psf = np.array([[1, 2, 0, 0], [1, 5, 3, 1], [0, 2, 4, 3]]) / 22
     noise = np.random.default_rng(0).normal(0, 0.003, truth.shape)

@@ -6,10 +6,13 @@ from os import PathLike
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from imgrecon.common import checks
+from imgrecon.common.messages import keyword
 from imgrecon.common.units import full_scale, saturate
 from imgrecon.model.convolution import Convolution
-from imgrecon.pipeline.axes import check_image, match_psf
-from imgrecon.pipeline.options import Options, check_number
+from imgrecon.pipeline.axes import check_image
+from imgrecon.pipeline.options import Options
+from imgrecon.pipeline.psfs import match_psf
 
 _EDGES = {"reflect": "reflect", "periodic": "wrap", "unknown": "nearest"}
 
@@ -44,7 +47,7 @@ def blur(
     array([0., 1., 2., 1., 0.])
     """
     Options(boundary=boundary, spacing=spacing, dtype=dtype)
-    check_number("noise_level", noise_level)
+    checks.number(keyword("noise_level"), noise_level, low=0)
     pixels = np.asarray(image)
     check_image(pixels)
     if not np.isfinite(pixels).all():

@@ -1,21 +1,23 @@
 """The front door: `deblur`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from os import PathLike
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from imgrecon.api.result import Result, Step
-from imgrecon.common.threads import ThreadPool, available_cores
+from imgrecon.api.result import Result
+from imgrecon.common.threads import SERIAL, ThreadPool, thread_count
 from imgrecon.common.units import in_units_of
 from imgrecon.pipeline.axes import check_image
-from imgrecon.pipeline.in_memory import Run, Watch
-from imgrecon.pipeline.options import Bounds, Options, Schedule, check_count
+from imgrecon.pipeline.in_memory import ImageRun
+from imgrecon.pipeline.masks import pixels_and_mask
+from imgrecon.pipeline.options import Bounds, Options
 from imgrecon.pipeline.plan import Plan
+from imgrecon.pipeline.watching import Step, Watch
 from imgrecon.psf.spec import is_spec, parse
+from imgrecon.solvers.base import Schedule
 
 
 def deblur(
@@ -109,7 +111,7 @@ def deblur(
         ``"fixed_point"`` at each step.
     callback : callable, optional
         Called after each step with an object that has `iteration`, `residual` and `image`.
-        Returning True stops the run. All tiles are then held in memory together.
+        Returning True or 1 stops the run. All tiles are then held in memory together.
     progress : callable, optional
         Called often, from any thread, with the share of the work done. It may raise to cancel.
 
@@ -130,15 +132,9 @@ def deblur(
     """
     given = locals()
     options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
-    if workers is not None and workers != -1:
-        check_count("workers", workers)
-    pixels = np.asarray(image)
-    check_image(pixels)
-    if type(image) is not np.ndarray and isinstance(image, np.ma.MaskedArray) and image.mask.any():
-        pixels = np.where(np.ma.getmaskarray(image), 0, pixels)
-        mask = mask_from_hidden(mask, np.ma.getmaskarray(image))
-    observed = None if mask is None else np.asarray(mask)
-    watch = Watch(checked_truth(truth, pixels), history, callback, progress)
+    threads = thread_count(workers)
+    pixels, observed = pixels_and_mask(image, mask)
+    sharp = checked_truth(truth, pixels)
 
     fitted: dict[str, float] = {}
     if is_spec(psf) and (spec := parse(str(psf))).estimated:
@@ -146,17 +142,17 @@ def deblur(
 
         psf, fitted, options = estimate_for_deblur(pixels, observed, spec, options, workers)
 
-    run = Run(Plan(pixels.shape, pixels.dtype, psf, options), pixels, observed, watch)
-    with ThreadPool(available_cores() if workers in (None, -1) else int(workers or 1)) as pool:
-        result = run.result(pool)
-    return replace(result, fitted=fitted) if fitted else result
+    plan = Plan(pixels.shape, pixels.dtype, psf, options)
+    with ThreadPool(threads) as pool:
+        run = ImageRun(plan, pixels, observed, Watch(sharp, history, callback, progress), pool)
+        restored, outcome = run.restore()
+    return Result(restored, *outcome, run.history(), plan.psf_as_given, fitted)
 
 
-def mask_from_hidden(mask: ArrayLike | None, hidden: NDArray) -> NDArray:
-    """What a masked array shows, provided that no `mask` competes with it."""
-    if mask is not None:
-        raise ValueError("the image is a masked array and a mask is given too; give only one")
-    return ~hidden
+def starting_image(image: NDArray, psf: Any, **keywords: Any) -> NDArray:
+    """Step 0 of `deblur` with these keywords."""
+    plan = Plan(image.shape, image.dtype, psf, Options(**keywords))
+    return ImageRun(plan, image, None, Watch(), SERIAL).start()
 
 
 def checked_truth(truth: ArrayLike | None, image: NDArray) -> NDArray | None:

@@ -7,19 +7,20 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from imgrecon.api.result import Result, Status, Step
+from imgrecon.api.result import Result
+from imgrecon.common import checks
 from imgrecon.common.notices import notify
 from imgrecon.common.units import decibels
+from imgrecon.pipeline.options import PRECISIONS
+from imgrecon.pipeline.watching import Step
+from imgrecon.solvers.base import Status
 from imgrecon.solvers.primal_dual import MeasuredTV, first_guess, gram_spectrum
 from imgrecon.splitting import Linear, State, iterate
-from imgrecon.splitting._checks import count, number
 from imgrecon.splitting.linear import as_linear
 from imgrecon.splitting.points import as_point, norm, same_axes
 from imgrecon_kernels.gradient import gradient
 
 __all__ = ["reconstruct"]
-
-_PRECISIONS = {"single": np.float32, "double": np.float64}
 
 
 def reconstruct(
@@ -73,10 +74,11 @@ def reconstruct(
     >>> reconstruct(observed, observed @ signal, 8).image.round(2)
     array([1., 1., 1., 1., 3., 3., 3., 3.], dtype=float32)
     """
-    if precision not in _PRECISIONS:
-        raise ValueError(f"precision is {precision!r}; choose 'single' or 'double'")
-    real = _PRECISIONS[precision]
-    weight, (low, high) = number("weight", weight, low=0), _limits(bounds)
+    real = PRECISIONS[checks.choice("precision", precision, PRECISIONS)]
+    weight, (low, high) = (
+        checks.number("weight", weight, low=0),
+        checks.interval(bounds, may_be_a_point=True),
+    )
     K, ones = as_linear(operator), np.ones(_image_shape(shape))
     b = _measurements(K, data, ones)
     if truth is not None:
@@ -95,7 +97,9 @@ def reconstruct(
         Linear(lambda x: (K(x) / gain).astype(measured, copy=False), lambda r: K.adjoint(r) / gain),
         ((b - offset * K(ones)) / (gain * scale)).astype(measured),
         weight / (gain**2 * scale),
-        None if (low, high) == _limits(None) else ((low - offset) / scale, (high - offset) / scale),
+        None
+        if (low, high) == (-math.inf, math.inf)
+        else ((low - offset) / scale, (high - offset) / scale),
         spectrum / gain**2,
     )
 
@@ -122,19 +126,7 @@ def _image_shape(shape: Any) -> tuple[int, ...]:
     sizes = tuple(shape) if np.iterable(shape) else (shape,)
     if not 1 <= len(sizes) <= 3:
         raise ValueError(f"shape is {shape}; give one to three sizes")
-    return tuple(count("a size in shape", size) for size in sizes)
-
-
-def _limits(bounds: Any) -> tuple[float, float]:
-    if bounds is None:
-        return -math.inf, math.inf
-    if np.shape(bounds) != (2,):
-        raise ValueError(f"bounds is {bounds!r}; give (low, high), with None for an open side")
-    low = -math.inf if bounds[0] is None else float(bounds[0])
-    high = math.inf if bounds[1] is None else float(bounds[1])
-    if not (low <= high and low < math.inf and high > -math.inf):
-        raise ValueError(f"bounds is {bounds!r}; give low ≤ high")
-    return low, high
+    return tuple(checks.count("a size in shape", size) for size in sizes)
 
 
 def _measurements(K: Linear, data: ArrayLike, like: NDArray) -> NDArray:

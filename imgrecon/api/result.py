@@ -1,14 +1,11 @@
 """What a restoration gives back."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Literal
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-Status = Literal["converged", "max_iter", "stopped", "diverged"]
+from imgrecon.solvers.base import Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +41,3 @@ class Result:
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray:
         return np.array(self.image, dtype, copy=copy)
-
-
-class Step:
-    """What a callback sees. `image` is computed only if it is read, during the callback."""
-
-    def __init__(self, iteration: int, residual: float, image: Callable[[], NDArray]) -> None:
-        self.iteration, self.residual, self._image = iteration, residual, image
-
-    @cached_property
-    def image(self) -> NDArray:
-        return self._image()

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from imgrecon.common.units import full_scale, to_linear
 from imgrecon.pipeline.axes import Layout
-from imgrecon.pipeline.plan import observed_in
+from imgrecon.pipeline.masks import observed_in
 from imgrecon.solvers.fill import without_holes
 
 _SIDE, _BLURS_IN_SIDE, _CROPS = 256, 5, 4

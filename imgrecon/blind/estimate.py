@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from imgrecon.api.deblur import mask_from_hidden
 from imgrecon.blind import families
 from imgrecon.blind.crops import Crops, choose_crops
 from imgrecon.blind.pyramid import free_form
 from imgrecon.blind.spectrum import Spectrum
+from imgrecon.common import checks
 from imgrecon.common.notices import notify
 from imgrecon.pipeline.axes import Layout, check_image
-from imgrecon.pipeline.options import Options, check_choice, check_count
+from imgrecon.pipeline.masks import mask_from_hidden
+from imgrecon.pipeline.options import Options
 from imgrecon.psf.loading import build
 from imgrecon.psf.models import offsets
 from imgrecon.psf.spec import Spec
@@ -82,13 +83,13 @@ def estimate_psf(
     >>> imgrecon.estimate_psf(blurred, kind="disk").shape
     (13, 13)
     """
-    check_choice("kind", kind, tuple(_DEFAULT_SIZES))
+    checks.choice("kind", kind, tuple(_DEFAULT_SIZES))
     if size is not None:
-        check_count("size", size)
+        checks.count("size", size)
         if size < 3:
             raise ValueError(f"size must be at least 3 to leave room for a blur, not {size}")
     if workers is not None and workers != -1:
-        check_count("workers", workers)
+        checks.count("workers", workers)
     pixels = np.asarray(image)
     check_image(pixels)
     if isinstance(image, np.ma.MaskedArray) and image.mask.any():

@@ -11,17 +11,19 @@ from imgrecon.cli import _depth, _scene
 from imgrecon.cli._console import Console
 from imgrecon.cli._errors import DONE, UsageError, usage
 from imgrecon.cli._tasks import check_apart, psf_file
+from imgrecon.common import checks
+from imgrecon.common.messages import keyword
 from imgrecon.common.units import full_scale
 from imgrecon.io.errors import about
 from imgrecon.io.writing import check_output
-from imgrecon.pipeline.options import Options, check_number
+from imgrecon.pipeline.options import Options
 
 
 def run(arguments: Namespace, console: Console) -> int:
     start = time.perf_counter()
     with usage():
         Options(boundary=arguments.boundary, spacing=arguments.spacing)
-        check_number("noise_level", arguments.noise_level)
+        checks.number(keyword("noise_level"), arguments.noise_level, low=0)
     psf = _scene.Psf(arguments.psf)
     if psf.estimated:
         raise UsageError(f"--psf {psf.text} is for deblur; blur needs numbers, as in disk:radius=5")

@@ -48,7 +48,7 @@ def on_cluster(
 
 
 def _solve(source: Any, scene: Scene, create: Any, keywords: dict[str, Any]) -> Any:
-    from imgrecon.dask._store import deblur_to_store
+    from imgrecon.api.stores import deblur_to_store
 
     return deblur_to_store(source, scene.psf, create, **keywords)
 

@@ -43,7 +43,7 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     return value
 
 
-def interval(bounds: Any) -> tuple[float, float]:
+def interval(bounds: Any, may_be_a_point: bool = False) -> tuple[float, float]:
     """`bounds` as two numbers, infinite where a side is open."""
     try:
         low, high = (None, None) if bounds is None else bounds
@@ -52,8 +52,9 @@ def interval(bounds: Any) -> tuple[float, float]:
     except (TypeError, ValueError):
         wanted = f" must be (low, high), each a number or None, not {bounds!r}"
         raise ValueError(keyword("bounds") + wanted) from None
-    if not (low <= high and low < math.inf and high > -math.inf):
-        raise ValueError(keyword("bounds") + f" must have low < high, not {bounds!r}")
+    if not (low < high or (may_be_a_point and low == high and math.isfinite(low))):
+        order = "≤" if may_be_a_point else "<"
+        raise ValueError(keyword("bounds") + f" must have low {order} high, not {bounds!r}")
     return low, high
 
 

@@ -1,8 +1,9 @@
 """Threads for kernels that release the GIL."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
 from imgrecon.common import checks
@@ -10,12 +11,23 @@ from imgrecon.common.messages import keyword
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+_SPELL_SECONDS = 0.2
 
 
 def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def result_of(future: Future[Outcome]) -> Outcome:
+    """Wait in short spells: on Windows, Ctrl-C cannot interrupt a wait that has no timeout."""
+    while True:
+        try:
+            return future.result(_SPELL_SECONDS)
+        except TimeoutError:
+            if future.done():
+                return future.result()
 
 
 class ThreadPool:
@@ -47,7 +59,7 @@ class ThreadPool:
         others = [self._pool.submit(share, member) for member in range(1, self.size)]
         share(0)
         for other in others:
-            other.result()
+            result_of(other)
 
     def starts(self, count: int) -> set[int]:
         """Where the members' shares of `range(count)` begin."""
@@ -58,7 +70,11 @@ class ThreadPool:
 
     def map(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterable[Outcome]:
         """`function` of each item, in order."""
-        return self._pool.map(function, items) if self._pool else map(function, items)
+        if self._pool is None:
+            return map(function, items)
+        waiting = deque(self._pool.submit(function, item) for item in items)
+        # Each future is let go once it has answered, and its result with it.
+        return (result_of(waiting.popleft()) for _ in range(len(waiting)))
 
 
 SERIAL = ThreadPool()

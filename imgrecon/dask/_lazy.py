@@ -10,11 +10,12 @@ from dask.delayed import Delayed
 from dask.graph_manipulation import bind
 from numpy.typing import ArrayLike, NDArray
 
-from imgrecon.dask._graph import Pass, add_tiles, survey_pass
-from imgrecon.dask._grid import as_chunk, output_chunks
-from imgrecon.dask._inputs import Inputs, options_from
-from imgrecon.pipeline.plan import Calibration, Plan
-from imgrecon.pipeline.runner import restore_tile
+from imgrecon.pipeline.calibration import Calibration, calibrate
+from imgrecon.pipeline.chunked.graph import Pass, add_tiles, survey_pass
+from imgrecon.pipeline.chunked.inputs import Inputs, options_from
+from imgrecon.pipeline.chunked.regions import as_chunk, output_chunks
+from imgrecon.pipeline.plan import Plan
+from imgrecon.pipeline.runner import TileRun
 from imgrecon.pipeline.tiles import Tile
 from imgrecon.psf.spec import is_spec, parse
 
@@ -68,7 +69,7 @@ def deblur(
     token = tokenize(*inputs, plan.psf, plan.layout, options)
 
     survey, found = survey_pass(token, plan, inputs)
-    calibrated = survey.add(survey.key("weight"), Plan.calibrate, survey.plan, found)
+    calibrated = survey.add(survey.key("weight"), calibrate, survey.plan, found)
     calibration = Delayed(calibrated.key, survey.graph(), layer=survey.name)
 
     tiles = Pass("deblur", token, plan, _read_again(inputs, calibration, token))
@@ -86,4 +87,4 @@ def _read_again(inputs: Inputs, after: Delayed, token: str) -> Inputs:
 def _restored_chunk(
     calibration: Calibration, plan: Plan, tile: Tile, pixels: NDArray, mask: NDArray | None
 ) -> NDArray:
-    return as_chunk(plan.layout, restore_tile(plan, calibration, tile, pixels, mask)[0])
+    return as_chunk(plan.layout, TileRun(calibration, plan, tile, pixels, mask).finish().image())

@@ -46,7 +46,7 @@ class Convolution:
         return y
 
     def norm_squared(self) -> float:
-        """Schur's bound on ‖K‖². A lopsided PSF on a mirrored scene takes it above 1."""
+        """Schur's bound on ‖K‖². An asymmetric PSF on a mirrored scene takes it above 1."""
         size = Convolution(np.abs(self._psf), self._frame, self._grid, self._edge)
         columns = size.adjoint(np.ones((len(self._psf), *self._frame))).max()
         return float(columns * np.abs(self._psf).sum(axis=(1, 2, 3)).max())

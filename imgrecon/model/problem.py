@@ -1,18 +1,18 @@
 """One deblurring problem, in the units and axes that the iterations work in."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.model.box import Box
 from imgrecon.model.convolution import Convolution
+from imgrecon.model.data_terms import DataTerm, LeastSquares, StepFactors
+from imgrecon.model.priors import PRIORS, Prior
 from imgrecon.transforms import Shape, fast_length
 from imgrecon_kernels.gradient import divergence, gradient
-
-SECOND_ORDER_SHARE = 0.3
-"""The weight of the Hessian's norm beside TV's, in the prior "tv2"."""
 
 
 def padded_length(length: int, psf_side: int) -> int:
@@ -22,7 +22,7 @@ def padded_length(length: int, psf_side: int) -> int:
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise fit(Kx, data) + α·prior(x) between `low` and `high`.
+    """Minimise data_term(Kx, data) + α·prior(x) within the box.
 
     Arrays have the axes (channel, depth, height, width); `psf` may have one channel for all.
     """
@@ -33,15 +33,13 @@ class Problem:
     boundary: str
     complete: bool = True
     """Whether every pixel of `data` is observed and below `clipped`."""
-    low: float = -math.inf
-    high: float = math.inf
+    data_term: DataTerm = field(default_factory=LeastSquares)
+    prior: Prior = PRIORS["tv"]
+    box: Box = field(default_factory=Box)
     clipped: float = math.inf
-    """Data from here up only say that Kx is at least as bright; `high` is lifted around them."""
+    """Data from here up only say that Kx is at least as bright; the box is lifted around them."""
     scales: tuple[float, float, float] = (1.0, 1.0, 1.0)
     """The factor on the differences along each axis."""
-    second_order: bool = False
-    poisson: bool = False
-    background: float = 0.0
     contrast: float = 1.0
     """The typical range of the values, which sets the steps."""
 
@@ -61,12 +59,8 @@ class Problem:
     def wraps(self) -> bool:
         return self.boundary != "reflect"
 
-    @property
-    def boxed(self) -> bool:
-        return self.low > -math.inf or self.high < math.inf
-
     @cached_property
-    def lopsided(self) -> bool:
+    def asymmetric(self) -> bool:
         """Whether the scene is mirrored while the PSF is not symmetric in each axis."""
         if self.wraps:
             return False
@@ -75,8 +69,8 @@ class Problem:
         return any(np.abs(psf - np.flip(psf, axis)).max() > slack for axis in (1, 2, 3))
 
     @cached_property
-    def black_share(self) -> float:
-        return float(np.mean(self.data == 0))
+    def step_factors(self) -> StepFactors:
+        return self.data_term.step_factors(self.data)
 
     @property
     def mean_power(self) -> float:
@@ -98,7 +92,7 @@ class Problem:
 
     def misfit(self, blurred: NDArray) -> NDArray:
         """Kx − b, and zero where the data have no objection."""
-        difference = blurred + self.background - self.data
+        difference = blurred + self.data_term.background - self.data
         if not self.complete:
             np.copyto(difference, np.fmin(difference, 0), where=~(self.data < self.clipped))
         return difference
@@ -114,25 +108,10 @@ class Problem:
         return out
 
     def ceilings(self) -> NDArray | None:
-        """`high` for each pixel of the grid, or None if it holds everywhere.
-
-        A highlight that was clipped after the blur was brighter still before it.
-        """
-        if self.complete or self.clipped == math.inf or self.high == math.inf:
+        """The box's top for each pixel of the grid, or None if it is the same everywhere."""
+        if self.complete or self.clipped == math.inf or self.box.high == math.inf:
             return None
-        near = self.on_grid(self.data >= self.clipped, False)
-        if not near.any():
+        clipped = self.on_grid(self.data >= self.clipped, False)
+        if not clipped.any():
             return None
-        for axis, side in enumerate(self.psf.shape[1:], 1):
-            near = _dilated(near, side // 2, axis)
-        return np.where(near, *np.array([math.inf, self.high], self.data.dtype))
-
-
-def _dilated(flags: NDArray, reach: int, axis: int) -> NDArray:
-    """Spread True by `reach` both ways, in doubling strides."""
-    done = 0
-    while done < reach:
-        stride = min(done + 1, reach - done)
-        flags = flags | np.roll(flags, stride, axis) | np.roll(flags, -stride, axis)
-        done += stride
-    return flags
+        return self.box.lifted_around(clipped, self.psf.shape[1:], self.data.dtype)

@@ -1,21 +1,25 @@
 """Which of a user's axes are frames, channels and space."""
 
-import os
-from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from imgrecon.psf import mend
-from imgrecon.psf.loading import Loaded, load_with_channels
-from imgrecon.psf.preparation import prepare, real_array
+from imgrecon.common.messages import keyword
 
 Shape = tuple[int, ...]
 _MOST_COLOURS = 4
+
+
+class _Absent(Enum):
+    NO_CHANNELS = auto()
+
+
+NO_CHANNELS: Any = _Absent.NO_CHANNELS
+"""The `channel_axis` of an image that is known to have none, however short its last axis is."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,9 @@ class Layout:
 
     @classmethod
     def infer(cls, shape: Shape, dimensions: int, channel_axis: int | None) -> "Layout":
-        if channel_axis is not None:
+        if channel_axis is NO_CHANNELS:
+            channel_axis = None
+        elif channel_axis is not None:
             channel_axis = checked_axis(channel_axis, len(shape))
         elif len(shape) > dimensions and shape[-1] <= _MOST_COLOURS:
             channel_axis = len(shape) - 1
@@ -96,7 +102,8 @@ class Layout:
             listed *= self.dimensions
         if not self.dimensions <= len(listed) <= len(self.plain_shape):
             raise ValueError(
-                f"{name} has {len(listed)} values, but the blur has {self.dimensions} axes; "
+                keyword(name)
+                + f" has {len(listed)} values, but the blur has {self.dimensions} axes; "
                 "give one for each"
             )
         return tuple([absent] * (3 - self.dimensions) + listed[-self.dimensions :])
@@ -112,60 +119,9 @@ def check_image(image: Any, name: str = "the image") -> None:
         raise ValueError(f"{name} is empty (its shape is {image.shape}); it needs a pixel or more")
 
 
-def match_psf(
-    shape: Shape,
-    psf: Any,
-    channel_axis: int | None,
-    spacing: float | Sequence[float] | None = None,
-    mend_psf: bool = False,
-) -> tuple[Layout, NDArray, NDArray]:
-    """The layout, and the PSF of sum 1: as (channel, depth, height, width), and as given."""
-    if isinstance(psf, str | os.PathLike):
-        psf = load_with_channels(psf, spacing, mended=mend_psf)
-    if isinstance(psf, Loaded):
-        array, own_axis = psf.array, -1 if psf.has_channels else None
-    else:
-        array = real_array("the PSF", psf)
-        own_axis = _own_channel_axis(shape, array.shape, channel_axis, spacing)
-
-    planes = array[None] if own_axis is None else np.moveaxis(array, own_axis, 0)
-    while planes.ndim > 4 and planes.shape[1] == 1:
-        planes = planes[:, 0]
-    layout = Layout.infer(shape, planes.ndim - 1, channel_axis)
-    if len(planes) not in (1, layout.channels):
-        raise ValueError(
-            f"the PSF has {len(planes)} channels and the image {layout.channels}; give one PSF, "
-            "or one for each channel, stacked along the image's channel axis"
-        )
-    kernels = [prepare(mend(plane) if mend_psf else plane) for plane in planes]
-    stack = _centred_stack(kernels) if len(kernels) > 1 else kernels[0][None]
-    as_given = (
-        stack[0] if own_axis is None else np.moveaxis(stack, 0, min(own_axis, stack.ndim - 1))
-    )
-    return layout, stack[(slice(None), *(None,) * (4 - stack.ndim))], as_given
-
-
-def _own_channel_axis(
-    shape: Shape, psf_shape: Shape, channel_axis: int | None, spacing: object
-) -> int | None:
-    if len(psf_shape) != len(shape) or len(shape) == 1:
-        return None
-    if channel_axis is not None:
-        return checked_axis(channel_axis, len(shape))
-    if len(shape) == 3 and spacing is None and shape[-1] == psf_shape[-1] in (3, 4):
-        raise ValueError(
-            f"the image and the PSF both end in an axis of {shape[-1]}: for a PSF for each colour "
-            "pass channel_axis=-1, and for a volume pass its spacing"
-        )
-    return None
-
-
-def _centred_stack(kernels: list[NDArray]) -> NDArray:
-    shape = np.max([kernel.shape for kernel in kernels], axis=0)
-    return np.stack([np.pad(kernel, (shape - kernel.shape)[:, None] // 2) for kernel in kernels])
-
-
 def checked_axis(axis: Any, ndim: int) -> int:
     if not isinstance(axis, Integral) or not -ndim <= int(axis) < ndim:
-        raise ValueError(f"channel_axis must be one of the image's {ndim} axes, not {axis!r}")
+        raise ValueError(
+            keyword("channel_axis") + f" must be one of the image's {ndim} axes, not {axis!r}"
+        )
     return int(axis) % ndim

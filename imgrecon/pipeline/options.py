@@ -1,23 +1,29 @@
 """The settings of a deblurring, checked once before any work starts."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any, Literal
+from numbers import Integral
+from typing import Literal
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-Schedule = Callable[[int], tuple[float, float]]
+from imgrecon.common import checks
+from imgrecon.common.messages import keyword
+from imgrecon.model.data_terms import DATA_TERMS, DataTerm
+from imgrecon.model.priors import PRIORS
+from imgrecon.solvers.base import Schedule, Solver
+from imgrecon.solvers.methods import METHODS
+
 Bounds = tuple[float | None, float | None]
 
+PRECISIONS: dict[str, np.dtype] = {"single": np.dtype(np.float32), "double": np.dtype(np.float64)}
 CHOICES = {
     "boundary": ("unknown", "reflect", "periodic"),
-    "method": ("fbf", "fbf-plain"),
-    "noise": ("gaussian", "poisson"),
-    "prior": ("tv", "tv2"),
-    "precision": ("single", "double"),
+    "method": tuple(METHODS),
+    "noise": tuple(DATA_TERMS),
+    "prior": tuple(PRIORS),
+    "precision": tuple(PRECISIONS),
 }
 
 
@@ -46,80 +52,72 @@ class Options:
     tile: int | Sequence[int] | None = None
 
     def __post_init__(self) -> None:
-        for name, allowed in CHOICES.items():
-            check_choice(name, getattr(self, name), allowed)
-        if not (isinstance(self.weight, str) and self.weight == "auto"):
-            check_number("weight", self.weight, hint=", or 'auto'")
-        check_number("strength", self.strength, positive=True)
-        check_number("background", self.background)
-        if self.gain is not None:
-            check_number("gain", self.gain, positive=True)
-        if self.tol is not None:
-            check_number("tol", self.tol)
-        if self.max_iter is not None:
-            check_count("max_iter", self.max_iter)
-        for size in () if self.spacing is None else np.ravel(self.spacing):
-            check_number("spacing", size, positive=True)
-        if self.tile is not None and not self.untiled:
-            for size in np.ravel(self.tile):
-                check_count("tile", size, hint=", or 0 for no tiles")
-        if self.dtype is not None and np.dtype(self.dtype).kind not in "biuf":
-            raise TypeError(f"dtype must be an integer or float type, not {np.dtype(self.dtype)}")
-        self._check_bounds()
-        self._check_combination()
+        self._check_each()
+        self._check_together()
+
+    @property
+    def solver(self) -> type[Solver]:
+        return METHODS[self.method]
+
+    @property
+    def data_term(self) -> type[DataTerm]:
+        return DATA_TERMS[self.noise]
 
     @property
     def untiled(self) -> bool:
+        if self.tile is None:
+            return not self.solver.tiles_large_images
         return isinstance(self.tile, Integral) and self.tile == 0
 
     @property
+    def scheduled(self) -> bool:
+        """Whether a schedule sets the weight: the user's, or the method's own."""
+        return self.schedule is not None or self.solver.has_own_schedule
+
+    @property
     def searches(self) -> bool:
-        """Whether the weight has to be found. A schedule, which the plain method has, sets it."""
-        return self.weight == "auto" and self.method == "fbf" and self.schedule is None
+        """Whether the weight has to be found."""
+        return self.weight == "auto" and not self.scheduled
 
     @property
     def limits(self) -> tuple[float, float]:
         """The given bounds as two numbers."""
-        low, high = (None, None) if self.bounds is None else self.bounds
-        return -math.inf if low is None else float(low), math.inf if high is None else float(high)
+        return checks.interval(self.bounds)
 
-    def _check_bounds(self) -> None:
-        try:
-            low, high = self.limits
-        except (TypeError, ValueError):
-            message = f"bounds must be (low, high), each a number or None, not {self.bounds!r}"
-            raise ValueError(message) from None
-        if not low < high:
-            raise ValueError(f"bounds must have low < high, not {self.bounds!r}")
-        if self.noise == "poisson" and high <= 0:
-            raise ValueError("with noise='poisson' the upper bound must be above 0")
-
-    def _check_combination(self) -> None:
+    def _check_each(self) -> None:
+        for name, allowed in CHOICES.items():
+            checks.choice(keyword(name), getattr(self, name), allowed)
+        if not (isinstance(self.weight, str) and self.weight == "auto"):
+            checks.number(keyword("weight"), self.weight, low=0, hint=", or 'auto'")
+        checks.positive(keyword("strength"), self.strength)
+        checks.number(keyword("background"), self.background, low=0)
+        if self.gain is not None:
+            checks.positive(keyword("gain"), self.gain)
+        if self.tol is not None:
+            checks.number(keyword("tol"), self.tol, low=0)
+        if self.max_iter is not None:
+            checks.count(keyword("max_iter"), self.max_iter)
+        for size in () if self.spacing is None else np.ravel(self.spacing):
+            checks.positive(keyword("spacing"), size)
+        for size in () if self.tile is None or self.untiled else np.ravel(self.tile):
+            checks.count(keyword("tile"), size, hint=", or 0 for no tiles")
+        if self.dtype is not None and np.dtype(self.dtype).kind not in "biuf":
+            wanted = f" must be an integer or float type, not {np.dtype(self.dtype)}"
+            raise TypeError(keyword("dtype") + wanted)
         if self.schedule is not None and not callable(self.schedule):
-            raise TypeError("schedule must be a function from the step k = 1, 2, … to (ε, β)")
-        if self.method == "fbf-plain" and (self.prior, self.noise) != ("tv", "gaussian"):
+            wanted = " must be a function from the step k = 1, 2, … to (ε, β)"
+            raise TypeError(keyword("schedule") + wanted)
+
+    def _check_together(self) -> None:
+        high = self.limits[1]
+        if high <= self.data_term.least:
+            wanted = f" the upper bound must be above {self.data_term.least:g}"
+            raise ValueError("with " + keyword("noise", self.noise) + wanted)
+        self.solver.check(PRIORS[self.prior], self.data_term)
+        if self.data_term.quadratic and (self.background or self.gain is not None):
+            both = keyword("background") + " and " + keyword("gain")
+            raise ValueError(both + " describe photon counts; add " + keyword("noise", "poisson"))
+        if self.strength != 1 and self.weight == "auto" and self.scheduled:
             raise ValueError(
-                "method='fbf-plain' only has prior='tv' and noise='gaussian'; use 'fbf'"
+                keyword("strength") + " scales a weight, but a schedule sets it; change β instead"
             )
-        if self.noise != "poisson" and (self.background or self.gain is not None):
-            raise ValueError("background and gain describe photon counts; add noise='poisson'")
-        if self.strength != 1 and self.weight == "auto" and not self.searches:
-            raise ValueError("strength scales a weight, but a schedule sets it; change β instead")
-
-
-def check_choice(name: str, value: Any, allowed: Sequence[str]) -> None:
-    if not isinstance(value, str) or value not in allowed:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}")
-
-
-def check_number(name: str, value: Any, positive: bool = False, hint: str = "") -> None:
-    wanted = f"{name} must be a finite number {'above 0' if positive else 'from 0 up'}{hint}"
-    if not isinstance(value, Real) or isinstance(value, bool):
-        raise (ValueError if isinstance(value, str) else TypeError)(f"{wanted}, not {value!r}")
-    if not 0 <= float(value) < math.inf or (positive and value == 0):
-        raise ValueError(f"{wanted}, not {value}")
-
-
-def check_count(name: str, value: Any, hint: str = "") -> None:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < 1:
-        raise ValueError(f"{name} must be a whole number from 1 up{hint}, not {value}")

@@ -1,6 +1,7 @@
 """One pass over an image, in blocks of any order, for its scale and for sample crops."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
@@ -14,6 +15,9 @@ from imgrecon.transforms import Shape
 _CELLS_IN_BLOCK = (1, 6, 6)
 _RANDOM_CROPS = 12
 _SEARCHED_WHOLE = 320**2
+# (quantile of texture, share of the image)
+_STRATA = ((0.2, 0.4), (0.5, 0.3), (0.75, 0.2), (1.0, 0.1))
+_STRATA_OF_LARGE_CROPS = ((0.4, 0.8), (1.0, 0.2))
 
 
 class Moments(NamedTuple):
@@ -101,6 +105,19 @@ def blocks(frames: Shape, space: Shape, cell: Shape) -> list[Tile]:
         starts = list(range(0, length - side + 1, side * cells))
         spans.append([Span(a, b, a, b) for a, b in zip(starts, [*starts[1:], length], strict=True)])
     return all_tiles(frames, spans)
+
+
+def representatives(crops: list[Crop]) -> list[tuple[Crop, float]]:
+    """Of crops by rising texture, a few that stand for the image, each with its share of it.
+
+    The richest is always among them, and last, so that a small object in a blank is not missed.
+    """
+    textured = [crop for crop in crops if crop.texture > 0] or crops
+    strata = _STRATA if crops[0].values[0].size <= 256**2 else _STRATA_OF_LARGE_CROPS
+    shares: dict[int, float] = defaultdict(float)
+    for quantile, share in strata:
+        shares[round(quantile * (len(textured) - 1))] += share
+    return [(textured[rank], share) for rank, share in shares.items()]
 
 
 def _crops(block: Tile, values: NDArray, cell: Shape) -> list[Crop]:

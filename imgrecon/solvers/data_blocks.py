@@ -25,7 +25,7 @@ class Start(NamedTuple):
     """The mean of 1/(|H|² + s·Λ): by how much that solution magnifies the noise."""
 
 
-class Fit(ABC):
+class DataBlock(ABC):
     """Sets the primal's start `x`, and then takes the data term's part in each step."""
 
     mode: int
@@ -37,21 +37,26 @@ class Fit(ABC):
 
     @abstractmethod
     def step(self, pixels: NDArray, mu: float, rho: float) -> None:
-        """Move the data term's dual, if it has one. Only `MirroredFit` reads x's `pixels`."""
+        """Move the data term's dual, if it has one. Only `MirroredBlock` reads x's `pixels`."""
 
     def add_adjoint(self, pixels: NDArray, weight: float) -> None:  # noqa: B027
         """Add Kᵀ of the dual, where the spectral pass cannot."""
 
 
-def fit_for(problem: Problem, exact: bool) -> Callable[..., Fit]:
-    if problem.lopsided:
-        return MirroredFit
-    if problem.complete and problem.boundary != "unknown" and not (problem.poisson or exact):
-        return DirectFit
-    return DualFit
+def data_block_for(problem: Problem, exact: bool) -> Callable[..., DataBlock]:
+    if problem.asymmetric:
+        return MirroredBlock
+    if (
+        problem.complete
+        and problem.boundary != "unknown"
+        and problem.data_term.quadratic
+        and not exact
+    ):
+        return DirectBlock
+    return DualBlock
 
 
-class DirectFit(Fit):
+class DirectBlock(DataBlock):
     """A quadratic that the transform diagonalises joins the primal's resolvent."""
 
     mode = primal.DIRECT
@@ -68,7 +73,7 @@ class DirectFit(Fit):
         """There is no dual to move."""
 
 
-class DualFit(Fit):
+class DualBlock(DataBlock):
     """Any data term that acts pixel by pixel on Kx becomes a dual block."""
 
     mode = primal.DUAL
@@ -91,8 +96,8 @@ class DualFit(Fit):
         self._transform.data_step(self._field, self._data, self._term(mu, rho))
 
 
-class MirroredFit(Fit):
-    """A lopsided PSF on a mirrored scene: blur the doubled scene, and observe one corner of it.
+class MirroredBlock(DataBlock):
+    """An asymmetric PSF on a mirrored scene: blur the doubled scene, and observe one corner of it.
 
     Summed over all corners KᵀK is diagonal in the DCT, which for one corner it is not.
     """
@@ -147,8 +152,8 @@ class MirroredFit(Fit):
 
 
 def _term(problem: Problem, exact: bool, mu: float, rho: float) -> data_term.Term:
-    kind = data_term.POISSON if problem.poisson else data_term.GAUSSIAN
-    return data_term.EXACT if exact else kind, mu, problem.background, problem.clipped, rho
+    kind = data_term.EXACT if exact else problem.data_term.kernel_kind
+    return data_term.Term(kind, mu, problem.data_term.background, problem.clipped, rho)
 
 
 def _field_beside(transform: Transform, pixels: NDArray) -> Field:
@@ -160,8 +165,8 @@ def _field_beside(transform: Transform, pixels: NDArray) -> Field:
 
 def _tikhonov(problem: Problem, transform: Transform, field: Field, s: float) -> Start:
     """For the data in `field`, whose spectrum becomes Kᵀb."""
-    if problem.background:
-        transform.inside(field.pixels)[...] -= problem.background
+    if background := problem.data_term.background:
+        transform.inside(field.pixels)[...] -= background
     transform.forward(field)
     response = transform.shared_response(problem.psf)
     laplacian = transform.laplacian(problem.scales)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.common.threads import SERIAL, ThreadPool
-from imgrecon.model.problem import SECOND_ORDER_SHARE, Problem
-from imgrecon.solvers.data_blocks import fit_for
+from imgrecon.model.problem import Problem
+from imgrecon.solvers.data_blocks import data_block_for
 from imgrecon.solvers.step_sizes import choose_steps
 from imgrecon.transforms import Field, cosine, fourier
 from imgrecon_kernels import duals, primal
@@ -41,20 +41,25 @@ class SpectralFBF:
             problem.grid, dtype, pool
         )
         axes = 3 if problem.grid[0] > 1 else 2
-        bends = axes * (axes + 1) // 2 * problem.second_order
-        transform.reserve(channels * (_IMAGES_BESIDE_DUALS + axes + bends + problem.boxed))
+        further = problem.prior.further_fields(axes)
+        transform.reserve(channels * (_IMAGES_BESIDE_DUALS + axes + further + problem.box.binds))
         self._work = transform.field(channels)
         self._gradient_dual = transform.pixels(axes, channels)
-        self._hessian_dual = transform.pixels(bends, channels)
-        self._box_dual = transform.pixels(channels * problem.boxed)
-        self._stencil = (problem.grid[2], problem.wraps, *problem.scales)
+        self._further_dual = transform.pixels(further, channels)
+        self._box_dual = transform.pixels(channels * problem.box.binds)
+        self._stencil = duals.Stencil(problem.grid[2], problem.wraps, *problem.scales)
 
         self.retune(alpha)
-        s, self._mu, self._taken = self.steps.gradient, self.steps.data, 0
-        self._fit = fit = fit_for(problem, exact)(problem, transform, self._work.pixels, s, exact)
-        self.noise_gain = fit.start.gain
-        self._spectra = (fit.x, transform.spectrum(channels), self._work.spectrum, fit.other)
+        s, self._mu, self._taken = self.steps.prior, self.steps.data, 0
+        self._block = block = data_block_for(problem, exact)(
+            problem, transform, self._work.pixels, s, exact
+        )
+        self.noise_gain = block.start.gain
+        self._spectra = primal.Spectra(
+            block.x, transform.spectrum(channels), self._work.spectrum, block.other
+        )
         self._laplacian = transform.laplacian(problem.scales)
+        self._prior_spectrum = problem.prior.spectrum(self._laplacian)
         self._moves = np.empty((len(self._laplacian), LANES), dtype)
         pool.run(primal.begin, len(self._moves), self._spectra, self._laplacian, FIRST_DUAL * s)
         transform.last_axis(self._work.spectrum, True)
@@ -76,28 +81,30 @@ class SpectralFBF:
 
         `look` is shown the extrapolation of x that the duals see.
         """
-        transform, work, fit = self.transform, self._work, self._fit
+        transform, work, block = self.transform, self._work, self._block
         rho = CALM_RHO if self._taken < CALM_STEPS else RHO
-        s, second, box = self.steps[:3]
+        s, box = self.steps.prior, self.steps.box
         mu = self._mu
-        if fit.mode == primal.DUAL:
+        if block.mode == primal.DUAL:
             self._age += 1
             self._mu = self.steps.data_after(self._age)
             # It may borrow the pixels, so it goes before they are filled.
-            fit.step(work.pixels, mu, rho)
+            block.step(work.pixels, mu, rho)
 
         transform.inverse_partly(work)
         if look is not None:
             look(work.pixels)
-        if fit.mode == primal.BOUNDED:
-            fit.step(work.pixels, mu, rho)
+        if block.mode == primal.BOUNDED:
+            block.step(work.pixels, mu, rho)
         self._prior_and_box(alpha, rho)
-        fit.add_adjoint(work.pixels, mu / s)
+        block.add_adjoint(work.pixels, mu / s)
         transform.forward_partly(work)
 
-        data_step = 0.0 if fit.mode == primal.DIRECT else mu
-        steps = (s, second, box, data_step, mu / self._mu, alpha * epsilon, THETA**-2, rho)
-        operators = (self._laplacian, fit.blur, fit.mode, steps, transform.last_plan)
+        data_step = 0.0 if block.mode == primal.DIRECT else mu
+        steps = primal.Coefficients(
+            s, box, data_step, mu / self._mu, alpha * epsilon, THETA**-2, rho
+        )
+        operators = (self._prior_spectrum, block.blur, block.mode, steps, transform.last_plan)
         self._pool.run(primal.primal_step, len(self._moves), self._spectra, *operators, self._moves)
         self._taken += 1
         size = len(work.pixels) * math.prod(self.problem.grid)
@@ -106,17 +113,15 @@ class SpectralFBF:
     def _prior_and_box(self, alpha: float, rho: float) -> None:
         """Move their duals, and replace the pixels by Lᵀ of those, in units of the TV step."""
         problem, run, x = self.problem, self._pool.run, self._work.pixels
-        s, second, box = self.steps[:3]
+        s, box = self.steps.prior, self.steps.box
         rows, stencil = math.prod(problem.grid[:2]), self._stencil
-        if second:
-            radius = SECOND_ORDER_SHARE * alpha / second
-            run(duals.hessian_step, rows, x, self._hessian_dual, stencil, radius, rho)
+        problem.prior.step_dual(x, self._further_dual, stencil, alpha / s, rho, self._pool)
 
         differences = stencil
         if not self._taken:
             z, y, across = ((1 + FIRST_DUAL) * scale for scale in problem.scales)
-            differences = (*stencil[:2], z, y, across)
-        limits = (problem.low, problem.high, box / s)
+            differences = duals.Stencil(stencil.width, stencil.wraps, z, y, across)
+        limits = duals.Limits(*problem.box, box / s)
         fields = (self._gradient_dual, self._box_dual, self._ceilings)
         if problem.grid[0] > 1:
             run(duals.gradient_step, rows, x, fields[0], differences, alpha / s, rho)
@@ -126,38 +131,37 @@ class SpectralFBF:
             run(duals.step_and_gather, rows, x, fields, stencils, alpha / s, limits, rho)
             for first in self._pool.starts(rows):
                 duals.gather(first, first + 1, x, *fields, stencil, limits, rho)
-        if second:
-            run(duals.add_hessian_adjoint, rows, x, self._hessian_dual, stencil, second / s)
+        problem.prior.add_adjoint(x, self._further_dual, stencil, self._pool)
 
     def residual(self) -> NDArray:
         """Kx − b on the frame. Needs a wrapping grid.
 
         For Gaussian noise that is the data's dual, which knows it long before Kx has settled.
         """
-        fit, transform = self._fit, self.transform
+        block, transform = self._block, self.transform
         field = Field(self._work.pixels, self._spare_spectrum)
-        transform.multiply(field.spectrum, fit.x, fit.start.response)
+        transform.multiply(field.spectrum, block.x, block.start.response)
         transform.last_axis(field.spectrum, True)
-        from_dual = fit.mode == primal.DUAL and not self.problem.poisson
+        from_dual = block.mode == primal.DUAL and self.problem.data_term.quadratic
         if from_dual:
-            np.subtract(fit.other, field.spectrum, out=field.spectrum)
+            np.subtract(block.other, field.spectrum, out=field.spectrum)
         transform.inverse_partly(field)
         values = self.problem.framed(field.pixels)
         if from_dual:
             return self._mu * values
-        return values + self.problem.background - self.problem.data
+        return values + self.problem.data_term.background - self.problem.data
 
     def solution(self, last: bool = False) -> NDArray:
         """The current x on the whole grid, within the bounds. No step may follow the `last`."""
-        field = self._work if last else self.transform.field(len(self._fit.x))
-        field.spectrum[...] = self._fit.x
+        field = self._work if last else self.transform.field(len(self._block.x))
+        field.spectrum[...] = self._block.x
         self.transform.inverse(field)
         x = self.transform.inside(field.pixels)
-        if self.problem.boxed:
-            high = self.problem.high if self._high is None else self._high
-            np.clip(x, self.problem.low, high, out=x)
+        if self.problem.box.binds:
+            high = self.problem.box.high if self._high is None else self._high
+            np.clip(x, self.problem.box.low, high, out=x)
         return x
 
     @cached_property
     def _spare_spectrum(self) -> NDArray:
-        return self.transform.spectrum(len(self._fit.x))
+        return self.transform.spectrum(len(self._block.x))

@@ -1,21 +1,30 @@
-"""The dual steps of the FBF iteration.
+"""The dual steps of the spectral iteration.
 
-Any positive steps converge. These took the fewest iterations over many pictures, blurs and
-levels of noise.
+Any positive steps converge. These took the fewest iterations over many pictures, blurs and levels
+of noise; ``python -m benchmarks.step_sizes`` checks them against their neighbours.
 """
 
 from typing import NamedTuple
 
+from imgrecon.model.data_terms import LeastSquares
 from imgrecon.model.problem import Problem
 
+PRIOR_STEP = 7.0
+"""The TV dual's step over the relative weight."""
+DATA_STEP = 3.5
+"""The data dual's first step over this power of the relative weight, within the range below."""
+_DATA_POWER, _DATA_RANGE = 0.4, (0.035, 0.5)
 _MOST_SHORTENING = 12
+# The metric counts an asymmetric blur once for each mirror image, so its step is shorter.
+_MIRRORED_SHARE = 0.3
+# For an exact fit, the stand-in for α is this times the cube of the blur's mean power.
+_EXACT_WEIGHT, _LEAST_EXACT_WEIGHT = 0.01, 1e-6
 
 
 class Steps(NamedTuple):
-    """One step for each block; a block that is absent has 0."""
+    """One step for each dual block; a block that is absent has 0."""
 
-    gradient: float
-    hessian: float
+    prior: float
     box: float
     data: float
     shortening: float
@@ -30,19 +39,18 @@ class Steps(NamedTuple):
 
 def choose_steps(problem: Problem, alpha: float, exact: bool = False) -> Steps:
     relative = alpha / problem.contrast
-    s, box_share = 7 * relative, 0.3
-    mu = shortening = min(max(3.5 * relative**0.4, 0.035), 0.5)
+    shortest, longest = _DATA_RANGE
+    data = shortening = min(max(DATA_STEP * relative**_DATA_POWER, shortest), longest)
     if exact:
-        mu, shortening = 0.5, 0.0
-    elif problem.poisson:
-        # The likelihood bends sharply in the dark, and where it is black the bound does the work.
-        s, mu, box_share = 0.6 * s, 10 * mu, 0.5 + 50 * problem.black_share**2
-    if problem.lopsided:
-        # The metric counts the blur once for each mirror image, and the step stays fixed.
-        mu, shortening = 0.3 * mu, 0.0
-    return Steps(s, 0.25 * s * problem.second_order, box_share * s * problem.boxed, mu, shortening)
+        data, shortening = longest, 0.0
+    factors = LeastSquares().step_factors(problem.data) if exact else problem.step_factors
+    prior, data = factors.prior * PRIOR_STEP * relative, factors.data * data
+    if problem.asymmetric:
+        data, shortening = _MIRRORED_SHARE * data, 0.0
+    return Steps(prior, factors.box * prior * problem.box.binds, data, shortening)
 
 
 def exact_fit_alpha(problem: Problem) -> float:
     """What stands in for α when the fit is exact: the stronger the blur, the smaller."""
-    return problem.contrast * min(max(0.01 * problem.mean_power**3, 1e-6), 0.01)
+    weight = _EXACT_WEIGHT * problem.mean_power**3
+    return problem.contrast * min(max(weight, _LEAST_EXACT_WEIGHT), _EXACT_WEIGHT)

@@ -10,17 +10,16 @@ from numpy.typing import NDArray
 
 from imgrecon.model.problem import Problem
 
-DEFAULT_TOL = 1e-3
-_ERROR_PER_UNIT = 1500.0  # with DEFAULT_TOL, ends within 0.05 dB of the minimiser
+_ERROR_PER_UNIT = 1500.0  # with the default tol, ends within 0.05 dB of the minimiser
 _LEAST_ERROR = 0.05  # in the same units: below it, single precision would never settle
 _MOST_ERROR = 1.5  # however poor the picture, two solves of it should agree to 50 dB
-_USUAL_RANGE = 4  # of what `look` sees of an ordinary picture, in units of the contrast
+_USUAL_RANGE = 4  # of what `sample` sees of an ordinary picture, in units of the contrast
 _HEAD_START = 30  # steps: small moves early on say less than their count suggests
 _STEPS_PER_SLOPE = 4
 _EVERY = 7  # rows in a sample; odd, to stay out of step with JPEG's blocks and sensors' mosaics
 
 
-class Remainder:
+class StoppingRule:
     """The unobserved scene around a problem settles last. Around a tile's `core` it is thrown
     away, so it counts only for the `outer` share of the sides, those on the image's own frame.
     """
@@ -36,7 +35,7 @@ class Remainder:
         self._before: NDArray | None = None
         self._core_move = math.inf
 
-    def look(self, extrapolation: NDArray) -> None:
+    def sample(self, extrapolation: NDArray) -> None:
         """Take samples of what the duals see: ρx, and twice the last move."""
         self._steps += 1
         if self._steps % _STEPS_PER_SLOPE == 0:
@@ -49,7 +48,7 @@ class Remainder:
                 self._core_move = math.sqrt(np.square(self._before, out=self._before).mean()) / 2
             self._before = sample
 
-    def after(self, move: float, alpha: float, noise_gain: float) -> float:
+    def residual(self, move: float, alpha: float, noise_gain: float) -> float:
         """The normalised fixed-point residual, from the last step's RMS move."""
         contrast = self._problem.contrast
         error = alpha / contrast * noise_gain * (self._slope / contrast) ** 0.75

@@ -29,7 +29,7 @@ class Sample(NamedTuple):
     """Where the image's 0 lies in the problem's units."""
 
 
-class Walker:
+class PathSolve:
     """One solve on its way along the path. It shares nothing, so each can have a thread."""
 
     def __init__(self, problem: Problem, per_weight: float, factors: NDArray) -> None:
@@ -60,7 +60,7 @@ class Walker:
         return field.spectrum.reshape(len(values), -1)
 
 
-class Probed:
+class GcvEstimate:
     """Solves a sample twice, once with a faint ±1 pattern added, to see how much is fitted."""
 
     def __init__(self, sample: Sample) -> None:
@@ -70,13 +70,13 @@ class Probed:
         self._factors = (problem.data < problem.clipped).astype(problem.data.dtype)
         signs = np.random.default_rng(0).integers(0, 2, problem.data.shape, np.int8) * 2 - 1
         self._pattern, base = signs * self._factors, problem.data
-        if problem.poisson:
+        if not problem.data_term.quadratic:
             variance = _local_mean(problem.data)
             self._pattern *= np.sqrt(variance)
             self._factors *= _photon_factors(variance)
             base = base + self._size * np.sqrt(variance)  # counts must not go negative
-        self.walkers = [
-            Walker(replace(problem, data=data), sample.per_weight, self._factors)
+        self.solves = [
+            PathSolve(replace(problem, data=data), sample.per_weight, self._factors)
             for data in (base, base + self._size * self._pattern)
         ]
 
@@ -87,18 +87,18 @@ class Probed:
         That is no noise, which the risk would see, but the error of a PSF that does not quite fit.
         """
         zero, problem = self._sample.zero, self._sample.problem
-        if problem.low > -math.inf or np.fmin.reduce(problem.data, axis=None) <= zero:
+        if problem.box.low > -math.inf or np.fmin.reduce(problem.data, axis=None) <= zero:
             return False
-        least, most = self.walkers[0].value_range()
+        least, most = self.solves[0].value_range()
         return zero - least > _MOST_NEGATIVE * (most - zero)
 
     def sums(self) -> NDArray:
-        """Where the walkers stand, three rows: the residual's energy, the probe's energy that stays
+        """Where the solves stand, three rows: the residual's energy, the probe's energy that stays
         in the residual, and the probe's own; each over all frequencies and over the low ones.
         """
-        plain, probed = (walker.residual for walker in self.walkers)
+        plain, probed = (solve.residual for solve in self.solves)
         # A standardised count scales as the root of the scale.
-        unit = self._sample.scale ** (1 if self._sample.problem.poisson else 2)
+        unit = self._sample.scale**self._sample.problem.data_term.degree
         probe, probe_energy = self._probe
         left = self._products(plain - probed, probe) / self._size
         return self._sample.share * np.array(
@@ -107,21 +107,21 @@ class Probed:
 
     @cached_property
     def _probe(self) -> tuple[NDArray, NDArray]:
-        walker = self.walkers[0]
-        field = walker.transform.field(len(self._pattern))
-        spectrum = walker.spectrum(self._pattern, field)
+        solve = self.solves[0]
+        field = solve.transform.field(len(self._pattern))
+        spectrum = solve.spectrum(self._pattern, field)
         return spectrum, self._products(spectrum, spectrum)
 
     @cached_property
     def _low_pass(self) -> NDArray:
-        laplacian = self.walkers[0].transform.laplacian(self._sample.problem.scales)
+        laplacian = self.solves[0].transform.laplacian(self._sample.problem.scales)
         return for_both_parts(np.exp(-laplacian)).ravel()
 
     def _products(self, first: NDArray, second: NDArray) -> NDArray:
         products = first * second
         everywhere = float(products.sum())
         products *= self._low_pass
-        return np.array([everywhere, float(products.sum())]) / self.walkers[0].transform.energy
+        return np.array([everywhere, float(products.sum())]) / self.solves[0].transform.energy
 
 
 def _rough_noise(data: NDArray) -> float:

@@ -4,7 +4,6 @@ docs/method.md gives the rule and its reasons.
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Callable
 from operator import methodcaller
 from typing import NamedTuple
@@ -12,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imgrecon.common.threads import SERIAL, ThreadPool
-from imgrecon.pipeline.survey import Crop
-from imgrecon.tuning.gcv import Probed, Sample
+from imgrecon.tuning.gcv import GcvEstimate, Sample
 
 # Relative weights: where the path starts at the most, and where it ends for want of noise.
 _HIGHEST, _LOWEST = 0.5, 3e-7
@@ -22,11 +20,7 @@ _STEEP = 0.35  # while the risk's logarithm falls by more in an octave, walk two
 _TILT = 0.02  # per octave: where the risk is flat, the smoother picture wins
 _COLOURED_NOISE = 1.5  # octaves more weight for each unit of log(low-frequency noise / all noise)
 _WHITE = 0.1  # how far that logarithm strays when the noise is white
-_SECOND_ORDER = 0.85  # with that prior the best picture lies beyond the best prediction of the data
 _JPEG_FLOOR = 0.3
-# (quantile of texture, share of the image)
-_STRATA = ((0.2, 0.4), (0.5, 0.3), (0.75, 0.2), (1.0, 0.1))
-_STRATA_OF_LARGE_CROPS = ((0.4, 0.8), (1.0, 0.2))
 
 
 class _Point(NamedTuple):
@@ -34,19 +28,6 @@ class _Point(NamedTuple):
     """log₂ of the weight."""
     risk: float
     colour: float
-
-
-def representatives(crops: list[Crop]) -> list[tuple[Crop, float]]:
-    """Of crops by rising texture, a few that stand for the image, each with its share of it.
-
-    The richest is always among them, and last, so that a small object in a blank is not missed.
-    """
-    textured = [crop for crop in crops if crop.texture > 0] or crops
-    strata = _STRATA if crops[0].values[0].size <= 256**2 else _STRATA_OF_LARGE_CROPS
-    shares: dict[int, float] = defaultdict(float)
-    for quantile, share in strata:
-        shares[round(quantile * (len(textured) - 1))] += share
-    return [(textured[rank], share) for rank, share in shares.items()]
 
 
 def choose_weight(
@@ -57,7 +38,7 @@ def choose_weight(
 ) -> float:
     """The weight of least risk over all samples. `gain` states the level of photon noise."""
     problem = samples[0].problem
-    probes = [Probed(sample) for sample in samples]
+    probes = [GcvEstimate(sample) for sample in samples]
     units = [sample.problem.contrast / sample.per_weight for sample in samples]
     lowest = math.log2(_LOWEST * max(units))
     if not any(probe.noise for probe in probes):
@@ -66,16 +47,16 @@ def choose_weight(
     start = max(
         unit * min(2 * noise, _HIGHEST) for unit, noise in zip(units, relative, strict=True)
     )
-    walkers = [walker for probe in probes for walker in probe.walkers]
+    solves = [solve for probe in probes for solve in probe.solves]
 
     def walk(first: float) -> list[_Point]:
         path: list[_Point] = []
         octave = first
         while octave >= lowest and not (len(path) > 1 and path[-1].risk > path[-2].risk):
             visit = methodcaller("walk_to", 2**octave, _STEPS if path else _FIRST_STEPS)
-            list(pool.map(visit, walkers))
+            list(pool.map(visit, solves))
             sums = np.sum([probe.sums() for probe in probes], axis=0)
-            point = _judge(octave, sums, problem.poisson, gain)
+            point = _judge(octave, sums, not problem.data_term.quadratic, gain)
             if point is None:
                 break
             fall = (path[-1].risk - point.risk) / (path[-1].octave - octave) if path else math.inf
@@ -96,8 +77,7 @@ def choose_weight(
         path = walk(first)
     if not path:
         return 2**first
-    weight = 2 ** _least_risk(path)
-    return _SECOND_ORDER * weight if problem.second_order else weight
+    return problem.prior.weight_factor * 2 ** _least_risk(path)
 
 
 def jpeg_floor(step: float, sample: Sample) -> float:
@@ -107,8 +87,7 @@ def jpeg_floor(step: float, sample: Sample) -> float:
     """
     problem = sample.problem
     sharpness = problem.mean_power**0.75
-    share = 0.6 if problem.second_order else 1.0
-    return _JPEG_FLOOR * share * sharpness * step / sample.per_weight
+    return _JPEG_FLOOR * problem.prior.jpeg_factor * sharpness * step / sample.per_weight
 
 
 def _judge(octave: float, sums: np.ndarray, white: bool, gain: float | None) -> _Point | None:

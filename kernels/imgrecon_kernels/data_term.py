@@ -1,5 +1,7 @@
 """The pass of an FBF step for the data term, where that is a dual block. See `duals`."""
 
+from typing import NamedTuple
+
 from numpy.typing import NDArray
 
 from imgrecon_kernels.fft import Plan, strip_from_spectrum, strip_to_spectrum
@@ -10,8 +12,14 @@ GAUSSIAN = 0  # ½‖Kx − b‖²
 POISSON = 1  # Σ λ − b·log λ, with λ = Kx + background
 EXACT = 2  # Kx + background = b
 
-# The kind, the step μ, the background, the level from which pixels are clipped, and ρ.
-Term = tuple[int, float, float, float, float]
+
+class Term(NamedTuple):
+    kind: int
+    step: float
+    background: float
+    clipped: float
+    """The level from which the data only give a lower limit."""
+    rho: float
 
 
 @kernel

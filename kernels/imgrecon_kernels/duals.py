@@ -1,4 +1,4 @@
-"""The passes of an FBF step for the dual blocks of the prior and the box, and their adjoints.
+"""The passes of an FBF step for the dual blocks of TV and the box, and their adjoints.
 
 Images are arrays (channel, depth, height, stride), whose rows hold `width` pixels and then
 padding. Every dual is stored divided by its step. A pass adds the block's operator applied to
@@ -6,7 +6,7 @@ the primal's extrapolation, takes the resolvent, and relaxes: v ← u + ρ·(J(u
 Each takes a range of rows, so that threads can share it and the result cannot depend on them.
 """
 
-import math
+from typing import NamedTuple
 
 from numpy.typing import NDArray
 
@@ -24,10 +24,25 @@ from imgrecon_kernels.lanes import (
     where_less,
 )
 
-# The width, whether differences wrap, and the factors of those along depth, height and width.
-Stencil = tuple[int, bool, float, float, float]
 
-_ROOT_2 = math.sqrt(2)
+class Stencil(NamedTuple):
+    """How differences are taken: whether they wrap around, and their factor along each axis."""
+
+    width: int
+    wraps: bool
+    along_z: float
+    along_y: float
+    along_x: float
+
+
+class Limits(NamedTuple):
+    """The box, and the step of its dual over TV's."""
+
+    low: float
+    high: float
+    step: float
+
+
 _PIXELS_IN_BATCH = 4096
 
 
@@ -51,7 +66,7 @@ def left_of(image: Pointer, row: int, i: int, width: int, wrap: bool) -> Vector:
 
 
 @part
-def _relaxed_projection(square: Vector, radius: float, rho: float, pixels: int) -> Vector:
+def relaxed_projection(square: Vector, radius: float, rho: float, pixels: int) -> Vector:
     """The factor on a vector of this squared length: 1 + ρ·(min(1, radius/length) − 1).
 
     It is 0 in the padding, after the first `pixels` lanes.
@@ -79,7 +94,7 @@ def gradient_step(
     """The TV block: differences, and the projection onto M across all channels."""
     image, v = address(x), address(dual)
     channels, depth, height, stride = x.shape
-    width, wrap, along_z = stencil[:3]
+    width, wrap, along_z = stencil.width, stencil.wraps, stencil.along_z
     volume, size = depth * height * stride, x.size
     for line in range(start, stop):
         z, y = divmod(line, height)
@@ -89,7 +104,7 @@ def gradient_step(
             # A grey picture's dual can stay in the registers.
             for i in range(0, width, LANES):
                 u, w = _across_and_down(image, v, line * stride, i, down, size, stencil)
-                factor = _relaxed_projection(u * u + w * w, radius, rho, width - i)
+                factor = relaxed_projection(u * u + w * w, radius, rho, width - i)
                 store(v, line * stride + i, factor * u)
                 store(v, line * stride + i + size, factor * w)
             continue
@@ -107,7 +122,7 @@ def gradient_step(
                     u = load(v, at + 2 * size) + along_z * (load(image, at + deeper) - here)
                     store(v, at + 2 * size, u)
                     square += u * u
-            factor = _relaxed_projection(square, radius, rho, width - i)
+            factor = relaxed_projection(square, radius, rho, width - i)
             for field in range(len(dual) * channels):
                 at = field * volume + line * stride + i
                 store(v, at, factor * load(v, at))
@@ -122,10 +137,10 @@ def gather(
     box: NDArray,
     ceilings: NDArray,
     stencil: Stencil,
-    limits: tuple[float, float, float],
+    limits: Limits,
     rho: float,
 ) -> None:
-    """The box block, then x ← Lᵀ·dual + κ·box in place. `limits` is (low, high, κ).
+    """The box block, then x ← Lᵀ·dual + κ·box in place.
 
     An empty `box` leaves that block out. `ceilings`, unless empty, replaces `high`.
     """
@@ -166,7 +181,7 @@ def step_and_gather(
     fields: tuple[NDArray, NDArray, NDArray],
     stencils: tuple[Stencil, Stencil],
     radius: float,
-    limits: tuple[float, float, float],
+    limits: Limits,
     rho: float,
 ) -> None:
     """`gradient_step` and `gather` on a 2-D image, in batches of rows that stay in the cache.
@@ -179,93 +194,3 @@ def step_and_gather(
         last = min(first + batch, stop)
         gradient_step(first, last, x, dual, stencils[0], radius, rho)
         gather(max(first, start + 1), last, x, dual, box, ceilings, stencils[1], limits, rho)
-
-
-@kernel
-def hessian_step(
-    start: int, stop: int, x: NDArray, dual: NDArray, stencil: Stencil, radius: float, rho: float
-) -> None:
-    """The second-order block, with the fields xx, yy, xy and, in a volume, zz, xz, yz."""
-    image, v = address(x), address(dual)
-    channels, depth, height, stride = x.shape
-    width, wrap, sz, sy, sx = stencil
-    volume, size = depth * height * stride, x.size
-    for line in range(start, stop):
-        z, y = divmod(line, height)
-        up, down = neighbours(y, height, stride, wrap)
-        nearer, deeper = neighbours(z, depth, height * stride, wrap)
-        for i in range(0, width, LANES):
-            square = repeat(v, 0.0)
-            for channel in range(channels):
-                row = channel * volume + line * stride
-                at = row + i
-                here, below = load(image, at), load(image, at + down)
-                across = right_of(image, row, i, width, wrap) - here
-                xx = across + (left_of(image, row, i, width, wrap) - here)
-                yy = (below - here) + (load(image, at + up) - here)
-                xy = right_of(image, row + down, i, width, wrap) - below - across
-                square += _add(v, at, sx * sx, xx) + _add(v, at + size, sy * sy, yy)
-                square += _add(v, at + 2 * size, _ROOT_2 * sx * sy, xy)
-                if depth > 1:
-                    behind = load(image, at + deeper)
-                    zz = (behind - here) + (load(image, at + nearer) - here)
-                    xz = right_of(image, row + deeper, i, width, wrap) - behind - across
-                    yz = load(image, at + deeper + down) - behind - (below - here)
-                    square += _add(v, at + 3 * size, sz * sz, zz)
-                    square += _add(v, at + 4 * size, _ROOT_2 * sx * sz, xz)
-                    square += _add(v, at + 5 * size, _ROOT_2 * sy * sz, yz)
-            factor = _relaxed_projection(square, radius, rho, width - i)
-            for field in range(len(dual) * channels):
-                at = field * volume + line * stride + i
-                store(v, at, factor * load(v, at))
-
-
-@part
-def _add(v: Pointer, at: int, scale: float, difference: Vector) -> Vector:
-    """Add to a dual, and return its square."""
-    u = load(v, at) + scale * difference
-    store(v, at, u)
-    return u * u
-
-
-@part
-def _back(v: Pointer, row: int, i: int, width: int) -> Vector:
-    return left_of(v, row, i, width, True) - load(v, row + i)
-
-
-@part
-def _bend(v: Pointer, at: int, before: int, after: int) -> Vector:
-    here = load(v, at)
-    return (load(v, at + before) - here) + (load(v, at + after) - here)
-
-
-@kernel
-def add_hessian_adjoint(
-    start: int, stop: int, x: NDArray, dual: NDArray, stencil: Stencil, weight: float
-) -> None:
-    image, v = address(x), address(dual)
-    channels, depth, height, stride = x.shape
-    width, wrap, sz, sy, sx = stencil
-    size = x.size
-    for channel in range(channels):
-        for line in range(start, stop):
-            z, y = divmod(line, height)
-            up, down = neighbours(y, height, stride, wrap)
-            nearer, deeper = neighbours(z, depth, height * stride, wrap)
-            above = neighbours(y, height, stride, True)[0]
-            before = neighbours(z, depth, height * stride, True)[0]
-            row = (channel * depth * height + line) * stride
-            for i in range(0, width, LANES):
-                at, xy, xz, yz = row + i, row + 2 * size, row + 4 * size, row + 5 * size + i
-                sides = left_of(v, row, i, width, wrap) + right_of(v, row, i, width, wrap)
-                total = (sx * sx) * (sides - 2.0 * load(v, at))
-                total += (sy * sy) * _bend(v, at + size, up, down)
-                mixed = _back(v, xy + above, i, width) - _back(v, xy, i, width)
-                total += (_ROOT_2 * sx * sy) * mixed
-                if depth > 1:
-                    total += (sz * sz) * _bend(v, at + 3 * size, nearer, deeper)
-                    mixed = _back(v, xz + before, i, width) - _back(v, xz, i, width)
-                    total += (_ROOT_2 * sx * sz) * mixed
-                    mixed = load(v, yz + before + above) - load(v, yz + before)
-                    total += (_ROOT_2 * sy * sz) * (mixed - (load(v, yz + above) - load(v, yz)))
-                store(image, at, load(image, at) + first_lanes(width - i, weight * total, 0.0))

@@ -59,10 +59,10 @@ def scratch_size(length: int) -> int:
 
 
 @part
-def _turned(value: Pair, roots: Pointer, turn: int, turning: bool) -> Pair:
-    if not turning:
+def _twiddled(value: Pair, roots: Pointer, index: int, apply: bool) -> Pair:
+    if not apply:
         return value
-    (real, imag), cos, sin = value, roots[2 * turn], roots[2 * turn + 1]
+    (real, imag), cos, sin = value, roots[2 * index], roots[2 * index + 1]
     return real * cos - imag * sin, real * sin + imag * cos
 
 
@@ -88,41 +88,41 @@ def _butterfly(
     pre: Folded,
     post: Folded,
 ) -> None:
-    """Transform `radix` entries, turning them by powers of root `t` before or after."""
+    """Transform `radix` entries, with twiddle factors from root `t` before or after."""
     b, c, d, e = a + gap, a + 2 * gap, a + 3 * gap, a + 4 * gap
     ar, ai = _get(line, a)
-    br, bi = _turned(_get(line, b), roots, t, pre)
+    br, bi = _twiddled(_get(line, b), roots, t, pre)
     if radix == 4:
-        cr, ci = _turned(_get(line, c), roots, 2 * t, pre)
-        dr, di = _turned(_get(line, d), roots, 3 * t, pre)
+        cr, ci = _twiddled(_get(line, c), roots, 2 * t, pre)
+        dr, di = _twiddled(_get(line, d), roots, 3 * t, pre)
         ar, ai, cr, ci = ar + cr, ai + ci, ar - cr, ai - ci
         br, bi, dr, di = br + dr, bi + di, br - dr, bi - di
-        _put(line, b, _turned((cr + di, ci - dr), roots, t, post))
-        _put(line, c, _turned((ar - br, ai - bi), roots, 2 * t, post))
-        _put(line, d, _turned((cr - di, ci + dr), roots, 3 * t, post))
+        _put(line, b, _twiddled((cr + di, ci - dr), roots, t, post))
+        _put(line, c, _twiddled((ar - br, ai - bi), roots, 2 * t, post))
+        _put(line, d, _twiddled((cr - di, ci + dr), roots, 3 * t, post))
     elif radix == 3:
-        cr, ci = _turned(_get(line, c), roots, 2 * t, pre)
+        cr, ci = _twiddled(_get(line, c), roots, 2 * t, pre)
         br, bi, cr, ci = br + cr, bi + ci, _SIN_120 * (br - cr), _SIN_120 * (bi - ci)
         mr, mi = ar - 0.5 * br, ai - 0.5 * bi
-        _put(line, b, _turned((mr + ci, mi - cr), roots, t, post))
-        _put(line, c, _turned((mr - ci, mi + cr), roots, 2 * t, post))
+        _put(line, b, _twiddled((mr + ci, mi - cr), roots, t, post))
+        _put(line, c, _twiddled((mr - ci, mi + cr), roots, 2 * t, post))
     elif radix == 5:
-        cr, ci = _turned(_get(line, c), roots, 2 * t, pre)
-        dr, di = _turned(_get(line, d), roots, 3 * t, pre)
-        er, ei = _turned(_get(line, e), roots, 4 * t, pre)
+        cr, ci = _twiddled(_get(line, c), roots, 2 * t, pre)
+        dr, di = _twiddled(_get(line, d), roots, 3 * t, pre)
+        er, ei = _twiddled(_get(line, e), roots, 4 * t, pre)
         br, bi, er, ei = br + er, bi + ei, br - er, bi - ei
         cr, ci, dr, di = cr + dr, ci + di, cr - dr, ci - di
         mr, mi = ar + _COS_72 * br + _COS_144 * cr, ai + _COS_72 * bi + _COS_144 * ci
         nr, ni = _SIN_72 * er + _SIN_144 * dr, _SIN_72 * ei + _SIN_144 * di
-        _put(line, b, _turned((mr + ni, mi - nr), roots, t, post))
-        _put(line, e, _turned((mr - ni, mi + nr), roots, 4 * t, post))
+        _put(line, b, _twiddled((mr + ni, mi - nr), roots, t, post))
+        _put(line, e, _twiddled((mr - ni, mi + nr), roots, 4 * t, post))
         mr, mi = ar + _COS_144 * br + _COS_72 * cr, ai + _COS_144 * bi + _COS_72 * ci
         nr, ni = _SIN_144 * er - _SIN_72 * dr, _SIN_144 * ei - _SIN_72 * di
-        _put(line, c, _turned((mr + ni, mi - nr), roots, 2 * t, post))
-        _put(line, d, _turned((mr - ni, mi + nr), roots, 3 * t, post))
+        _put(line, c, _twiddled((mr + ni, mi - nr), roots, 2 * t, post))
+        _put(line, d, _twiddled((mr - ni, mi + nr), roots, 3 * t, post))
         br, bi = br + cr, bi + ci
     else:
-        _put(line, b, _turned((ar - br, ai - bi), roots, t, post))
+        _put(line, b, _twiddled((ar - br, ai - bi), roots, t, post))
     _put(line, a, (ar + br, ai + bi))
 
 

@@ -4,6 +4,8 @@ Spectra are arrays (channel, group, parts·LANES·n): runs of LANES real parts, 
 as many imaginary parts if there are any. Real multipliers are arrays (group, LANES·n).
 """
 
+from typing import NamedTuple
+
 from numpy.typing import NDArray
 
 from imgrecon_kernels.fft import Plan, transform
@@ -17,10 +19,31 @@ BOUNDED = 2  # as a dual block that the caller has added to `pull`: `blur` bound
 
 _PADDING = 1e-30  # |H|² is smaller only where a spectrum is padded
 
-# The steps of the TV, second-order, box and data blocks; the last over its next value;
-# then αε, 1/θ² and ρ.
-Steps = tuple[float, float, float, float, float, float, float, float]
-Spectra = tuple[NDArray, NDArray, NDArray, NDArray]
+
+class Coefficients(NamedTuple):
+    """The numbers of one step."""
+
+    prior_step: float
+    box_step: float
+    data_step: float
+    shortening: float
+    """The data's step over its next value."""
+    tikhonov: float
+    """αε."""
+    slack: float
+    """1/θ²."""
+    rho: float
+
+
+class Spectra(NamedTuple):
+    x: NDArray
+    adjoint: NDArray
+    """Lᵀy, summed over the dual blocks."""
+    pull: NDArray
+    """Before the pass, Lᵀ of the relaxed duals in units of the prior's step. After it, the
+    extrapolation of x that the next dual passes need."""
+    other: NDArray
+    """Kᵀb or the data's dual, by the mode."""
 
 
 @part
@@ -44,10 +67,12 @@ def _advance(
 
 
 @part
-def _turn(spectra: Spectra, channel: int, group: int, mode: int, plan: Plan, inverse: bool) -> None:
-    transform(spectra[2][channel, group], plan, inverse)
+def _transform_width(
+    spectra: Spectra, channel: int, group: int, mode: int, plan: Plan, inverse: bool
+) -> None:
+    transform(spectra.pull[channel, group], plan, inverse)
     if mode == DUAL:
-        transform(spectra[3][channel, group], plan, inverse)
+        transform(spectra.other[channel, group], plan, inverse)
 
 
 @kernel
@@ -55,34 +80,32 @@ def primal_step(
     start: int,
     stop: int,
     spectra: Spectra,
-    laplacian: NDArray,
+    prior: NDArray,
     blur: NDArray,
     mode: int,
-    steps: Steps,
+    coefficients: Coefficients,
     plan: Plan,
     moves: NDArray,
 ) -> None:
     """The forward step, the resolvent and the relaxed correction of the primal.
 
-    `spectra` is (x, Lᵀy, pull, other). `pull` comes in as Lᵀ of the relaxed duals, in units of
-    the TV step, and leaves as the extrapolation of x that the next dual passes need.
-    It and a dual `other` still lack the transform in `plan`, which each group gets here, there
-    and back, while it is in the cache. `moves` gets the squared change of x in each
-    group and lane.
+    `pull` and a dual `other` still lack the transform in `plan`, which each group gets here, there
+    and back, while it is in the cache. `prior` is the prior's spectrum. `moves` gets the squared
+    change of x in each group and lane.
     """
-    x, g = address(spectra[0]), address(spectra[1])
-    pull, other = address(spectra[2]), address(spectra[3])
-    eigenvalues, h, sums = address(laplacian), address(blur), address(moves)
-    first, second, box, mu, shortening, tikhonov, slack, rho = steps
-    channels, groups, length = spectra[0].shape
-    count = laplacian.shape[1]
+    x, g = address(spectra.x), address(spectra.adjoint)
+    pull, other = address(spectra.pull), address(spectra.other)
+    eigenvalues, h, sums = address(prior), address(blur), address(moves)
+    s, box, mu, shortening, tikhonov, slack, rho = coefficients
+    channels, groups, length = spectra.x.shape
+    count = prior.shape[1]
     paired = length > count
     zero = repeat(x, 0.0)
     for group in range(start, stop):
         moved = zero
         for channel in range(channels):
             own = (channel if len(blur) > 1 else 0) * groups + group
-            _turn(spectra, channel, group, mode, plan, False)
+            _transform_width(spectra, channel, group, mode, plan, False)
             for i in range(0, count, LANES):
                 offset = 2 * i if paired else i
                 re = (channel * groups + group) * length + offset
@@ -96,21 +119,20 @@ def primal_step(
                 else:
                     power = load(h, own * count + i)
 
-                laplace = load(eigenvalues, group * count + i)
-                coupling = (first + second * laplace) * laplace + box + mu * power
+                coupling = s * load(eigenvalues, group * count + i) + box + mu * power
                 curvature = (power if mode == DIRECT else zero) + tikhonov
                 metric = (rho - 1) * curvature + slack * coupling
                 forward = rho * metric / (metric + curvature)
                 factors = curvature, coupling, forward, 1.0 / (metric + coupling)
 
-                total = first * load(pull, re) + mu * (hr * rr + hi * ri)
+                total = s * load(pull, re) + mu * (hr * rr + hi * ri)
                 source = load(other, re) if mode == DIRECT else zero
                 move, real = _advance(x, g, re, total, source, factors, rho)
                 store(pull, re, real)
                 moved += move * move
                 imag = zero
                 if paired:
-                    total = first * load(pull, im) + mu * (hr * ri - hi * rr)
+                    total = s * load(pull, im) + mu * (hr * ri - hi * rr)
                     source = load(other, im) if mode == DIRECT else zero
                     move, imag = _advance(x, g, im, total, source, factors, rho)
                     store(pull, im, imag)
@@ -122,7 +144,7 @@ def primal_step(
                         imag += (shortening - 1) * (imag - load(x, im))
                         store(other, im, shortening * ri + hr * imag + hi * real)
                     store(other, re, shortening * rr + hr * real - hi * imag)
-            _turn(spectra, channel, group, mode, plan, True)
+            _transform_width(spectra, channel, group, mode, plan, True)
         store(sums, group * LANES, moved)
 
 
@@ -186,8 +208,8 @@ def tikhonov(
 @kernel
 def begin(start: int, stop: int, spectra: Spectra, laplacian: NDArray, s: float) -> None:
     """The spectra for a first step from x, with the TV dual y = s·Lx."""
-    x, g, pull = address(spectra[0]), address(spectra[1]), address(spectra[2])
-    channels, groups, length = spectra[0].shape
+    x, g, pull = address(spectra.x), address(spectra.adjoint), address(spectra.pull)
+    channels, groups, length = spectra.x.shape
     eigenvalues, count = address(laplacian), laplacian.shape[1]
     parts = length // count
     for channel in range(channels):

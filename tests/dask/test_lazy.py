@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import imgrecon
 import imgrecon.dask
-from imgrecon.dask._windows import ChunkedWindows
 from imgrecon.pipeline.axes import Layout
+from imgrecon.pipeline.chunked.windows import ChunkedWindows
 from imgrecon.pipeline.tiles import Span, Tile
 
 PSF = "gaussian:sigma=1.2"

@@ -12,9 +12,10 @@ from skimage import data
 
 import imgrecon
 import imgrecon.dask
-from imgrecon.dask import _runners, _store
-from imgrecon.dask._store import deblur_to_store
+from imgrecon.api import stores
+from imgrecon.api.stores import deblur_to_store
 from imgrecon.io import create_store, open_store
+from imgrecon.pipeline.chunked import schedulers
 
 PSF = "gaussian:sigma=1.2"
 
@@ -90,7 +91,7 @@ def test_channels_and_frames_land_in_their_places(picture):
 def test_an_unknown_psf_is_estimated_on_the_middle(monkeypatch):
     image = imgrecon.blur(data.camera()[:300, 100:400], "disk:radius=4", noise_level=0.005, seed=0)
     frames, out = np.stack([0 * image, image]), np.empty((2, 300, 300), np.uint8)
-    monkeypatch.setattr(_store, "_ESTIMATED_ON", 200)
+    monkeypatch.setattr(stores, "_ESTIMATED_ON", 200)
     summary = deblur_to_store(frames, "disk:auto", lambda *_: nullcontext(out), max_iter=20)
     assert summary.fitted["radius"] == pytest.approx(4, rel=0.1)
     assert imgrecon.metrics.isnr(data.camera()[:300, 100:400], image, out[1]) > 2
@@ -130,7 +131,7 @@ def test_a_scheduler_that_has_closed_is_named(store, create, monkeypatch):
     settings = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with LocalCluster(n_workers=0, dashboard_address=None, **settings) as closed:
         address = closed.scheduler_address
-    monkeypatch.setattr(_runners, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(schedulers, "_CONNECT_SECONDS", 0.2)
     with pytest.raises(ConnectionError, match="no Dask scheduler answers"):
         deblur_to_store(store.array, PSF, create, scheduler=address)
 

@@ -10,6 +10,8 @@ from scipy import fft, linalg, ndimage
 import imgrecon
 from imgrecon import splitting as sp
 from imgrecon.common.threads import SERIAL
+from imgrecon.model.box import Box
+from imgrecon.model.priors import PRIORS
 from imgrecon.model.problem import Problem
 from imgrecon.solvers.spectral import CALM_RHO, CALM_STEPS, FIRST_DUAL, RHO, THETA, SpectralFBF
 from imgrecon.transforms import cosine
@@ -38,7 +40,9 @@ class Twin:
 
     def operators(self, mu, rho=RHO):
         sizes = [len(block) for block in self.blocks]
-        sigma = np.repeat([*self.steps[:3], mu][: len(sizes)], sizes)
+        sigma = np.repeat(
+            [self.steps.prior, 0.25 * self.steps.prior, self.steps.box, mu][: len(sizes)], sizes
+        )
         curvature = ALPHA * EPSILON * np.eye(self.size) + self.direct * self.K.T @ self.K
         primal = (rho - 1) * curvature + self.L.T @ (sigma[:, None] * self.L) / THETA**2
         metric = linalg.block_diag(primal, np.diag(1 / sigma))
@@ -53,7 +57,9 @@ class Twin:
             field = parts[index].reshape(-1, self.size)
             parts[index] = (field / np.maximum(1, np.linalg.norm(field, axis=0) / radius)).ravel()
         box = self.steps.box
-        parts[2] = parts[2] - np.clip(parts[2], box * self.problem.low, box * self.problem.high)
+        parts[2] = parts[2] - np.clip(
+            parts[2], box * self.problem.box.low, box * self.problem.box.high
+        )
         if not self.direct:
             parts[3] = np.nan_to_num((parts[3] - mu * self.seen) / (1 + mu))
         return np.concatenate([p, *parts])
@@ -71,7 +77,7 @@ def small_problem(boundary, frame, dtype=float):
     psf = rng.random((1, *(min(n, 3) for n in frame)))
     for axis in (1, 2, 3) if boundary == "reflect" else ():
         psf += np.flip(psf, axis)
-    settings = {"low": 0.2, "high": 0.8, "second_order": True, "scales": (0.5, 1.0, 0.8)}
+    settings = {"box": Box(0.2, 0.8), "prior": PRIORS["tv2"], "scales": (0.5, 1.0, 0.8)}
     return Problem(rng.random((1, *frame)).astype(dtype), psf / psf.sum(), boundary, **settings)
 
 
@@ -80,7 +86,7 @@ def first_point(twin, problem):
     solve = SpectralFBF(problem, ALPHA)
     object.__setattr__(solve, "problem", Problem(problem.data, problem.psf, problem.boundary))
     x = solve.solution().ravel()
-    y = FIRST_DUAL * solve.steps.gradient * twin.gradient @ x
+    y = FIRST_DUAL * solve.steps.prior * twin.gradient @ x
     return np.concatenate([x, y, np.zeros(len(twin.L) - len(y))])
 
 
@@ -104,7 +110,7 @@ def test_the_kernels_take_the_twins_steps(boundary, frame, dtype):
     for age in range(CALM_STEPS + 2):
         z = twin.step(z, solve.steps.data_after(age), CALM_RHO if age < CALM_STEPS else RHO)
         solve.step(ALPHA, EPSILON)
-        wanted = np.clip(z[: twin.size], problem.low, problem.high)
+        wanted = np.clip(z[: twin.size], problem.box.low, problem.box.high)
         assert_allclose(solve.solution().ravel(), wanted, atol=2000 * np.finfo(dtype).eps)
 
 
@@ -125,7 +131,7 @@ def test_no_weight_needs_a_step_to_be_tuned(boundary, weight):
         assert after @ norm @ after <= before @ norm @ before
 
 
-def test_the_metric_bounds_a_lopsided_blur_on_a_mirrored_scene():
+def test_the_metric_bounds_an_asymmetric_blur_on_a_mirrored_scene():
     frame, psf = (1, 6, 7), np.random.default_rng(0).random((1, 1, 4, 3)) ** 4
     transform = cosine(frame, np.dtype(float), SERIAL)
     bound = transform.flipped_power(psf)[0, :, : frame[2]].ravel()

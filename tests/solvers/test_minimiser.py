@@ -33,7 +33,7 @@ def agree(b, psf, weight, boundary, atol=1e-4, **model):
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize("size", [(3, 5), (4, 2)])
-def test_a_lopsided_psf_with_the_box_active(boundary, size):
+def test_an_asymmetric_psf_with_the_box_active(boundary, size):
     image = agree(*blocky((14, 18), size), 0.005, boundary, bounds=(0.25, 0.7))
     assert np.mean(image < 0.2501) > 0.05 and np.mean(image > 0.6999) > 0.05  # noqa: PT018
 

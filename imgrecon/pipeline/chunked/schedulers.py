@@ -98,7 +98,7 @@ class _SharedFlag:
 
 
 @contextmanager
-def runner_for(scheduler: str | None, threads: int) -> Iterator[Threads | Cluster]:
+def scheduler_at(scheduler: str | None, threads: int) -> Iterator[Threads | Cluster]:
     if scheduler is None:
         yield Threads(threads)
         return

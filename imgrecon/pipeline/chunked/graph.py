@@ -8,9 +8,10 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 from numpy.typing import NDArray
 
-from imgrecon.dask._grid import chunk_index
-from imgrecon.dask._inputs import Inputs
-from imgrecon.dask._windows import windows
+from imgrecon.pipeline.calibration import survey_block
+from imgrecon.pipeline.chunked.inputs import Inputs
+from imgrecon.pipeline.chunked.regions import chunk_index
+from imgrecon.pipeline.chunked.windows import windows
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.survey import Survey
 from imgrecon.pipeline.tiles import Tile
@@ -61,7 +62,7 @@ class Pass:
 def survey_pass(token: str, plan: Plan, inputs: Inputs) -> tuple[Pass, TaskRef]:
     """The pass, and its task that gives the survey of the whole image."""
     layer = Pass("survey", token, plan, inputs)
-    parts = [layer.add_for(block, (n,), Plan.survey) for n, block in enumerate(plan.blocks)]
+    parts = [layer.add_for(block, (n,), survey_block) for n, block in enumerate(plan.blocks)]
     level = 0
     while len(parts) > 1:
         level += 1

@@ -11,8 +11,8 @@ import numpy as np
 from dask.task_spec import DataNode, Task, TaskRef
 from numpy.typing import NDArray
 
-from imgrecon.dask._grid import region
 from imgrecon.pipeline.axes import Layout
+from imgrecon.pipeline.chunked.regions import region
 from imgrecon.pipeline.tiles import Span, Tile
 
 # A stored chunk with more values is decoded once and shared, and not once for each tile.

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import dask.array as da
 import numpy as np
 
-from imgrecon.dask._windows import best_source, is_zarr
 from imgrecon.pipeline.axes import Layout, check_image
+from imgrecon.pipeline.chunked.windows import best_source, is_zarr
 from imgrecon.pipeline.options import Options
 
 _IN_MEMORY_ONLY = "use imgrecon.deblur on a part that fits in memory"

@@ -1,0 +1,73 @@
+"""From the PSF as a user gives it to one kernel for each channel, in the solver's axes."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon.common.messages import keyword
+from imgrecon.pipeline.axes import NO_CHANNELS, Layout, Shape, checked_axis
+from imgrecon.psf import mend
+from imgrecon.psf.loading import Loaded, load_with_channels
+from imgrecon.psf.preparation import prepare, real_array
+
+
+def match_psf(
+    shape: Shape,
+    psf: Any,
+    channel_axis: int | None,
+    spacing: float | Sequence[float] | None = None,
+    mend_psf: bool = False,
+) -> tuple[Layout, NDArray, NDArray]:
+    """The layout, and the PSF of sum 1: as (channel, depth, height, width), and as given."""
+    if _is_text(psf):
+        psf = load_with_channels(psf, spacing, mended=mend_psf)
+    if isinstance(psf, Loaded):
+        array, own_axis = psf.array, -1 if psf.has_channels else None
+    else:
+        array = real_array("the PSF", psf)
+        own_axis = _own_channel_axis(shape, array.shape, channel_axis, spacing)
+
+    planes = array[None] if own_axis is None else np.moveaxis(array, own_axis, 0)
+    while planes.ndim > 4 and planes.shape[1] == 1:
+        planes = planes[:, 0]
+    layout = Layout.infer(shape, planes.ndim - 1, channel_axis)
+    if len(planes) not in (1, layout.channels):
+        raise ValueError(
+            f"the PSF has {len(planes)} channels and the image {layout.channels}; give one PSF, "
+            "or one for each channel, stacked along the image's channel axis"
+        )
+    kernels = [prepare(mend(plane) if mend_psf else plane) for plane in planes]
+    stack = _centred_stack(kernels) if len(kernels) > 1 else kernels[0][None]
+    as_given = (
+        stack[0] if own_axis is None else np.moveaxis(stack, 0, min(own_axis, stack.ndim - 1))
+    )
+    return layout, stack[(slice(None), *(None,) * (4 - stack.ndim))], as_given
+
+
+def _own_channel_axis(
+    shape: Shape, psf_shape: Shape, channel_axis: int | None, spacing: object
+) -> int | None:
+    if len(psf_shape) != len(shape) or len(shape) == 1 or channel_axis is NO_CHANNELS:
+        return None
+    if channel_axis is not None:
+        return checked_axis(channel_axis, len(shape))
+    if len(shape) == 3 and spacing is None and shape[-1] == psf_shape[-1] in (3, 4):
+        raise ValueError(
+            f"the image and the PSF both end in an axis of {shape[-1]}: for a PSF for each colour "
+            "pass " + keyword("channel_axis", -1) + ", and for a volume its " + keyword("spacing")
+        )
+    return None
+
+
+def _centred_stack(kernels: list[NDArray]) -> NDArray:
+    shape = np.max([kernel.shape for kernel in kernels], axis=0)
+    return np.stack([np.pad(kernel, (shape - kernel.shape)[:, None] // 2) for kernel in kernels])
+
+
+def _is_text(psf: Any) -> bool:
+    """A text or a path, or a list with one for each channel."""
+    parts = psf if isinstance(psf, list | tuple) and psf else [psf]
+    return all(isinstance(part, str | os.PathLike) for part in parts)

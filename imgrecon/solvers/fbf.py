@@ -1,0 +1,53 @@
+"""The default method: the spectral iteration, with its warm-up and its stop."""
+
+from numpy.typing import NDArray
+
+from imgrecon.common.threads import SERIAL, ThreadPool
+from imgrecon.model.data_terms import DataTerm
+from imgrecon.model.problem import Problem
+from imgrecon.solvers.base import Settings, Solver
+from imgrecon.solvers.spectral import SpectralFBF
+from imgrecon.solvers.step_sizes import exact_fit_alpha
+from imgrecon.solvers.stopping import StoppingRule
+
+# Warm-up: ε and the weight's factor for steps 1 to 4. From then on they are 0 and 1.
+_WARM_UP = ((0.01, 1.05), (0.005, 1.0), (0.0025, 1.0), (0.00125, 1.0))
+_THREADS_PAY_FROM = 2**18  # values in the problem
+
+
+class SpectralSolver(Solver):
+    default_tol = 1e-3
+    has_own_schedule = False
+    tiles_large_images = True
+
+    def __init__(self, problem: Problem, settings: Settings, pool: ThreadPool) -> None:
+        super().__init__(problem, settings, pool)
+        self._exact = settings.weight == 0 and settings.schedule is None
+        first = settings.weight if settings.schedule is None else self.point(1)[1]
+        self._tuned_for = self.alpha(first or 0.0)
+        pool = pool if problem.data.size >= _THREADS_PAY_FROM else SERIAL
+        self._iteration = SpectralFBF(problem, self._tuned_for, pool, self._exact)
+        self._stopping = StoppingRule(problem, settings.core, settings.outer_share)
+
+    @staticmethod
+    def offset_and_scale(
+        data_term: type[DataTerm], mean: float, spread: float, full_scale: float
+    ) -> tuple[float, float]:
+        return data_term.offset_and_scale(mean, spread)
+
+    def default_point(self, k: int) -> tuple[float, float]:
+        epsilon, factor = _WARM_UP[k - 1] if k <= len(_WARM_UP) else (0.0, 1.0)
+        return epsilon, factor * (self.settings.weight or 0.0)
+
+    def alpha(self, weight: float) -> float:
+        return exact_fit_alpha(self.problem) if self._exact else super().alpha(weight)
+
+    def step(self, alpha: float, epsilon: float) -> float:
+        if self.settings.schedule is not None and alpha != self._tuned_for:
+            self._iteration.retune(alpha)
+            self._tuned_for = alpha
+        move = self._iteration.step(alpha, epsilon, self._stopping.sample)
+        return self._stopping.residual(move, alpha, self._iteration.noise_gain)
+
+    def solution(self) -> NDArray:
+        return self._iteration.solution(last=self.status is not None)

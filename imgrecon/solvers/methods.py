@@ -1,0 +1,7 @@
+"""The table of solvers, by the names that `method` takes."""
+
+from imgrecon.solvers.base import Solver
+from imgrecon.solvers.fbf import SpectralSolver
+from imgrecon.solvers.plain import PlainSolver
+
+METHODS: dict[str, type[Solver]] = {"fbf": SpectralSolver, "fbf-plain": PlainSolver}
