@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from imgrecon import io, metrics, psf, splitting
     from imgrecon.api.blur import blur
     from imgrecon.api.deblur import deblur
+    from imgrecon.api.deblur_file import deblur_file
     from imgrecon.api.reconstruct import reconstruct
     from imgrecon.api.result import Result
     from imgrecon.blind import estimate_psf
@@ -21,6 +22,7 @@ __all__ = [
     "Result",
     "blur",
     "deblur",
+    "deblur_file",
     "estimate_psf",
     "io",
     "metrics",
@@ -35,6 +37,7 @@ _HOMES = {
     "Result": "api.result",
     "blur": "api.blur",
     "deblur": "api.deblur",
+    "deblur_file": "api.deblur_file",
     "estimate_psf": "blind",
     "reconstruct": "api.reconstruct",
 }

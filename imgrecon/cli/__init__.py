@@ -2,12 +2,12 @@
 
 import gc
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 
+from imgrecon.cli import _interrupts
 from imgrecon.cli._errors import DONE, FAILED, INTERRUPTED, WRONG_USAGE, UsageError, explain
 from imgrecon.cli._parser import parse
 
@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     # The solver has its own threads; a BLAS pool would only take time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    _interrupts.install()
     status = _run(sys.argv[1:], own_process=True)
     if status == INTERRUPTED:
         # Every output is whole or gone by now. A thread that is compiling cannot be told to stop.
@@ -47,22 +47,32 @@ def _run(argv: Sequence[str], own_process: bool) -> int:
         command = import_module(f"imgrecon.cli._{arguments.command}")
         if own_process:
             _spare_linear_algebra()
+            if "numba" in sys.modules:
+                _interrupts.watch_compiler()
             gc.freeze()
             gc.enable()
         with Console(as_json=arguments.json, quiet=arguments.quiet) as console:
-            return command.run(arguments, console)
+            status = command.run(arguments, console)
+        _interrupts.check()
+        return status
     except SystemExit as request:  # --help and --version
         return int(request.code or DONE)
     except KeyboardInterrupt:
-        print("imgrecon: interrupted", file=sys.stderr)
-        return INTERRUPTED
+        return _interrupted()
     except BrokenPipeError:
         # The reader has gone, as `head` does; the flush at exit must not complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except Exception as error:
+        if _interrupts.happened():  # a library has turned it into an error of its own
+            return _interrupted()
         print(f"imgrecon: error: {explain(error)}", file=sys.stderr)
         return WRONG_USAGE if isinstance(error, UsageError) else FAILED
+
+
+def _interrupted() -> int:
+    print("imgrecon: interrupted", file=sys.stderr)
+    return INTERRUPTED
 
 
 def _spare_linear_algebra() -> None:

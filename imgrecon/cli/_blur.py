@@ -3,14 +3,17 @@
 import time
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from imgrecon import io
 from imgrecon.api.blur import blur
-from imgrecon.cli import _depth, _scene
+from imgrecon.api.files import output_type
+from imgrecon.api.files.arrangement import Arrangement
 from imgrecon.cli._console import Console
 from imgrecon.cli._errors import DONE, UsageError, usage
-from imgrecon.cli._tasks import check_apart, psf_file
+from imgrecon.cli._inputs import psf_source, reader
+from imgrecon.cli._tasks import check_apart
 from imgrecon.common import checks
 from imgrecon.common.messages import keyword
 from imgrecon.common.units import full_scale
@@ -24,32 +27,33 @@ def run(arguments: Namespace, console: Console) -> int:
     with usage():
         Options(boundary=arguments.boundary, spacing=arguments.spacing)
         checks.number(keyword("noise_level"), arguments.noise_level, low=0)
-    psf = _scene.Psf(arguments.psf)
+    psf, named = psf_source(arguments.psf), " ".join(arguments.psf)
     if psf.estimated:
-        raise UsageError(f"--psf {psf.text} is for deblur; blur needs numbers, as in disk:radius=5")
-    check_apart([arguments.input, psf_file(psf.text)], [arguments.output])
+        raise UsageError(f"--psf {named} is for deblur; blur needs numbers, as in disk:radius=5")
+    check_apart([arguments.input, *psf.files], [arguments.output])
+    dtype = np.dtype(arguments.dtype) if arguments.dtype else None
 
     with console.about(arguments.input, arguments.output), about(Path(arguments.input)):
-        picture = _scene.read(arguments.input, arguments)
+        picture = reader(arguments).read(arguments.input)
         check_output(arguments.output, picture)
-        scene = _scene.Scene.of(picture, psf, arguments.spacing)
-        kernel: Any = scene.psf
+        arrangement = Arrangement.of(picture, psf, arguments.spacing)
         blurred = blur(
-            scene.arrange(picture.image),
-            kernel,
+            arrangement.arrange(picture.image),
+            arrangement.psf,
             boundary=arguments.boundary,
             noise_level=arguments.noise_level * picture.white / full_scale(picture.dtype),
             seed=arguments.seed,
-            dtype=_depth.working_type(picture, arguments.dtype),
-            **scene.keywords,
+            dtype=output_type.working_type(picture, dtype),
+            **arrangement.keywords,
         )
         if picture.metadata.white and blurred.dtype.kind != "f":
             blurred = blurred.clip(max=int(picture.white))
-        finished = _depth.finished(picture, scene.unarrange(blurred), arguments.dtype)
+        finished = output_type.finished(picture, arrangement.unarrange(blurred), dtype)
         io.write(arguments.output, finished)
 
-    record = {name: getattr(arguments, name) for name in ("input", "output", "psf", "noise_level")}
+    record = {"input": arguments.input, "output": arguments.output}
+    record |= {"psf": psf.given, "noise_level": arguments.noise_level}
     record |= {"status": "done", "seconds": round(time.perf_counter() - start, 4)}
-    summary = f"{arguments.psf}, noise level {arguments.noise_level:g}"
+    summary = f"{named}, noise level {arguments.noise_level:g}"
     console.result(record, f"{arguments.input} -> {arguments.output}: {summary}")
     return DONE

@@ -8,8 +8,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any, Self, TextIO
 
-from imgrecon.cli._errors import printable, with_flags
+from imgrecon.cli._errors import printable
 from imgrecon.cli._progress import Progress
+from imgrecon.common.messages import message_of, with_flags
 from imgrecon.common.notices import Notice
 
 
@@ -83,7 +84,8 @@ class Console:
         subjects = dict(self._subjects)
         # The solver's own threads have no subject, but run only for a file that is alone.
         alone = next(iter(subjects.values())) if len(subjects) == 1 else ()
-        files, text = subjects.get(threading.get_ident(), alone), with_flags(str(message))
+        files = subjects.get(threading.get_ident(), alone)
+        text = with_flags(message if isinstance(message, str) else message_of(message))
         self._tell_once(f"notice: {named(text, *files)}")
 
     def announce_compilation(self) -> None:

@@ -1,50 +1,49 @@
-"""``imgrecon deblur``: every input in turn or side by side, and a line for each."""
+"""``imgrecon deblur``: `deblur_file` for every input, in turn or side by side; a line for each."""
 
 import os
 import time
 from argparse import Namespace
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import fields
+from functools import partial
 from typing import Any
 
-from imgrecon.cli._batch import Batch
+from imgrecon.api.deblur_file import check_keywords, deblur_file
+from imgrecon.api.files.batch import Batch
+from imgrecon.cli import _interrupts, _records
 from imgrecon.cli._console import Console, named
-from imgrecon.cli._errors import DONE, FAILED, UsageError, explain, usage
-from imgrecon.cli._restore import Outcome, Settings, restore_file
-from imgrecon.cli._scene import Psf
+from imgrecon.cli._errors import DONE, FAILED, explain, usage
+from imgrecon.cli._inputs import pixel_limit, psf_source
+from imgrecon.cli._records import Record
 from imgrecon.cli._tasks import Task, plan
-from imgrecon.common.threads import available_cores
-from imgrecon.io._zarr_read import is_store
-from imgrecon.pipeline.options import Options
+from imgrecon.common.threads import result_of, thread_count
+from imgrecon.io.stores import is_store
 
-Record = dict[str, Any]
-# These keywords depend on each file; its scene sets them.
-_PER_FILE = ("channel_axis", "spacing", "dtype")
+# Every other flag is a keyword of `deblur_file`, with the same value for all inputs.
+_NOT_KEYWORDS = {"command", "inputs", "output", "psf", "format", "skip_existing", "json", "quiet"}
 
 
 def run(arguments: Namespace, console: Console) -> int:
     console.as_json |= arguments.history
-    settings = Settings(arguments, _keywords(arguments), Psf(arguments.psf, arguments.mend_psf))
-    if arguments.scheduler and arguments.history:
-        raise UsageError("a cluster records no history; leave out --history or --scheduler")
-    if arguments.scheduler and arguments.save_psf and settings.psf.estimated:
-        raise UsageError("a cluster keeps no estimated PSF; save it with imgrecon psf estimate")
-    tasks = plan(arguments)
+    keywords, psf = _keywords(arguments), psf_source(arguments.psf, arguments.mend_psf)
+    with usage():
+        check_keywords(psf, keywords)
+    tasks = plan(arguments, psf.files)
     skipped = {task for task in tasks if arguments.skip_existing and _is_done(task)}
     pending = [task for task in tasks if task not in skipped]
-    batch = Batch(arguments.workers or available_cores(), len(pending))
+    batch = Batch(thread_count(arguments.workers), len(pending))
     label = f"deblurring {pending[0].input.name}" if len(pending) == 1 else "deblurring"
 
     with console.progress(label, max(len(pending), 1)) as progress:
 
         def attempt(index: int, task: Task) -> Record:
             def advance(share: float) -> None:
-                batch.check()
+                _interrupts.check()
                 progress.update(index, share)
 
+            own: dict[str, Any] = {"workers": batch, "progress": advance}
             with console.about(*task.files):
-                record = _attempt(task, settings, batch, advance)
+                record = _attempt(task, partial(deblur_file, psf=psf, **keywords | own))
             progress.finish(index)
             return record
 
@@ -56,13 +55,16 @@ def run(arguments: Namespace, console: Console) -> int:
             futures = {t: pool.submit(attempt, places[t], t) for t in pending if t not in here}
             for task in tasks:
                 if task in skipped:
-                    record = _record(task, "skipped")
+                    record = _records.bare(task, "skipped")
                 elif task in here:
                     record = attempt(places[task], task)
                 else:
-                    record = futures.pop(task).result()
+                    record = result_of(futures.pop(task))
+                _interrupts.check()
+                if not arguments.history:
+                    record.pop("history", None)
                 failures += record["status"] == "failed"
-                _report(record, console)
+                _records.report(record, console)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             batch.cancel()
@@ -72,17 +74,14 @@ def run(arguments: Namespace, console: Console) -> int:
 
 
 def _keywords(arguments: Namespace) -> dict[str, Any]:
-    """Those of `imgrecon.deblur` that all files share, checked before any file is opened."""
-    given = {field.name: getattr(arguments, field.name, None) for field in fields(Options)}
-    keywords = {name: value for name, value in given.items() if value is not None}
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    keywords = {name: given[name] for name in given.keys() - _NOT_KEYWORDS}
     if arguments.schedule:
         from imgrecon.splitting import PowerSchedule
 
         with usage("in --schedule, "):
             keywords["schedule"] = PowerSchedule(**arguments.schedule)
-    with usage():
-        Options(**keywords)
-    return {name: value for name, value in keywords.items() if name not in _PER_FILE}
+    return keywords | {"max_pixels": pixel_limit(arguments)}
 
 
 def _is_done(task: Task) -> bool:
@@ -90,54 +89,13 @@ def _is_done(task: Task) -> bool:
     return task.problem is None and (os.path.isfile(task.output) or is_store(task.output))
 
 
-def _attempt(task: Task, settings: Settings, batch: Batch, advance: Callable) -> Record:
+def _attempt(task: Task, restore: Callable[..., Any]) -> Record:
     start = time.perf_counter()
+    files = {"truth": task.truth, "mask": task.mask, "plot": task.plot, "save_psf": task.saved_psf}
     try:
         if task.problem:
             raise ValueError(task.problem)
-        outcome = restore_file(task, settings, batch, advance)
+        return _records.of_result(task, restore(task.input, task.output, **files))
     except Exception as error:
         seconds, cause = round(time.perf_counter() - start, 4), named(explain(error), *task.files)
-        return _record(task, "failed") | {"seconds": seconds, "error": cause}
-    return _record(task, outcome.status) | _figures(task, outcome)
-
-
-def _record(task: Task, status: str) -> Record:
-    """The fields that every line has, so that a reader never misses one."""
-    files = {"input": str(task.input), "output": None if task.problem else str(task.output)}
-    return files | {"weight": None, "iterations": None, "status": status, "seconds": 0.0}
-
-
-def _figures(task: Task, outcome: Outcome) -> Record:
-    optional = {
-        "isnr": outcome.isnr,
-        "fitted": outcome.fitted or None,
-        "plot": task.plot and str(task.plot),
-        "saved_psf": task.saved_psf and str(task.saved_psf),
-        "history": outcome.history,
-    }
-    return {
-        "weight": outcome.weight,
-        "iterations": outcome.iterations,
-        "seconds": round(outcome.seconds, 4),
-        **{name: value for name, value in optional.items() if value is not None},
-    }
-
-
-def _report(record: Record, console: Console) -> None:
-    if record["status"] == "failed":
-        console.tell(f"error: {record['error']}")
-        console.result(record, None)
-        return
-    if record["status"] == "skipped":
-        parts = ["exists, skipped"]
-    else:
-        ending = "converged in" if record["status"] == "converged" else "stopped at the limit of"
-        steps = f"{record['iterations']} step" + "s" * (record["iterations"] != 1)
-        parts = [f"weight {record['weight']:.3g}", f"{ending} {steps}"]
-        if "fitted" in record:
-            parts[:0] = [f"fitted {name} {value:.3g}" for name, value in record["fitted"].items()]
-        if "isnr" in record:
-            parts.append(f"ISNR {record['isnr']:.2f} dB")
-        parts.append(f"{record['seconds']:.1f} s")
-    console.result(record, f"{record['input']} -> {record['output']}: {', '.join(parts)}")
+        return _records.bare(task, "failed") | {"seconds": seconds, "error": cause}

@@ -4,22 +4,27 @@ import time
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon import io
+from imgrecon import io, metrics
 from imgrecon.api.blur import blur
-from imgrecon.api.deblur import deblur
+from imgrecon.api.deblur import deblur, starting_image
+from imgrecon.api.files.plots import Curve, draw_curves
 from imgrecon.cli._console import Console
 from imgrecon.cli._errors import DONE
-from imgrecon.cli._plot import draw_curves
 from imgrecon.cli._tasks import make_folder
 from imgrecon.common.units import as_fraction, saturate
 from imgrecon.io.atomic import check_writable
 
 PSF, NOISE_LEVEL, WEIGHT = "gaussian:sigma=4,size=9", 1e-3, 1.2e-5
-_PLAIN_STEPS = 300
+_PROBLEM: dict[str, Any] = {"weight": WEIGHT, "boundary": "reflect", "bounds": (0, 1)}
+_METHODS: dict[str, dict[str, Any]] = {
+    "fbf": {},
+    "fbf-plain": {"method": "fbf-plain", "max_iter": 300},
+}
 
 
 def run(arguments: Namespace, console: Console) -> int:
@@ -35,31 +40,29 @@ def run(arguments: Namespace, console: Console) -> int:
     blurred = blur(truth, PSF, boundary="reflect", noise_level=NOISE_LEVEL, seed=0)
     _save(pictures["truth"], truth)
     _save(pictures["blurred"], blurred)
-    curves = {}
+    curves = []
     with console.progress("demo", len(outputs)) as progress:
         for index, (method, output) in enumerate(outputs.items()):
             start = time.perf_counter()
-            result = deblur(
-                blurred,
-                PSF,
-                weight=WEIGHT,
-                boundary="reflect",
-                bounds=(0, 1),
-                method=method,
-                max_iter=_PLAIN_STEPS if method == "fbf-plain" else None,
-                truth=truth,
-                progress=partial(progress.update, index),
-            )
+            keywords = _PROBLEM | _METHODS[method]
+            advance = partial(progress.update, index)
+            result = deblur(blurred, PSF, truth=truth, progress=advance, **keywords)
             seconds = round(time.perf_counter() - start, 4)
             progress.finish(index)
             _save(output, result.image)
-            curves[method] = result.history["isnr"]
+
+            # The methods start from different pictures, and the plain one's schedule has not
+            # brought its weight down to WEIGHT when it stops.
+            first = metrics.isnr(truth, blurred, starting_image(blurred, PSF, **keywords))
+            last, ending = result.history["isnr"][-1], f"final weight {result.weight:.2g}"
+            curves.append(Curve(result.history["isnr"], f"{method}, {ending}", first))
             record = {"input": str(pictures["blurred"]), "output": str(output), "method": method}
             figures = {name: getattr(result, name) for name in ("weight", "iterations", "status")}
-            isnr = curves[method][-1]
+            figures |= {"seconds": seconds, "isnr": last, "start_isnr": first, "plot": str(plot)}
             console.result(
-                record | figures | {"seconds": seconds, "isnr": isnr, "plot": str(plot)},
-                f"{method}: ISNR {isnr:.2f} dB after {result.iterations} steps, in {output}",
+                record | figures,
+                f"{method}: ISNR {first:.2f} dB at the start and {last:.2f} dB after "
+                f"{result.iterations} steps, {ending}, in {output}",
             )
         draw_curves(plot, curves)
     if not (arguments.json or arguments.quiet):

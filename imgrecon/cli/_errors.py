@@ -1,22 +1,14 @@
-"""Exit statuses, and the library's messages in the words of the command line."""
+"""Exit statuses, and the one line that explains an error."""
 
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from imgrecon.common.messages import message_of, with_flags
 
 DONE, FAILED, WRONG_USAGE, INTERRUPTED = 0, 1, 2, 130
 
 _REFUSALS = (ValueError, TypeError, OSError, ImportError, FloatingPointError)
-_KEYWORDS = (
-    "weight|strength|prior|boundary|bounds|noise_level|noise|background|gain|channel_axis"
-    "|spacing|method|schedule|tol|max_iter|precision|tile|workers|threshold"
-)
-_KEYWORD_AND_FLAG = re.compile(r"\w+(?:=True)? \((--[a-z-]+)\)")
-_ASSIGNMENT = re.compile(rf"\b({_KEYWORDS})='([\w-]+)'")
-_SUBJECT = re.compile(
-    rf"^(?:{_KEYWORDS})(?= (?:must|has|scales|and|is) )|\bgain(?= describe)|(?<=as )background$"
-)
 
 
 class UsageError(Exception):
@@ -29,22 +21,7 @@ def usage(prefix: str = "") -> Iterator[None]:
     try:
         yield
     except (ValueError, TypeError) as error:
-        raise UsageError(prefix + str(error)) from error
-
-
-def with_flags(message: str) -> str:
-    """Spell keywords as flags.
-
-    >>> with_flags("max_iter must be small; try precision='double'")
-    '--max-iter must be small; try --precision double'
-    """
-
-    def flag(keyword: str) -> str:
-        return "--" + keyword.replace("_", "-")
-
-    message = _KEYWORD_AND_FLAG.sub(r"\1", message)
-    message = _ASSIGNMENT.sub(lambda found: f"{flag(found[1])} {found[2]}", message)
-    return _SUBJECT.sub(lambda found: flag(found[0]), message)
+        raise UsageError(prefix + message_of(error)) from error
 
 
 def printable(text: str) -> str:
@@ -61,5 +38,5 @@ def explain(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "out of memory; use a smaller --tile or fewer --workers, or convert it to Zarr"
     if isinstance(error, (UsageError, *_REFUSALS)):
-        return printable(with_flags(str(error)))
+        return printable(with_flags(message_of(error)))
     return printable(f"unexpected {error!r}; set IMGRECON_DEBUG=1 to see where, and report it")

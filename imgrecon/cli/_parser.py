@@ -146,7 +146,7 @@ def _deblur(commands: Any) -> None:
     add: Any = parser.add_argument
     add("inputs", nargs="+", metavar="IN", help="files, folders, patterns or Zarr stores")
     add("-o", "--output", required=True, metavar="OUT", help="a file, or a folder for many")
-    add("--psf", required=True, help="the blur; see below")
+    add("--psf", action="append", required=True, help="the blur; repeat it for each channel")
 
     add = parser.add_argument_group("the look of the result").add_argument
     add("--strength", type=float, metavar="S", help="2 is smoother, 0.5 sharper (default: 1)")
@@ -213,7 +213,7 @@ def _blur(commands: Any) -> None:
     add = parser.add_argument
     add("input", metavar="IN", help="the sharp picture")
     add("-o", "--output", required=True, metavar="OUT", help="the file to write")
-    add("--psf", required=True, help="the blur; see below")
+    add("--psf", action="append", required=True, help="the blur; repeat it for each channel")
     add(
         "--noise-level",
         type=float,

@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import io
-from imgrecon.cli import _scene
+from imgrecon.api.files.arrangement import Arrangement
+from imgrecon.api.files.masks import visible_part
+from imgrecon.api.files.plots import check_plot_suffix, draw_psf
+from imgrecon.api.files.reader import Spacing, check_srgb, stated_spacing
+from imgrecon.api.files.saved_psf import check_psf_suffix, save_psf
+from imgrecon.api.files.white import Stretch
 from imgrecon.cli._console import Console
 from imgrecon.cli._errors import DONE, UsageError, usage
-from imgrecon.cli._kernel_files import check_psf_suffix, save_psf
-from imgrecon.cli._masks import visible_part
-from imgrecon.cli._plot import check_plot_suffix, draw_psf
-from imgrecon.cli._range import Stretch
-from imgrecon.cli._tasks import check_apart, psf_file
+from imgrecon.cli._inputs import psf_source, reader
+from imgrecon.cli._tasks import check_apart
 from imgrecon.io.atomic import check_writable
 from imgrecon.io.axes import SPATIAL, order_like
 from imgrecon.io.errors import about
@@ -25,15 +27,18 @@ from imgrecon.pipeline.options import Options
 from imgrecon.psf import from_beads
 from imgrecon.psf.arguments import by, listed
 from imgrecon.psf.loading import Loaded, stacked
+from imgrecon.psf.measured import mend_and_report
 from imgrecon.psf.models import offsets
 from imgrecon.psf.preparation import prepare, profile
+from imgrecon.psf.spec import is_spec
 
 
 @dataclass(frozen=True)
 class _Found:
     psf: Loaded
-    spacing: _scene.Spacing
-    fitted: dict[str, float] = field(default_factory=dict)
+    spacing: Spacing
+    more: dict[str, Any] = field(default_factory=dict)
+    """Fields of the record that only this action has."""
 
 
 def run(arguments: Namespace, console: Console) -> int:
@@ -46,7 +51,7 @@ def run(arguments: Namespace, console: Console) -> int:
             check_plot_suffix(plot)
     if arguments.action == "mend" and not output:
         raise UsageError("mend never changes its input; name the new file with -o")
-    check_apart([psf_file(arguments.source)], [output, plot])
+    check_apart([None if is_spec(arguments.source) else arguments.source], [output, plot])
     for path in filter(None, (output, plot)):
         check_writable(path)
 
@@ -64,52 +69,70 @@ def run(arguments: Namespace, console: Console) -> int:
         draw_psf(plot, found.psf, found.spacing)
 
     record = {"input": arguments.source, "output": arguments.output} | _describe(planes)
-    record |= {"spacing": found.spacing} | ({"fitted": found.fitted} if found.fitted else {})
+    record |= {"spacing": found.spacing} | found.more
     console.result(record, _summary(record))
     return DONE
 
 
 def _load(arguments: Namespace) -> _Found:
-    psf = _scene.Psf(arguments.source, mended=arguments.action == "mend")
+    psf = psf_source([arguments.source], mended=arguments.action == "mend")
     if psf.estimated:
         raise UsageError(
-            f"{psf.text} needs a picture: imgrecon psf estimate IMAGE --psf {psf.text}"
+            f"{psf.given} needs a picture: imgrecon psf estimate IMAGE --psf {psf.given}"
         )
     given = None if arguments.spacing is None else tuple(listed(arguments.spacing))
     with usage():  # the file has been read, so only a missing voxel size can be wrong
-        loaded = psf.on_grid(given)
+        loaded = psf.kernels(given)
     spacing = psf.own_spacing or given
-    if spacing is None and psf.spec is None:
-        spacing = _scene.stated_spacing(io.read_psf(psf.text), None)
+    flaws = {}
+    if psf.files:
+        picture = io.read_psf(psf.given)
+        spacing = spacing or stated_spacing(picture, None)
+        flaws = _mended_flaws(picture) if psf.mended else {}
     if spacing is None:
-        return _Found(loaded, None)
+        return _Found(loaded, None, flaws)
     axes, sizes = loaded.array.ndim - loaded.has_channels, listed(spacing)
-    return _Found(loaded, tuple(sizes * axes if len(sizes) == 1 else sizes[-axes:]))
+    return _Found(loaded, tuple(sizes * axes if len(sizes) == 1 else sizes[-axes:]), flaws)
+
+
+def _mended_flaws(picture: io.Picture) -> dict[str, Any]:
+    """In the file's own units and pixels, for each channel."""
+    axis = picture.channel_axis
+    planes = picture.image[None] if axis is None else np.moveaxis(picture.image, axis, 0)
+    reports = [mend_and_report(plane) for plane in planes]
+    return {
+        "mended": [
+            {"camera_offset": report.camera_offset, "off_centre": report.off_centre}
+            for report in reports
+        ]
+    }
 
 
 def _estimate(arguments: Namespace) -> _Found:
     from imgrecon.blind import estimate_for_deblur
 
-    psf = _scene.Psf(arguments.psf)
-    if psf.spec is None or not psf.estimated:
+    psf = psf_source([arguments.psf])
+    if not psf.estimated:
         raise UsageError("--psf must be blind, disk:auto, motion:auto or gaussian:auto")
-    spec = psf.spec
+    spec = psf.specs[0]
     if arguments.size:
         spec = spec._replace(parameters={"size": arguments.size})
     with about(Path(arguments.source)):
-        picture = Stretch(_scene.read(arguments.source, arguments)).picture()
+        picture = Stretch(reader(arguments).read(arguments.source)).picture()
         if arguments.linear:
-            _scene.check_srgb(picture)
-        scene = _scene.Scene.of(picture, psf, arguments.spacing)
-        options = Options(linear=arguments.linear, **scene.keywords)
-        pixels, mask = map(scene.arrange, visible_part(picture, scene))
+            check_srgb(picture)
+        arrangement = Arrangement.of(picture, psf, arguments.spacing)
+        options = Options(linear=arguments.linear, **arrangement.keywords)
+        pixels, mask = map(arrangement.arrange, visible_part(picture, arrangement))
         kernel, fitted, _ = estimate_for_deblur(pixels, mask, spec, options, None)
-    return _Found(Loaded(np.asarray(kernel), False), scene.spacing, fitted)
+    return _Found(
+        Loaded(np.asarray(kernel), False), arrangement.spacing, {"fitted": fitted} if fitted else {}
+    )
 
 
 def _average(arguments: Namespace) -> _Found:
     with about(Path(arguments.source)):
-        picture = Stretch(_scene.read(arguments.source, arguments)).picture()
+        picture = Stretch(reader(arguments).read(arguments.source)).picture()
         axes, order = order_like(picture.axes, "TRQSC" + SPATIAL)
         sizes = dict(zip(picture.axes, picture.shape, strict=True))
         if any(sizes.get(letter, 1) > 1 for letter in "TRQ"):
@@ -118,7 +141,7 @@ def _average(arguments: Namespace) -> _Found:
         stacks = picture.image.transpose(order).reshape(-1, *space)
         kernels = [from_beads(s, arguments.size, threshold=arguments.threshold) for s in stacks]
     psf = Loaded(stacked(kernels), True) if len(kernels) > 1 else Loaded(kernels[0], False)
-    spacing = _scene.stated_spacing(picture, arguments.spacing)
+    spacing = stated_spacing(picture, arguments.spacing)
     return _Found(psf, spacing and spacing[-len(space) :])
 
 
@@ -149,4 +172,9 @@ def _summary(record: dict[str, Any]) -> str:
     parts.append(f"standard deviation {by([round(d, 2) for d in record['deviation']])}")
     parts.append(f"{math.hypot(*record['centroid']):.1f} off centre")
     target = f" -> {record['output']}" if record["output"] else ""
-    return f"{record['input']}{target}: {', '.join(parts)}"
+    before = "".join(
+        f"; it lay {', '.join(map(str, flaws['off_centre']))} pixels from the centre, "
+        f"on a camera offset of {flaws['camera_offset']:.4g}"
+        for flaws in record.get("mended", ())
+    )
+    return f"{record['input']}{target}: {', '.join(parts)}{before}"

@@ -7,15 +7,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from imgrecon.api.files.plots import check_plot_suffix
+from imgrecon.api.files.saved_psf import check_psf_suffix
 from imgrecon.cli._errors import UsageError, usage
-from imgrecon.cli._kernel_files import check_psf_suffix
-from imgrecon.cli._plot import check_plot_suffix
-from imgrecon.io._zarr_read import is_store
 from imgrecon.io.atomic import check_distinct
 from imgrecon.io.errors import FileError, local_path
 from imgrecon.io.reading import READABLE_SUFFIXES
+from imgrecon.io.stores import is_store
 from imgrecon.io.writing import WRITABLE_SUFFIXES
-from imgrecon.psf.spec import is_spec
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Task:
         return [path for path in (self.input, self.output, self.plot, self.saved_psf) if path]
 
 
-def plan(arguments: Namespace) -> list[Task]:
+def plan(arguments: Namespace, psf_files: Sequence[Path]) -> list[Task]:
     """The tasks in order, with the folders for their results in place."""
     with usage():
         found = [pair for name in arguments.inputs for pair in _expand(name)]
@@ -52,32 +51,47 @@ def plan(arguments: Namespace) -> list[Task]:
         if many and arguments.truth and not _is_folder(Path(arguments.truth)):
             raise UsageError("with many inputs, --truth is a folder of pictures named like them")
         truths, masks = _Companions(arguments.truth), _Companions(arguments.mask)
+        within = _subfolders([path for path in inputs if inputs[path] is None], suffix)
 
-        tasks = [
-            Task(
+        def task_for(path: Path, problem: str | None) -> Task:
+            name = within.get(path, Path()) / path.name
+            return Task(
                 path,
-                outputs.file or outputs.path / _output_name(path, suffix),
-                truths.of(path),
-                masks.of(path),
-                plots.of(path, ".plot.png"),
-                psfs.of(path, ".psf.npy"),
+                outputs.file or outputs.path / name.parent / _output_name(path, suffix),
+                truths.of(name),
+                masks.of(name),
+                plots.of(name, ".plot.png"),
+                psfs.of(name, ".psf.npy"),
                 problem,
             )
-            for path, problem in inputs.items()
-        ]
+
+        tasks = [task_for(path, problem) for path, problem in inputs.items()]
         real = [task for task in tasks if task.problem is None]
         check_apart(
-            [psf_file(arguments.psf), *(p for t in real for p in (t.input, t.truth, t.mask))],
+            [*psf_files, *(p for t in real for p in (t.input, t.truth, t.mask))],
             [path for task in real for path in (task.output, task.plot, task.saved_psf)],
         )
+    folders = {within.get(task.input, Path()) for task in real if os.path.exists(task.input)}
     for place in (outputs, plots, psfs):
-        if place.is_folder and any(os.path.exists(task.input) for task in real):
-            make_folder(place.path)
+        for folder in sorted(folders) if place.is_folder else ():
+            make_folder(place.path / folder)
     return tasks
 
 
-def psf_file(psf: str) -> Path | None:
-    return None if is_spec(psf) else Path(psf)
+def _subfolders(inputs: Sequence[Path], suffix: str | None) -> dict[Path, Path]:
+    """Where inputs from different folders share a name, each keeps its path below the common one.
+
+    Letter case does not tell names apart, since some file systems ignore it.
+    """
+    folders = {path: Path(os.path.abspath(path)).parent for path in inputs}
+    named = {(folders[path], _output_name(path, suffix).casefold()) for path in inputs}
+    if len({name for _, name in named}) == len(named):
+        return {}
+    try:
+        shared = Path(os.path.commonpath(list(folders.values())))
+    except ValueError:  # They are on different Windows drives, whose letters become folders.
+        return {path: Path(up.drive.strip(":\\"), *up.parts[1:]) for path, up in folders.items()}
+    return {path: folder.relative_to(shared) for path, folder in folders.items()}
 
 
 def check_apart(inputs: Iterable[Path | str | None], outputs: Iterable[Path | str | None]) -> None:
@@ -109,8 +123,8 @@ class _Place:
             self.is_folder = True
         self.file = None if text is None or self.is_folder else path
 
-    def of(self, source: Path, ending: str) -> Path | None:
-        return self.path / (source.name + ending) if self.is_folder else self.file
+    def of(self, name: Path, ending: str) -> Path | None:
+        return self.path / f"{name}{ending}" if self.is_folder else self.file
 
 
 class _Companions:
@@ -118,17 +132,19 @@ class _Companions:
 
     def __init__(self, text: str | None) -> None:
         self._path = None if text is None else local_path(text)
-        self._by_stem: dict[str, list[Path]] | None = None
-        if self._path is not None and _is_folder(self._path):
-            self._by_stem = {}
-            for path in _pictures_in(self._path):
-                self._by_stem.setdefault(path.stem, []).append(path)
+        self._by_stem: dict[Path, dict[str, list[Path]]] = {}
 
-    def of(self, source: Path) -> Path | None:
-        if self._path is None or self._by_stem is None:
+    def of(self, name: Path) -> Path | None:
+        """The extension may differ. The input's subfolder is used if it is there."""
+        if self._path is None or not _is_folder(self._path):
             return self._path
-        namesakes = self._by_stem.get(source.stem, [])
-        return namesakes[0] if len(namesakes) == 1 else self._path / source.name
+        folder = self._path / name.parent if os.path.isdir(self._path / name.parent) else self._path
+        if folder not in self._by_stem:
+            self._by_stem[folder] = {}
+            for path in _pictures_in(folder):
+                self._by_stem[folder].setdefault(path.stem, []).append(path)
+        namesakes = self._by_stem[folder].get(name.stem, [])
+        return namesakes[0] if len(namesakes) == 1 else folder / name.name
 
 
 def _is_folder(path: Path) -> bool:

@@ -1,6 +1,5 @@
 """From the PSF as a user gives it to one kernel for each channel, in the solver's axes."""
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from imgrecon.common.messages import keyword
 from imgrecon.pipeline.axes import NO_CHANNELS, Layout, Shape, checked_axis
 from imgrecon.psf import mend
-from imgrecon.psf.loading import Loaded, load_with_channels
+from imgrecon.psf.loading import Loaded, is_named, load_with_channels, stacked
 from imgrecon.psf.preparation import prepare, real_array
 
 
@@ -22,7 +21,7 @@ def match_psf(
     mend_psf: bool = False,
 ) -> tuple[Layout, NDArray, NDArray]:
     """The layout, and the PSF of sum 1: as (channel, depth, height, width), and as given."""
-    if _is_text(psf):
+    if is_named(psf):
         psf = load_with_channels(psf, spacing, mended=mend_psf)
     if isinstance(psf, Loaded):
         array, own_axis = psf.array, -1 if psf.has_channels else None
@@ -37,10 +36,10 @@ def match_psf(
     if len(planes) not in (1, layout.channels):
         raise ValueError(
             f"the PSF has {len(planes)} channels and the image {layout.channels}; give one PSF, "
-            "or one for each channel, stacked along the image's channel axis"
+            "or one for each channel, along the image's " + keyword("channel_axis")
         )
     kernels = [prepare(mend(plane) if mend_psf else plane) for plane in planes]
-    stack = _centred_stack(kernels) if len(kernels) > 1 else kernels[0][None]
+    stack = np.moveaxis(stacked(kernels), -1, 0).copy() if len(kernels) > 1 else kernels[0][None]
     as_given = (
         stack[0] if own_axis is None else np.moveaxis(stack, 0, min(own_axis, stack.ndim - 1))
     )
@@ -60,14 +59,3 @@ def _own_channel_axis(
             "pass " + keyword("channel_axis", -1) + ", and for a volume its " + keyword("spacing")
         )
     return None
-
-
-def _centred_stack(kernels: list[NDArray]) -> NDArray:
-    shape = np.max([kernel.shape for kernel in kernels], axis=0)
-    return np.stack([np.pad(kernel, (shape - kernel.shape)[:, None] // 2) for kernel in kernels])
-
-
-def _is_text(psf: Any) -> bool:
-    """A text or a path, or a list with one for each channel."""
-    parts = psf if isinstance(psf, list | tuple) and psf else [psf]
-    return all(isinstance(part, str | os.PathLike) for part in parts)

@@ -5,10 +5,10 @@ Axes are in array order, (Z,) Y, X. Physical lengths are in micrometres.
 """
 
 from imgrecon.psf._beads import from_beads
-from imgrecon.psf._measured import mend, resample
 from imgrecon.psf._optics import airy, confocal, widefield
 from imgrecon.psf.grid import Grid
 from imgrecon.psf.loading import load
+from imgrecon.psf.measured import mend, resample
 from imgrecon.psf.models import box, disk, gaussian, motion
 
 __all__ = [

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 from numpy.typing import NDArray
+
+from imgrecon.common import checks
 
 PerAxis = float | Sequence[float] | NDArray
 
@@ -14,19 +15,12 @@ MAX_SIDE = 2**14
 
 
 def finite(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"the PSF's {name} must be one number, not {value!r}")
-    if not math.isfinite(value):
-        raise ValueError(f"the PSF's {name} must be finite, not {value}")
-    return float(value)
+    return checks.number(f"the PSF's {name}", value)
 
 
 def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
-    number = finite(name, value)
-    if number < 0 or (number == 0 and not or_zero):
-        least = "0 or more" if or_zero else "above 0"
-        raise ValueError(f"the PSF's {name} must be {least}, not {number:g}")
-    return number
+    subject = f"the PSF's {name}"
+    return checks.number(subject, value, low=0) if or_zero else checks.positive(subject, value)
 
 
 def listed(value: Any) -> list[Any]:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from imgrecon.common.notices import notify
 from imgrecon.psf import _optics, models
-from imgrecon.psf._measured import mend, resample
 from imgrecon.psf.arguments import PerAxis, by, listed, per_axis
-from imgrecon.psf.preparation import normalised
-from imgrecon.psf.spec import Spec, is_spec, parse
+from imgrecon.psf.measured import mend, resample
+from imgrecon.psf.preparation import normalised, window
+from imgrecon.psf.spec import OPTICAL_AXES, Spec, is_spec, parse
 
 _MODELS: dict[str, Callable[..., NDArray[np.float64]]] = {
     "gaussian": models.gaussian,
@@ -24,7 +24,7 @@ _MODELS: dict[str, Callable[..., NDArray[np.float64]]] = {
     "widefield": _optics.widefield,
     "confocal": _optics.confocal,
 }
-_OPTICAL_AXES = {"airy": 2, "widefield": 3, "confocal": 3}
+Name = str | os.PathLike
 _SAME_SPACING = 0.005  # files round their voxel sizes
 
 
@@ -35,13 +35,14 @@ class Loaded(NamedTuple):
     has_channels: bool
 
 
-def load(source: str | os.PathLike, spacing: PerAxis | None = None) -> NDArray[np.float64]:
+def load(source: Name | Sequence[Name], spacing: PerAxis | None = None) -> NDArray[np.float64]:
     """The PSF that a text describes or a file holds.
 
     Parameters
     ----------
-    source : str or path
+    source : str, path, or a list of them
         A text such as ``"disk:radius=9"``, or a picture, ``.npy``, ``.mat`` or text file.
+        A list has one for each channel.
     spacing : float or sequence of float, optional
         The image's voxel size in micrometres. The optical models use it where the text states
         none, and a file that states another is resampled, with a notice.
@@ -49,7 +50,7 @@ def load(source: str | os.PathLike, spacing: PerAxis | None = None) -> NDArray[n
     Returns
     -------
     array
-        Of sum 1. A colour file gives a kernel of sum 1 for each index of the last axis.
+        Of sum 1. A list or a colour file gives a kernel of sum 1 for each index of the last axis.
 
     Examples
     --------
@@ -59,18 +60,43 @@ def load(source: str | os.PathLike, spacing: PerAxis | None = None) -> NDArray[n
     return load_with_channels(source, spacing).array
 
 
+def is_named(psf: object) -> bool:
+    """Whether `psf` is a text, a path or a list of them, rather than numbers."""
+    names = psf if isinstance(psf, list | tuple) else [psf]
+    return bool(names) and all(isinstance(name, Name) for name in names)
+
+
 def load_with_channels(
-    source: str | os.PathLike, spacing: PerAxis | None = None, *, mended: bool = False
+    source: Name | Sequence[Name], spacing: PerAxis | None = None, *, mended: bool = False
 ) -> Loaded:
     """`load`, also saying whether there are channels. `mended` mends a file before resampling.
 
     The notices about offset and centre are left to `prepare`.
     """
-    if is_spec(source):
-        return Loaded(build(parse(str(source)), spacing), False)
-    if not isinstance(source, str | os.PathLike):
-        raise TypeError(f"the PSF must be a text or a path, not {type(source).__name__}")
+    if not is_named(source):
+        raise TypeError(
+            f"the PSF must be a text, a path or a list of them, not {type(source).__name__}"
+        )
+    names = [source] if isinstance(source, Name) else source
+    each = [
+        Loaded(build(parse(str(name)), spacing), False)
+        if is_spec(name)
+        else _read(name, spacing, mended)
+        for name in names
+    ]
+    return each[0] if len(each) == 1 else _one_for_each_channel(each, names)
 
+
+def _one_for_each_channel(each: list[Loaded], names: Sequence[Name]) -> Loaded:
+    for loaded, name in zip(each, names, strict=True):
+        if loaded.has_channels:
+            raise ValueError(f"{os.fspath(name)}: it holds a PSF for each channel; give it alone")
+    if len({loaded.array.ndim for loaded in each}) > 1:
+        raise ValueError("some of the channels' PSFs are 2-D and some 3-D; make them all the same")
+    return Loaded(stacked([loaded.array for loaded in each]), True)
+
+
+def _read(source: Name, spacing: PerAxis | None, mended: bool) -> Loaded:
     from imgrecon.io import read_psf
 
     picture = read_psf(source)
@@ -93,11 +119,12 @@ def build(spec: Spec, spacing: PerAxis | None = None) -> NDArray[np.float64]:
     if spec.estimated:
         name = spec.kind if spec.kind == "blind" else f"{spec.kind}:auto"
         raise ValueError(
-            f"the PSF {name!r} is estimated from an image; pass it to deblur, or use estimate_psf"
+            f"the PSF {name!r} is estimated from an image, for all channels together; "
+            "pass it alone to deblur, or use estimate_psf"
         )
     parameters = spec.parameters
-    if spec.kind in _OPTICAL_AXES and "spacing" not in parameters:
-        ndim = _OPTICAL_AXES[spec.kind]
+    if spec.kind in OPTICAL_AXES and "spacing" not in parameters:
+        ndim = OPTICAL_AXES[spec.kind]
         if spacing is None:
             example = by((0.2, 0.065, 0.065)[-ndim:])
             raise ValueError(
@@ -134,8 +161,10 @@ def on_image_grid(
     return kernels
 
 
-def stacked(kernels: list[NDArray]) -> NDArray[np.float64]:
-    """Channels last. Mending pads each kernel evenly on both sides, but by its own amount."""
+def stacked(kernels: Sequence[NDArray]) -> NDArray[np.float64]:
+    """Kernels of any sizes along a new last axis, padded so that their centres coincide."""
     shape = np.max([kernel.shape for kernel in kernels], axis=0)
-    padded = [np.pad(kernel, (shape - kernel.shape)[:, None] // 2) for kernel in kernels]
-    return np.stack(padded, axis=-1)
+    stack = np.zeros((*shape, len(kernels)))
+    for index, kernel in enumerate(kernels):
+        stack[..., index][window(shape // 2, kernel.shape)] = kernel
+    return stack

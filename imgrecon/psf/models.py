@@ -65,14 +65,17 @@ def motion(length: float, angle: float = 0) -> NDArray[np.float64]:
     radians = math.radians(finite("angle", angle) % 180)
     cos, sin = math.cos(radians), math.sin(radians)
     height, width = shape_reaching([length / 2 * sin + 1, length / 2 * abs(cos) + 1])
-    up, right = -offsets(height)[:, None], offsets(width)
+    up, right = _pixels_near_line(height, width, cos, sin)
     # Any shorter line lies within one pixel too.
     line = _strip_area(right * cos + up * sin, max(length, 0.01), cos, sin)
     line *= _strip_area(up * cos - right * sin, 1, cos, sin)
-    line[line < _ROUNDING] = 0
-    # The line is symmetric about its centre, so equal margins are empty on opposite sides.
-    top, left = line.any(axis=1).argmax(), line.any(axis=0).argmax()
-    return line[top : height - top, left : width - left] / line.sum()
+    lit = line >= _ROUNDING
+    up, right, line = up[lit], right[lit], line[lit]
+    # The line is symmetric about its centre, so it reaches as far on opposite sides.
+    top, left = np.abs(up).max(), np.abs(right).max()
+    kernel = np.zeros((2 * top + 1, 2 * left + 1))
+    kernel[top - up, left + right] = line / line.sum()
+    return kernel
 
 
 def disk(radius: float) -> NDArray[np.float64]:
@@ -124,6 +127,15 @@ def _bell(sigma: float, side: int) -> NDArray[np.float64]:
     # At a sigma of 0.01 the neighbours already underflow to exactly 0.
     values = np.exp(-0.5 * np.square(offsets(side) / max(sigma, 0.01)))
     return values / values.sum()
+
+
+def _pixels_near_line(height: int, width: int, cos: float, sin: float) -> tuple[NDArray, NDArray]:
+    """Up and right of the centre. A long, slanted line leaves nearly all of its array empty."""
+    steep = sin > abs(cos)
+    along = offsets(height if steep else width)[:, None]
+    beside = np.rint(along * (cos / sin if steep else sin / cos)) + offsets(5)
+    along, beside = (part.astype(int) for part in np.broadcast_arrays(along, beside))
+    return (along, beside) if steep else (beside, along)
 
 
 def _strip_area(distance: NDArray, width: float, cos: float, sin: float) -> NDArray[np.float64]:

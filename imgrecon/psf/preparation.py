@@ -6,33 +6,39 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from imgrecon.common.messages import Message
 from imgrecon.common.notices import notify
 from imgrecon.psf.arguments import by
+from imgrecon.psf.ground import above_ground, bright_part, find_ground
 from imgrecon.psf.models import offsets
 
-_REMEDY = "mend_psf=True (--mend-psf)"
+_REMEDY = Message.of("mend_psf=True (--mend-psf)", "--mend-psf", ("mend_psf",))
 _HARMLESS_SHIFT = 2.0  # pixels
-_HARMLESS_OFFSET = 0.05  # of the kernel's sum
 
 
 def prepare(array: ArrayLike) -> NDArray[np.float64]:
     """One kernel as a new float64 array of sum 1, with a notice for each flaw that `mend` cures."""
     kernel = normalised(array)
-    level, _ = camera_offset(kernel)
-    if level:
+    ground = find_ground(kernel)
+    core = kernel
+    if ground and not is_wrapped(kernel - ground.level):
+        core = bright_part(above_ground(kernel, ground))
+    if ground and ground.is_offset:
+        share = min(ground.level * kernel.size, 1)
         notify(
-            f"the PSF seems to sit on a camera offset that holds {level * kernel.size:.0%} of its "
-            f"sum, which exaggerates contrast; {_REMEDY} removes it"
+            f"the PSF seems to sit on a camera offset that holds {share:.0%} of its sum, which "
+            "exaggerates contrast; " + _REMEDY + " removes it"
         )
     if is_wrapped(kernel):
         notify(
             "the PSF is far off centre, split over the array's corners, which shifts the "
-            f"result; {_REMEDY} recentres it"
+            "result; " + _REMEDY + " recentres it"
         )
-    elif distance := _distance_if_far(kernel - level if level else kernel):
+    elif distance := _distance_if_far(core):
         notify(
             f"the PSF is {distance:.1f} pixels off centre, which shifts the result as far; "
-            f"{_REMEDY} recentres it"
+            + _REMEDY
+            + " recentres it"
         )
     return kernel
 
@@ -47,7 +53,7 @@ def crop(psf: NDArray, max_shape: Sequence[int]) -> NDArray[np.float64]:
     if share <= 1e-9:
         raise ValueError(
             f"the PSF ({by(psf.shape)}) must be cropped to {by(shape)} for this image, and is "
-            f"empty there; {_REMEDY} recentres it"
+            "empty there; " + _REMEDY + " recentres it"
         )
     notify(
         f"the PSF ({by(psf.shape)}) is too large for the image and was cropped to {by(shape)}, "
@@ -59,7 +65,7 @@ def crop(psf: NDArray, max_shape: Sequence[int]) -> NDArray[np.float64]:
 def normalised(array: ArrayLike) -> NDArray[np.float64]:
     """A new float64 array of sum 1, or a refusal."""
     values = real_array("the PSF", array).astype(np.float64, order="C")
-    peak = float(np.abs(values).max())
+    peak = float(np.maximum(values.max(), -values.min()))
     if not math.isfinite(peak):
         raise ValueError("the PSF holds NaN or infinite values; replace them, with 0 if unknown")
     if peak == 0:
@@ -92,27 +98,6 @@ def real_array(name: str, array: ArrayLike) -> NDArray:
 def window(centre: Sequence[int], shape: Sequence[int]) -> tuple[slice, ...]:
     """The block of this shape whose own centre lies at `centre`."""
     return tuple(slice(c - n // 2, c - n // 2 + n) for c, n in zip(centre, shape, strict=True))
-
-
-def camera_offset(kernel: NDArray) -> tuple[float, float]:
-    """Level and noise of the flat pedestal under a kernel of sum 1; zeros where there is none.
-
-    A truncated model also has a bright rim, but one that slopes, or is as bright as the rest.
-    """
-    none = (0.0, 0.0)
-    lowest, mean = kernel.min(), 1 / kernel.size
-    if lowest <= 0 or kernel.max() - mean <= 1.5 * (mean - lowest):
-        return none
-    if sum(side >= 5 for side in kernel.shape) < 2:
-        return none
-    on_rim = np.ones(kernel.shape, bool)
-    on_rim[tuple(slice(1, -1) if side >= 5 else slice(None) for side in kernel.shape)] = False
-    low, level, high = np.quantile(kernel[on_rim], [0.16, 0.5, 0.84])
-    is_flat = high - low < min(level / 2, (kernel.max() - level) / 8)
-    if is_flat and level * kernel.size > _HARMLESS_OFFSET:
-        # The kernel's own tails widen only the upper half of the rim's values.
-        return float(level), float(level - low)
-    return none
 
 
 def is_wrapped(kernel: NDArray) -> bool:

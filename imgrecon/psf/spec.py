@@ -17,6 +17,11 @@ class Spec(NamedTuple):
     parameters: dict[str, Any]
     estimated: bool = False
 
+    @property
+    def needs_image(self) -> bool:
+        """Whether it is an optical model that leaves some of its numbers to the image's file."""
+        return self.kind in OPTICAL_AXES and not {*_LENS, "spacing"} <= set(self.parameters)
+
 
 class _Syntax(NamedTuple):
     required: tuple[str, ...]
@@ -38,6 +43,7 @@ _KINDS = {
     ),
     "blind": _Syntax((), ("size",), "size=31"),
 }
+OPTICAL_AXES = {"airy": 2, "widefield": 3, "confocal": 3}
 _FITTED = ("gaussian", "motion", "disk")
 _PER_AXIS = ("sigma", "size", "spacing")
 

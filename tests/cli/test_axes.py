@@ -62,6 +62,19 @@ def test_channel_axis_with_a_psf_for_each_channel(run):
     np.testing.assert_allclose(np.load("out.npy"), expected, atol=1e-5)
 
 
+@pytest.mark.parametrize("suffix", [".ome.tif", ".ome.zarr"])
+def test_a_text_for_each_channel(run, suffix):
+    image, texts = noise("CYX"), ["box:size=2", "airy:na=0.15,wavelength=0.5,size=5"]
+    io.write(f"in{suffix}", io.Picture(image, "CYX", voxel_size={"Y": 0.5, "X": 0.5}))
+    line = f"deblur in{suffix} -o out{suffix} --psf {texts[0]} --psf {texts[1]} --save-psf k.npy"
+    assert run(f"{line} {FLAGS}").status == 0
+    kernels = np.stack([np.pad(psf.box(2), (1, 2)), psf.airy(0.15, 0.5, 0.5, 5)])
+    np.testing.assert_allclose(np.load("k.npy"), np.moveaxis(kernels, 0, -1))
+    for given in (kernels, texts):
+        expected = imgrecon.deblur(image, given, channel_axis=0, spacing=0.5, **QUICK)
+        np.testing.assert_allclose(io.read(f"out{suffix}"), expected, atol=1e-5)
+
+
 def test_psf_that_states_only_its_pixel_size_is_resampled(run):
     io.write("in.ome.tif", io.Picture(noise("ZYX"), "ZYX", voxel_size=VOXEL))
     finer = {"Y": 0.05, "X": 0.05}

@@ -7,8 +7,8 @@ import pytest
 
 import imgrecon
 from imgrecon import io, metrics
+from imgrecon.api.files.plots import View, grey_scales
 from imgrecon.cli._parser import parse
-from imgrecon.cli._plot import View, grey_scales
 from imgrecon.pipeline.options import Options
 from imgrecon.splitting import PowerSchedule
 
@@ -71,6 +71,10 @@ def test_flags_give_what_the_library_gives(run, blurred, flags, keywords):
         ("-o out.gif", 2, "out.gif"),
         ("--plot plot.doc", 2, "plot.doc"),
         ("--save-psf psf.jpg", 2, "psf.jpg"),
+        ("--psf box:size=3 --psf box:size=5", 1, "the PSF has 2 channels and the image 1"),
+        ("--psf box:size=3 --psf blind", 2, "pass it alone"),
+        ("--psf box:size=3 --psf box:size=3x3x3", 2, "some 3-D"),
+        ("--history --scheduler tcp://127.0.0.1:1", 2, "leave out --history or --scheduler"),
         ("--psf absent.npy", 1, "absent.npy: no such file"),
         ("--psf gaussian:sigma=1x1x1", 1, "in.png: the PSF is 3-D"),
         ("-o absent/out.png", 1, "no folder"),
@@ -83,10 +87,10 @@ def test_flags_give_what_the_library_gives(run, blurred, flags, keywords):
     ],
 )
 def test_refusals_are_one_line_before_any_solving(run, blurred, monkeypatch, flags, status, words):
-    monkeypatch.setattr("imgrecon.cli._restore.deblur", lambda *_, **__: pytest.fail("solved"))
+    monkeypatch.setattr("imgrecon.api.files.job.deblur", lambda *_, **__: pytest.fail("solved"))
     np.save("small.npy", np.ones((5, 5)))
     before = sorted(os.listdir())
-    ran = run(f"{JOB} -o out.png {flags}")
+    ran = run(f"{'deblur in.png' if '--psf' in flags else JOB} -o out.png {flags}")
     assert (ran.status, ran.out, ran.err.count("\n")) == (status, "", 1)
     assert words in ran.err
     assert sorted(os.listdir()) == before

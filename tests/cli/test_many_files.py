@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from imgrecon import io
-from imgrecon.cli._batch import Batch, Cancelled
+from imgrecon.api.files.batch import Batch, Cancelled
 
 FLAGS = "--psf disk:radius=2 --weight 1e-3 --max-iter 5"
 NAMES = ["a [1].PNG", "b.png", "снимок.png"]
@@ -70,14 +70,38 @@ def test_each_notice_names_its_own_file(run, blurred):
     [
         ("many -o one.png", "one file for many"),
         ("many -o many", "also an input"),
-        ("many b.png -o out", "two results"),
+        ("in.png in.tif -o out --format npy", "two results"),
         ("many -o out --truth truth.png", "--truth is a folder"),
     ],
 )
 def test_clashes_are_refused(run, folder, words, cause):
-    shutil.copy("in.png", "b.png")
+    shutil.copy("in.png", "in.tif")
     ran = run(f"deblur {words} {FLAGS}")
     assert (ran.status, cause in ran.err, os.path.exists("out")) == (2, True, False)
+
+
+def test_equal_names_keep_their_folders(run, blurred):
+    names = ["A/1/x.png", "A/2/x.png", "B/1/x.png", "y.png"]
+    for shift, name in enumerate(names):
+        for root, image in (("days", blurred), ("truths", io.read("truth.png").image)):
+            Path(root, name).parent.mkdir(parents=True, exist_ok=True)
+            io.write(Path(root, name), np.roll(image, 4 * shift, 1))
+    ran = run(f"deblur days/**/*.png -o out {FLAGS} --truth truths --save-psf psfs --json")
+    assert [Path(record["output"]) for record in ran.records] == [Path("out", n) for n in names]
+    assert min(record["isnr"] for record in ran.records) > 0
+    assert all(Path("psfs", f"{name}.psf.npy").exists() for name in names)
+
+
+def test_the_wells_of_a_plate(run, blurred):
+    for well in (1, 2):
+        os.makedirs(f"plate/A/{well}")
+        io.write("field.ome.zarr", io.Picture(blurred // well, voxel_size={"Y": 2, "X": 2}))
+        os.rename("field.ome.zarr", f"plate/A/{well}/0")
+    assert run(f"deblur plate/A/*/0 -o out {FLAGS}").status == 0
+    for well in (1, 2):
+        result = io.read(f"out/{well}/0.zarr")
+        assert result.image.mean() == pytest.approx(blurred.mean() / well, abs=1)
+        assert result.spacing == (2, 2)
 
 
 def test_a_name_cannot_steer_the_terminal(run):

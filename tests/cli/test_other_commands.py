@@ -28,6 +28,8 @@ def test_demo_reproduces_the_paper(run):
     fast, plain = run("demo -o shown --json").records
     assert fast["isnr"] == pytest.approx(8.48, abs=0.05)
     assert 3 < plain["isnr"] < 5.56
+    assert (fast["start_isnr"], plain["start_isnr"]) == pytest.approx((6.2, 0), abs=0.2)
+    assert fast["weight"] == 1.2e-5 < plain["weight"]
     pictures = [io.read(f"shown/{name}.png") for name in ("truth", "blurred", "restored")]
     assert metrics.isnr(*pictures) == pytest.approx(fast["isnr"], abs=0.01)
     assert io.read("shown/isnr.png").image.std() > 0
@@ -53,7 +55,8 @@ def test_inspect_finds_what_mend_cures(run):
     flawed = run("psf inspect raw.npy")
     assert "camera offset" in flawed.err
     assert "off centre" in flawed.err
-    run("psf mend raw.npy -o psf.npy")
+    [mended] = run("psf mend raw.npy -o psf.npy --json").records[0]["mended"]
+    assert mended == {"camera_offset": pytest.approx(20), "off_centre": [0, 5]}
     ran = run("psf inspect psf.npy --json")
     assert ran.err == ""
     assert ran.records[0]["centroid"] == pytest.approx([0, 0], abs=0.01)

@@ -1,7 +1,7 @@
-"""The figures of --plot. matplotlib is imported only when one is drawn."""
+"""The figures that `plot` asks for. matplotlib is imported only when one is drawn."""
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +24,15 @@ class View(NamedTuple):
 
     pixels: NDArray
     cropped: bool = False
+
+
+class Curve(NamedTuple):
+    """The ISNR after each step of a run."""
+
+    isnr: NDArray
+    name: str = ""
+    start: float | None = None
+    """The ISNR at step 0, if it is known."""
 
 
 def check_plot_suffix(path: Path) -> None:
@@ -52,14 +61,14 @@ def view(array: Any, axes: str, space: str, inks: float | None = None) -> View:
 
 def draw_comparison(
     path: Path,
-    before: View,
-    after: View,
+    views: Sequence[View],
     psf: Loaded | None,
     spacing: Sequence[float] | None,
     weight: float,
     isnr: NDArray | None = None,
 ) -> None:
     """Before, after and the PSF side by side; volumes also from the side; then the ISNR curve."""
+    before, after = views
     with _DRAWING:
         rows = 2 if len(before.pixels) > 1 else 1
         columns = 2 + (psf is not None) + (isnr is not None)
@@ -68,7 +77,7 @@ def draw_comparison(
         scales = grey_scales(before, after)
         shared = scales[0] == scales[1]
         titles = "Before", f"After, weight {weight:.2g}"
-        for column, shown in enumerate((before, after)):
+        for column, shown in enumerate(views):
             title, limits = titles[column], scales[column]
             notes = ["middle"] * shown.cropped + [f"white is {limits[1]:.3g}"] * (not shared)
             title += f"\n({', '.join(notes)})" if notes else ""
@@ -77,7 +86,7 @@ def draw_comparison(
         if psf is not None:
             _show_psf([figure.add_subplot(grid[row, 2]) for row in range(rows)], psf, spacing)
         if isnr is not None:
-            _show_curves(figure.add_subplot(grid[:, -1]), {"": isnr})
+            _show_curves(figure.add_subplot(grid[:, -1]), [Curve(isnr)])
         _save(figure, path)
 
 
@@ -99,10 +108,10 @@ def draw_psf(path: Path, psf: Loaded, spacing: Sequence[float] | None) -> None:
         _save(figure, path)
 
 
-def draw_curves(path: Path, curves: Mapping[str, NDArray]) -> None:
-    """ISNR against iteration, for each named method."""
+def draw_curves(path: Path, curves: Sequence[Curve]) -> None:
+    """ISNR against iteration."""
     with _DRAWING:
-        figure = _figure(1.5, 1)
+        figure = _figure(1.6, 1)
         _show_curves(figure.add_subplot(), curves)
         _save(figure, path)
 
@@ -177,15 +186,23 @@ def _aspect(axis: int, spacing: Sequence[float] | None) -> float:
     return spacing[-2 - axis] / spacing[-1] if spacing and len(spacing) >= 2 + axis else 1.0
 
 
-def _show_curves(panel: Any, curves: Mapping[str, NDArray]) -> None:
-    for name, isnr in curves.items():
+def _show_curves(panel: Any, curves: Sequence[Curve]) -> None:
+    for isnr, name, start in curves:
         label = f"{name}: " * bool(name) + f"{isnr[-1]:.2f} dB after {len(isnr)} steps"
-        panel.plot(np.arange(1, len(isnr) + 1), isnr, "o-", markevery=[-1], label=label)
-    if max(map(len, curves.values())) > 100:
-        panel.set_xscale("log")
+        if start is None:
+            panel.plot(np.arange(1, len(isnr) + 1), isnr, "o-", markevery=[-1], label=label)
+        else:
+            label += f", from {start:.2f}"
+            panel.plot([start, *isnr], "o-", markevery=[0, -1], label=label)
+    if max(len(curve.isnr) for curve in curves) > 100:
+        panel.set_xscale("symlog", linthresh=1, linscale=0.4)  # logarithmic, with room for 0
+        panel.set_xlim(left=-0.15)
         panel.xaxis.set_major_formatter("{x:g}")
     else:
         panel.locator_params(axis="x", integer=True)
-    panel.set(title="Improvement over the blurred picture", xlabel="iteration", ylabel="ISNR (dB)")
+    panel.set(title="Improvement over the blurred picture", xlabel="step", ylabel="ISNR (dB)")
     panel.grid(alpha=0.3)
-    panel.legend(loc="center left" if len(curves) > 1 else "lower right")
+    if len(curves) > 1:
+        panel.figure.legend(loc="outside lower center")
+    else:
+        panel.legend(loc="lower right")

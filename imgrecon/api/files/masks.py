@@ -1,12 +1,14 @@
-"""Which pixels of a file count as observed: by its alpha, and by --mask."""
+"""Which pixels of a file count as observed: by its alpha, and by `mask`."""
 
+import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import io
-from imgrecon.cli._scene import Scene
+from imgrecon.api.files.arrangement import Arrangement
 from imgrecon.common.notices import notify
 from imgrecon.io.errors import about
 
@@ -14,25 +16,33 @@ from imgrecon.io.errors import about
 _MOST_GREY = 0.05
 
 
-def visible_part(picture: io.Picture, scene: Scene) -> tuple[NDArray, NDArray | None]:
+def visible_part(picture: io.Picture, arrangement: Arrangement) -> tuple[NDArray, NDArray | None]:
     """The pixels and their mask, as stored. A frame that shows nothing is solved as a blank."""
     visible = picture.visible
     if visible is None:
         return picture.image, None
-    within = tuple(i for i, letter in enumerate(scene.stored) if letter in scene.space + "S")
+    frame = arrangement.space + "S"
+    within = tuple(axis for axis, letter in enumerate(picture.axes) if letter in frame)
     hidden = ~visible.any(axis=within, keepdims=True)
     if not hidden.any():
         return picture.image, visible
     return np.where(hidden, picture.dtype.type(0), picture.image), visible | hidden
 
 
-def read_mask(path: Path, scene: Scene, shape: tuple[int, ...], max_pixels: int | None) -> NDArray:
+def given_mask(
+    given: Any, arrangement: Arrangement, shape: tuple[int, ...], max_pixels: int | None
+) -> NDArray | None:
+    """A file or an array as a mask of the image's stored `shape`; None stays None."""
+    if not isinstance(given, str | os.PathLike):
+        # `deblur` checks an array's values.
+        return None if given is None else arrangement.spread(np.asarray(given), shape)
+    path = Path(given)
     drawn = io.read(path, max_pixels=max_pixels)
     with about(path):
         mask = _white(drawn)
         if drawn.metadata.colour == "RGB" and mask.shape != shape:
             mask = np.asarray(mask.all(axis=drawn.channel_axis))
-        return scene.spread(mask, shape)
+        return arrangement.spread(mask, shape)
 
 
 def _white(drawn: io.Picture) -> NDArray:

@@ -34,7 +34,7 @@ class Stretch:
         moved = dict(given)
         for name in given.keys() & {"background", "gain"}:
             moved[name] = self.apply(given[name])
-        if "bounds" in given:
+        if given.get("bounds") is not None:
             moved["bounds"] = tuple(map(self.apply, given["bounds"]))
         unrounded = self._floats if dtype is None and self._factor != 1 else dtype
         return moved | {"dtype": unrounded}

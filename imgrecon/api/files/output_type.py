@@ -1,4 +1,4 @@
-"""What --dtype writes. The library keeps units, but an integer file should still show."""
+"""What `dtype` writes. `deblur` keeps units, but an integer file should still show."""
 
 from dataclasses import replace
 
@@ -11,18 +11,18 @@ from imgrecon.io import Picture
 from imgrecon.io.flatten import displayed_range
 
 
-def working_type(picture: Picture, wanted: str | None) -> np.dtype | None:
-    """The type to ask the library for: floats, wherever the result is converted afterwards."""
-    if wanted is None or np.dtype(wanted) == picture.dtype:
+def working_type(picture: Picture, wanted: np.dtype | None) -> np.dtype | None:
+    """The type to ask `deblur` for: floats, wherever the result is converted afterwards."""
+    if wanted is None or wanted == picture.dtype:
         return None
-    return np.dtype(wanted if np.dtype(wanted).kind == "f" else np.float32)
+    return np.dtype(wanted if wanted.kind == "f" else np.float32)
 
 
-def finished(picture: Picture, image: NDArray, wanted: str | None) -> Picture:
+def finished(picture: Picture, image: NDArray, wanted: np.dtype | None) -> Picture:
     """`picture` with the new pixels, which are in its units, stored as the `wanted` type."""
-    if wanted is None or np.dtype(wanted) == picture.dtype:
+    if wanted is None or wanted == picture.dtype:
         return picture.with_image(image)
-    if np.dtype(wanted).kind == "f":
+    if wanted.kind == "f":
         if picture.white != 1:
             notify(f"{wanted} keeps the input's units, so white is {picture.white:g} and not 1")
         return picture.with_image(image)
@@ -43,9 +43,9 @@ def finished(picture: Picture, image: NDArray, wanted: str | None) -> Picture:
     return picture.with_image(saturate(values, wanted))
 
 
-def streamed_type(dtype: np.dtype, wanted: str | None) -> str | None:
+def streamed_type(dtype: np.dtype, wanted: np.dtype | None) -> np.dtype | None:
     """A store's range is not known before it is written, so its numbers stay as they are."""
-    if wanted is not None and np.dtype(wanted).kind != "f" and np.dtype(wanted) != dtype:
+    if wanted is not None and wanted.kind != "f" and wanted != dtype:
         notify(
             f"from store to store the values are not scaled, but rounded to {wanted} and clipped "
             f"at 0 and {full_scale(wanted):g}"

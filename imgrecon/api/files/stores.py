@@ -11,28 +11,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import io
+from imgrecon.api.files.arrangement import Arrangement
 from imgrecon.api.result import Result
-from imgrecon.cli._scene import Scene
 from imgrecon.common.extras import require
 
 
-def store_to_store(scene: Scene, store: io.Store, output: Path, keywords: dict[str, Any]) -> Result:
+def store_to_store(
+    arrangement: Arrangement, store: io.Store, output: Path, keywords: dict[str, Any]
+) -> Result:
     """The result's image is the new store's array, not loaded."""
     arrays = require("dask.array", "dask")
-    as_stored = scene.solved == scene.stored
+    as_stored = arrangement.solved == arrangement.stored
 
     @contextmanager
     def create(dtype: np.dtype, chunks: tuple[int, ...]) -> Iterator[Any]:
-        with io.create_store(output, store, dtype=dtype, chunks=scene.restack(chunks)) as array:
-            yield array if as_stored else _Reordered(array, scene)
+        with io.create_store(
+            output, store, dtype=dtype, chunks=arrangement.restack(chunks)
+        ) as array:
+            yield array if as_stored else _Reordered(array, arrangement)
 
-    source = store.array if as_stored else scene.arrange(arrays.from_zarr(store.array))
-    summary = _solve(source, scene, create, keywords)
+    source = store.array if as_stored else arrangement.arrange(arrays.from_zarr(store.array))
+    summary = _solve(source, arrangement, create, keywords)
     return _result(io.open_store(output, axes=store.axes).array, summary)
 
 
 def on_cluster(
-    scene: Scene, source: NDArray, output: Path, scheduler: str, keywords: dict[str, Any]
+    arrangement: Arrangement,
+    source: NDArray,
+    output: Path,
+    scheduler: str,
+    keywords: dict[str, Any],
 ) -> Result:
     """For arranged pixels in memory. The workers write a hidden store beside `output`."""
     require("dask.array", "dask")
@@ -43,14 +51,14 @@ def on_cluster(
         def create(dtype: np.dtype, chunks: tuple[int, ...]) -> Iterator[Any]:
             yield zarr.create_array(folder, shape=source.shape, dtype=dtype, chunks=chunks)
 
-        summary = _solve(source, scene, create, keywords | {"scheduler": scheduler})
+        summary = _solve(source, arrangement, create, keywords | {"scheduler": scheduler})
         return _result(zarr.open_array(folder, mode="r")[...], summary)
 
 
-def _solve(source: Any, scene: Scene, create: Any, keywords: dict[str, Any]) -> Any:
+def _solve(source: Any, arrangement: Arrangement, create: Any, keywords: dict[str, Any]) -> Any:
     from imgrecon.api.stores import deblur_to_store
 
-    return deblur_to_store(source, scene.psf, create, **keywords)
+    return deblur_to_store(source, arrangement.psf, create, **keywords)
 
 
 def _result(image: Any, summary: Any) -> Result:
@@ -63,12 +71,12 @@ class _Reordered:
     """A store that takes its blocks in the solver's order of axes."""
 
     array: Any
-    scene: Scene
+    arrangement: Arrangement
 
     @property
     def shape(self) -> tuple[int, ...]:
-        sizes = dict(zip(self.scene.stored, self.array.shape, strict=True))
-        return tuple(sizes.get(letter, 1) for letter in self.scene.solved)
+        sizes = dict(zip(self.arrangement.stored, self.array.shape, strict=True))
+        return tuple(sizes[letter] for letter in self.arrangement.solved)
 
     def __setitem__(self, region: tuple[slice, ...], block: NDArray) -> None:
-        self.array[self.scene.restack(region)] = self.scene.unarrange(block)
+        self.array[self.arrangement.restack(region)] = self.arrangement.unarrange(block)

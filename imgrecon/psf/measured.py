@@ -1,16 +1,30 @@
 """Repairs for measured PSFs."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from imgrecon.psf.arguments import PerAxis, per_axis, shape_reaching
+from imgrecon.psf.ground import above_ground, bright_part, find_ground
 from imgrecon.psf.models import offsets
-from imgrecon.psf.preparation import camera_offset, is_wrapped, normalised, profile
+from imgrecon.psf.preparation import is_wrapped, normalised, profile, real_array
+
+
+class Mended(NamedTuple):
+    """A mended PSF, and what was wrong with it."""
+
+    kernel: NDArray[np.float64]
+    camera_offset: float
+    """In the units that it came in."""
+    off_centre: tuple[int, ...]
+    """Where it lay, in pixels from the centre along each axis."""
 
 
 def mend(psf: ArrayLike) -> NDArray[np.float64]:
-    """Remove a camera offset, if there is one, and move the centroid to the centre.
+    """Remove what the camera added to a PSF, and move its centroid to the centre.
 
+    That is an offset, noise, warm columns, rows or planes, and light that lies apart from the PSF.
     The move is by whole pixels, so it blurs nothing. The array grows where it would otherwise
     lose light.
 
@@ -26,15 +40,25 @@ def mend(psf: ArrayLike) -> NDArray[np.float64]:
     >>> float(mend(raw)[3, 3])
     1.0
     """
+    return mend_and_report(psf).kernel
+
+
+def mend_and_report(psf: ArrayLike) -> Mended:
     kernel = normalised(psf)
-    if is_wrapped(kernel - kernel.min()):
+    unit = float(real_array("the PSF", psf).sum(dtype=np.float64))
+    wrapped = is_wrapped(kernel - kernel.min())
+    if wrapped:
         kernel = np.fft.fftshift(kernel)
-    level, noise = camera_offset(kernel)
-    if level:
-        kernel = _above_noise(kernel - level, noise)
-    for axis in range(kernel.ndim):
-        kernel = _recentred(kernel, axis)
-    return normalised(kernel)
+    core = kernel
+    if ground := find_ground(kernel):
+        kernel = above_ground(kernel, ground)
+        core = bright_part(kernel)
+    shifts = [_centroid(core, axis) for axis in range(kernel.ndim)]
+    off_centre = np.subtract(shifts, np.array(kernel.shape) // 2 * wrapped)
+    for axis, shift in enumerate(shifts):
+        kernel = _recentred(kernel, axis, shift)
+    level = ground.level * unit if ground else 0.0
+    return Mended(normalised(kernel), level, tuple(off_centre.tolist()))
 
 
 def resample(psf: ArrayLike, spacing: PerAxis, target_spacing: PerAxis) -> NDArray[np.float64]:
@@ -80,21 +104,17 @@ def _edges(side: int) -> NDArray:
     return np.arange(side + 1) - side // 2 - 0.5
 
 
-def _above_noise(kernel: NDArray, noise: float) -> NDArray:
-    """Zero the ground. Merely clipping its noise at 0 would leave a new offset."""
-    from scipy.ndimage import uniform_filter
-
-    local_noise = noise / np.sqrt(np.prod(np.minimum(kernel.shape, 3)))
-    is_lit = uniform_filter(kernel, 3) > 4 * local_noise
-    return np.where(is_lit | (kernel > 5 * noise), np.maximum(kernel, 0), 0)
-
-
-def _recentred(kernel: NDArray, axis: int) -> NDArray:
-    side = kernel.shape[axis]
-    weights, positions = profile(kernel, axis), offsets(side)
+def _centroid(kernel: NDArray, axis: int) -> int:
+    """In whole pixels from the centre."""
+    weights, positions = profile(kernel, axis), offsets(kernel.shape[axis])
     # A centroid halfway between two pixels, as in an even box, is as central as it can be.
     shift = round(round(float(weights @ positions / weights.sum()), 6))
-    shift = int(np.clip(shift, positions[0], positions[-1]))
+    return int(np.clip(shift, positions[0], positions[-1]))
+
+
+def _recentred(kernel: NDArray, axis: int, shift: int) -> NDArray:
+    side = kernel.shape[axis]
+    positions = offsets(side)
     if shift == 0:
         return kernel
     strength = profile(np.abs(kernel), axis)

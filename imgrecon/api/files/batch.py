@@ -13,7 +13,7 @@ class Cancelled(BaseException):
 
 
 class Batch:
-    """What the threads of one command share."""
+    """What the calls of `deblur_file` for many files share. Each gets it as its `workers`."""
 
     def __init__(self, cores: int, files: int) -> None:
         self.cores, self._share = cores, max(cores // max(files, 1), 1)

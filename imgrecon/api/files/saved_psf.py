@@ -1,4 +1,4 @@
-"""Saving a PSF so that --psf reads it back."""
+"""Saving a PSF so that `psf` reads it back."""
 
 from collections.abc import Sequence
 from pathlib import Path

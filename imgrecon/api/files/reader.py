@@ -1,0 +1,62 @@
+"""Reading an input with the user's corrections to what its file says."""
+
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from imgrecon import io
+from imgrecon.common.messages import keyword
+from imgrecon.io.axes import complete_axes
+from imgrecon.io.errors import PathLike
+from imgrecon.pipeline.axes import checked_axis
+from imgrecon.psf.arguments import listed
+
+Source = TypeVar("Source", io.Picture, io.Store)
+Spacing = tuple[float, ...] | None
+
+
+@dataclass(frozen=True)
+class Reader:
+    """The keywords of `deblur_file` that say how to read. It documents them."""
+
+    axes: str | None = None
+    channel_axis: int | None = None
+    max_pixels: int | None = io.MAX_PIXELS
+
+    def read(self, path: PathLike) -> io.Picture:
+        return self._with_channels(io.read(path, axes=self.axes, max_pixels=self.max_pixels))
+
+    def open_store(self, path: PathLike) -> io.Store:
+        return self._with_channels(io.open_store(path, axes=self.axes))
+
+    def _with_channels(self, source: Source) -> Source:
+        """Follow `channel_axis`, where the file's own names for its axes leave room."""
+        if self.channel_axis is None:
+            return source
+        axis = checked_axis(self.channel_axis, len(source.axes))
+        if source.axes[axis] in "SC":
+            return source
+        if len(source.axes) < 3 or not source.metadata.axes_guessed:
+            raise ValueError(
+                keyword("channel_axis", axis)
+                + f" is {source.axes[axis]} of its axes {source.axes}; rename them with "
+                + keyword("axes")
+                + ", using C for the channels"
+            )
+        others = complete_axes("YX".rjust(len(source.axes) - 1, "?"))
+        return replace(source, axes=others[:axis] + "C" + others[axis:])
+
+
+def check_srgb(source: io.Picture | io.Store) -> None:
+    if source.metadata.colour == "CMYK":
+        raise ValueError(keyword("linear", True) + " is for sRGB, and this is CMYK; leave it out")
+
+
+def stated_spacing(source: io.Picture | io.Store, given: Any) -> Spacing:
+    """The voxel size along (Z,) Y, X: the `given` one, or else the file's."""
+    if given is not None:
+        sizes = tuple(listed(given))
+        return sizes * len(source.spatial_axes) if len(sizes) == 1 else sizes
+    for letters in ("ZYX", "YX"):
+        if set(letters) <= set(source.voxel_size):
+            return tuple(source.voxel_size[letter] for letter in letters)
+    return None
