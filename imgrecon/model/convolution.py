@@ -20,10 +20,10 @@ class Convolution:
 
     def __init__(self, psf: NDArray, frame: Shape, grid: Shape, edge: str) -> None:
         self._psf, self._frame, self._grid, self._edge = psf, frame, grid, edge
-        self._factors = [_factors(kernel) for kernel in psf]
+        self._factors = [separable_factors(kernel) for kernel in psf]
         self._before = [side - 1 - side // 2 for side in psf.shape[1:]]
         sizes = zip(frame, grid, psf.shape[1:], self._before, strict=True)
-        self._sources = [_folded(np.arange(n + k - 1) - shift, g, edge) for n, g, k, shift in sizes]
+        self._sources = [folded(np.arange(n + k - 1) - shift, g, edge) for n, g, k, shift in sizes]
 
     def __call__(self, x: NDArray) -> NDArray:
         for axis, sources in enumerate(self._sources, 1):
@@ -63,17 +63,21 @@ class Convolution:
         return np.stack(planes)
 
 
-def _factors(kernel: NDArray) -> list[NDArray]:
-    """One factor for each axis if the kernel is separable, as a Gaussian is; else the kernel."""
+def separable_factors(kernel: NDArray, slack: float = 1e-13) -> list[NDArray]:
+    """One factor for each axis if the kernel is separable, as a Gaussian is; else the kernel.
+
+    Their product may differ from the kernel by the share `slack` of its mass.
+    """
     total = kernel.sum()
     profiles = [kernel.sum(others, keepdims=True) for others in ((1, 2), (0, 2), (0, 1))]
     factors = [profiles[0] / total, profiles[1] / total, profiles[2]]
-    if np.abs(reduce(np.multiply, factors) - kernel).max() > 1e-13 * np.abs(kernel).max():
+    if np.abs(reduce(np.multiply, factors) - kernel).sum() > slack * np.abs(kernel).sum():
         return [kernel]
     return [factor for factor in factors[:2] if factor.size > 1] + factors[2:]
 
 
-def _folded(places: NDArray, length: int, edge: str) -> NDArray:
+def folded(places: NDArray, length: int, edge: str) -> NDArray:
+    """The pixel that each place repeats, where the scene goes on by `edge`."""
     if edge == "wrap":
         return places % length
     if edge == "nearest":

@@ -9,14 +9,16 @@ from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.units import Units
 from imgrecon.solvers.base import Solver
 from imgrecon.solvers.history import Record
+from imgrecon_kernels.distance import squared_distance
 
 
 class Recorder:
     """`pixels` and `truth` are the tile's core, in the image's units."""
 
     def __init__(self, plan: Plan, units: Units, pixels: NDArray, truth: NDArray | None) -> None:
-        self._plan, self._units, self._truth = plan, units, truth
+        self._plan, self._units = plan, units
         self.records: list[Record] = []
+        self._error = None if truth is None else _SquaredError(plan, units, truth)
         self._error_before = 0.0
         if truth is not None:
             # A pixel that is not finite counts as black in the input's error.
@@ -25,9 +27,7 @@ class Recorder:
 
     def record(self, solver: Solver) -> None:
         x, core, conversion = solver.solution(), solver.settings.core, self._plan.conversion
-        error = 0.0
-        if self._truth is not None:
-            error = float(np.square(conversion.unrounded(x[core], self._units) - self._truth).sum())
+        error = 0.0 if self._error is None else self._error(x[core])
 
         # An untiled objective includes the prior on the margin.
         terms = solver.terms(x, core if self._plan.tiled else (slice(None),) * 4)
@@ -45,3 +45,25 @@ class Recorder:
                 beta=1 / solver.weight if solver.weight else math.inf,
             )
         )
+
+
+class _SquaredError:
+    """‖image − truth‖² in the image's units, for a solution in the solver's."""
+
+    def __init__(self, plan: Plan, units: Units, truth: NDArray) -> None:
+        self._conversion, self._units, self._truth = plan.conversion, units, truth
+        # Except through linear light, the way back is a scaling and a clip. The truth then goes
+        # to the solver's units once, and each step takes a single pass.
+        self._is_scaling = not plan.options.linear
+        if self._is_scaling:
+            limits = self._conversion.unrounded(np.array([-math.inf, math.inf]), units)
+            self._low, self._high = ((limits - units.offset) / units.scale).tolist()
+            scaled = np.subtract(truth, units.offset, dtype=float) / units.scale
+            self._truth = np.ascontiguousarray(scaled, self._conversion.precision)
+
+    def __call__(self, x: NDArray) -> float:
+        if not self._is_scaling:
+            return float(np.square(self._conversion.unrounded(x, self._units) - self._truth).sum())
+        if x.dtype != self._truth.dtype or x.strides[-1] != x.itemsize:
+            x = np.ascontiguousarray(x, self._truth.dtype)
+        return self._units.scale**2 * squared_distance(x, self._low, self._high, self._truth)

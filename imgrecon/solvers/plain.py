@@ -13,9 +13,13 @@ from imgrecon.model.priors import Prior, TotalVariation
 from imgrecon.model.problem import Problem
 from imgrecon.solvers.base import Schedule, Settings, Solver
 from imgrecon.solvers.fill import fill_grid
-from imgrecon_kernels.gradient import project
+from imgrecon.solvers.history import Region, Terms
+from imgrecon.solvers.padded_rows import PaddedRows
+from imgrecon.solvers.row_misfit import row_misfit
+from imgrecon_kernels.plain import Step, correct, predict
 
 _SHARE_OF_LONGEST_STEP = 0.9
+_SHARE_OF_ROUNDING = 1 / 16  # adding this much and taking it off again changes no ordinary pixel
 
 
 class PlainSolver(Solver):
@@ -27,14 +31,28 @@ class PlainSolver(Solver):
 
     def __init__(self, problem: Problem, settings: Settings, pool: ThreadPool) -> None:
         super().__init__(problem, settings, pool)
-        self._blur = problem.convolution()
-        self._blur_norm_squared = self._blur.norm_squared()
+        self._blur_norm_squared = problem.convolution().norm_squared()
         self._gradient_norm = 2 * math.hypot(*problem.active_scales)
-        self._x = self._p = np.empty((len(problem.data), *problem.grid), problem.data.dtype)
-        fill_grid(problem, self._x)
-        self._y = np.zeros_like(problem.gradient(self._x))
+        self._layout = layout = PaddedRows(problem)
+        self._grid, self._misfit = layout.grid(), row_misfit(problem, layout)
+
+        start, axes = np.empty(layout.shape, layout.dtype), len(problem.active_scales)
+        fill_grid(problem, start)
+        self._x, self._y = layout.scene(start), layout.zeros(axes)
+        self._trial = layout.scene(start), layout.zeros(axes)
+        self._spare, self._solution = layout.zeros(), layout.view(self._trial[0])
+
         ceilings = problem.ceilings()
-        self._high = problem.box.high if ceilings is None else ceilings
+        self._low, self._high = float(problem.box.low), layout.lines(1)
+        self._high[:] = problem.box.high
+        if ceilings is not None:
+            self._high = layout.holding(ceilings, problem.box.high)
+        rounding = float(np.finfo(layout.dtype).eps) * min(problem.contrast, 1.0)
+        self._negligible = _SHARE_OF_ROUNDING * rounding
+
+        self._region: Region | None = None
+        self._counted = layout.marks(layout.shape, None)
+        self._misfit_squared = self._tv = math.nan
 
     @staticmethod
     def check(prior: Prior, data_term: type[DataTerm]) -> None:
@@ -54,28 +72,31 @@ class PlainSolver(Solver):
         return self.scheduled_point(_default_schedule(), k)
 
     def step(self, alpha: float, epsilon: float) -> float:
-        x, y, beta = self._x, self._y, 1 / alpha
+        """(p, q) = Π(z − λVz) and z⁺ = (p, q) + λ(Vz − V(p, q)), for z = (x, y)."""
+        beta, misfit = 1 / alpha, self._misfit
         lipschitz = self._gradient_norm + epsilon + beta * self._blur_norm_squared
-        step = _SHARE_OF_LONGEST_STEP / lipschitz
+        step = Step(_SHARE_OF_LONGEST_STEP / lipschitz, epsilon, beta)
+        operator = self._grid, step, misfit.last_stencil, misfit.partial
+        state = (self._x, self._y), self._trial, self._spare
 
-        vx, vy = self._forward(x, y, epsilon, beta)
-        p = np.clip(x - step * vx, self.problem.box.low, self._high)
-        q = project((y - step * vy).reshape(-1, *x.shape[1:])).reshape(y.shape)
-        vp, vq = self._forward(p, q, epsilon, beta)
-        self._x, self._y, self._p = p + step * (vx - vp), q + step * (vy - vq), p
-        return math.sqrt(np.square(self._x - x).mean()) / self.problem.contrast
+        misfit.evaluate(self._x)
+        predict(*operator, *state, self._low, self._high)
+        self._misfit_squared = misfit.evaluate(self._trial[0])
+        moved, self._tv = correct(*operator, *state, self._negligible, *self._counted)
+        self._x, self._spare = self._spare, self._x
+        return math.sqrt(moved / self._solution.size) / self.problem.contrast
 
     def solution(self) -> NDArray:
-        return self._p
+        """A view, which the next step overwrites."""
+        return self._solution
 
-    def _forward(
-        self, x: NDArray, y: NDArray, epsilon: float, beta: float
-    ) -> tuple[NDArray, NDArray]:
-        """V(x, y) = (Lᵀy + εx + βKᵀ(Kx − b), εy − Lx)."""
-        problem = self.problem
-        penalty = self._blur.adjoint(problem.misfit(self._blur(x)))
-        primal = epsilon * x + beta * penalty - problem.divergence(y)
-        return primal, epsilon * y - problem.gradient(x)
+    def terms(self, x: NDArray, region: Region) -> Terms:
+        """A step evaluates Kp − b and Lp anyway. Once a region is asked for, it sums them there."""
+        if region == self._region:
+            return Terms(self._misfit_squared / 2, self._misfit_squared, self._tv, self._tv)
+        self._region, self._counted = region, self._layout.marks(self._layout.shape, region)
+        self._misfit.count(region)
+        return super().terms(x, region)
 
 
 @cache

@@ -161,6 +161,20 @@ def sqrt(typing: Any, vector: Any) -> Any:
     return vector(vector), generate
 
 
+@intrinsic
+def total(typing: Any, vector: Any) -> Any:
+    """The sum of the lanes, by halves."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sums, half = values[0], LANES // 2
+        while half:
+            others = [lane ^ half for lane in range(LANES)]
+            sums, half = builder.fadd(sums, _shuffle(builder, sums, sums, others)), half // 2
+        return builder.extract_element(sums, _INDEX(0))
+
+    return vector.dtype(vector), generate
+
+
 def _define(operation: Callable[..., Any], instruction: str) -> None:
     """Give an operator its lane-by-lane meaning, between vectors or a vector and a number."""
 
