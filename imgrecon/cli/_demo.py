@@ -61,7 +61,7 @@ def run(arguments: Namespace, console: Console) -> int:
             figures |= {"seconds": seconds, "isnr": last, "start_isnr": first, "plot": str(plot)}
             console.result(
                 record | figures,
-                f"{method}: ISNR {first:.2f} dB at the start and {last:.2f} dB after "
+                f"{method}: ISNR {first:z.2f} dB at the start and {last:.2f} dB after "
                 f"{result.iterations} steps, {ending}, in {output}",
             )
         draw_curves(plot, curves)

@@ -15,7 +15,7 @@ PSFs (sizes in pixels, angles in degrees anticlockwise):
   gaussian:sigma=2            soft blur; sigma=2x1x1 is 3-D
   box:size=9                  a uniform average
   widefield:na=1.4,wavelength=0.52   a microscope; also confocal and airy
-  FILE                        a picture or stack, .npy, .mat or a text table"""
+  FILE                        a picture or stack, .npy, .mat or a text table; a grid's .npz"""
 _ESTIMATED = """\
   disk:auto, motion:auto, gaussian:auto   fit the numbers to the image
   blind:size=31               camera shake of any shape, up to that size"""
@@ -48,6 +48,7 @@ examples:
   imgrecon psf estimate shaken.jpg -o psf.npy --plot psf.png
   imgrecon psf estimate soft.jpg --psf disk:auto
   imgrecon psf beads beads.tif -o psf.tif
+  imgrecon psf beads stars.fits --grid 3x3 -o grid.npz
   imgrecon psf mend measured.tif -o psf.tif
   imgrecon psf inspect psf.tif --plot psf.png"""
 _BOUNDARIES = "{unknown,reflect,periodic}"
@@ -240,7 +241,7 @@ def _psf(commands: Any) -> None:
         own = _command(actions, name, summary, **settings)
         add = own.add_argument
         add("source", metavar=source)
-        add("-o", "--output", metavar="OUT", help="save as .npy, .tif, .png, .csv or .txt")
+        add("-o", "--output", metavar="OUT", help="save as .npy, .tif, .fits, .png, .csv and more")
         add("--plot", metavar="FILE", help="draw the PSF")
         _reporting(own)
         return own
@@ -262,6 +263,12 @@ def _psf(commands: Any) -> None:
         default=0.2,
         metavar="T",
         help="leave out spots under this share of the brightest (default: 0.2)",
+    )
+    beads.add_argument(
+        "--grid",
+        type=_values.per_axis(int),
+        metavar="ROWSxCOLUMNS",
+        help="measure a blur that varies over a 2-D field, as in 3x3; save it as .npz",
     )
     _reading(beads)
     _spacing(action("mend", "remove a measured PSF's camera offset, and recentre it", "FILE"))

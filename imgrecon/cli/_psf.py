@@ -1,13 +1,12 @@
 """``imgrecon psf``: make, estimate, average, mend or inspect a PSF; then save and draw it."""
 
-import math
 from argparse import Namespace
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from imgrecon import io
 from imgrecon.api.files.arrangement import Arrangement
@@ -19,23 +18,23 @@ from imgrecon.api.files.white import Stretch
 from imgrecon.cli._console import Console
 from imgrecon.cli._errors import DONE, UsageError, usage
 from imgrecon.cli._inputs import psf_source, reader
+from imgrecon.cli._psf_figures import describe, kernels_of, summary
 from imgrecon.cli._tasks import check_apart
 from imgrecon.io.atomic import check_writable
 from imgrecon.io.axes import SPATIAL, order_like
 from imgrecon.io.errors import about
 from imgrecon.pipeline.options import Options
-from imgrecon.psf import from_beads
-from imgrecon.psf.arguments import by, listed
+from imgrecon.psf import Grid, from_beads, grid_file
+from imgrecon.psf.arguments import listed
 from imgrecon.psf.loading import Loaded, stacked
 from imgrecon.psf.measured import mend_and_report
-from imgrecon.psf.models import offsets
-from imgrecon.psf.preparation import prepare, profile
+from imgrecon.psf.preparation import prepare
 from imgrecon.psf.spec import is_spec
 
 
 @dataclass(frozen=True)
 class _Found:
-    psf: Loaded
+    psf: Loaded | Grid
     spacing: Spacing
     more: dict[str, Any] = field(default_factory=dict)
     """Fields of the record that only this action has."""
@@ -49,6 +48,8 @@ def run(arguments: Namespace, console: Console) -> int:
             check_psf_suffix(output)
         if plot:
             check_plot_suffix(plot)
+    if getattr(arguments, "grid", None) and output and output.suffix.lower() != grid_file.SUFFIX:
+        raise UsageError(f"{output}: a grid of PSFs is saved as {grid_file.SUFFIX}")
     if arguments.action == "mend" and not output:
         raise UsageError("mend never changes its input; name the new file with -o")
     check_apart([None if is_spec(arguments.source) else arguments.source], [output, plot])
@@ -60,17 +61,16 @@ def run(arguments: Namespace, console: Console) -> int:
     find = {"estimate": _estimate, "beads": _average}.get(arguments.action, _load)
     with console.about(arguments.source):
         found = find(arguments)
-        planes = _planes(found.psf)
-        for plane in planes:
-            prepare(plane)  # for its notices
+        for kernel in kernels_of(found.psf):
+            prepare(kernel)  # for its notices
     if output:
         save_psf(output, found.psf, found.spacing)
     if plot:
         draw_psf(plot, found.psf, found.spacing)
 
-    record = {"input": arguments.source, "output": arguments.output} | _describe(planes)
+    record = {"input": arguments.source, "output": arguments.output} | describe(found.psf)
     record |= {"spacing": found.spacing} | found.more
-    console.result(record, _summary(record))
+    console.result(record, summary(record))
     return DONE
 
 
@@ -83,6 +83,8 @@ def _load(arguments: Namespace) -> _Found:
     given = None if arguments.spacing is None else tuple(listed(arguments.spacing))
     with usage():  # the file has been read, so only a missing voxel size can be wrong
         loaded = psf.kernels(given)
+    if isinstance(loaded, Grid):
+        return _Found(loaded, None)
     spacing = psf.own_spacing or given
     flaws = {}
     if psf.files:
@@ -139,42 +141,12 @@ def _average(arguments: Namespace) -> _Found:
             raise ValueError(f"its axes {picture.axes} hold frames; give one, or use --axes ZYX")
         space = [sizes[a] for a in axes if a in "YX" or (a == "Z" and sizes[a] > 1)]
         stacks = picture.image.transpose(order).reshape(-1, *space)
-        kernels = [from_beads(s, arguments.size, threshold=arguments.threshold) for s in stacks]
+        measure: Any = partial(from_beads, size=arguments.size, threshold=arguments.threshold)
+        if arguments.grid is not None:
+            # All channels share a grid, so theirs are averaged.
+            grids = stacked([measure(stack, grid=arguments.grid).kernels for stack in stacks])
+            return _Found(Grid(grids.mean(axis=-1)), None)
+        kernels = [measure(stack) for stack in stacks]
     psf = Loaded(stacked(kernels), True) if len(kernels) > 1 else Loaded(kernels[0], False)
     spacing = stated_spacing(picture, arguments.spacing)
     return _Found(psf, spacing and spacing[-len(space) :])
-
-
-def _planes(psf: Loaded) -> NDArray:
-    return np.moveaxis(psf.array, -1, 0) if psf.has_channels else psf.array[None]
-
-
-def _describe(planes: NDArray) -> dict[str, Any]:
-    """Of the channels' mean, in pixels along (Z,) Y, X."""
-    kernel = planes.mean(axis=0)
-    centroid, deviation = [], []
-    for axis, side in enumerate(kernel.shape):
-        light, positions = profile(kernel, axis), offsets(side)
-        middle = float(light @ positions)
-        centroid.append(round(middle, 4) + 0.0)
-        deviation.append(round(math.sqrt(max(light @ np.square(positions - middle), 0)), 4))
-    shape = {"shape": kernel.shape, "channels": len(planes)}
-    return shape | {"deviation": deviation, "centroid": centroid}
-
-
-def _summary(record: dict[str, Any]) -> str:
-    parts = [f"fitted {name} {value:.3g}" for name, value in record.get("fitted", {}).items()]
-    parts.append(f"{by(record['shape'])} pixels")
-    if record["channels"] > 1:
-        parts.append(f"{record['channels']} channels")
-    if record["spacing"]:
-        parts.append(f"voxel size {by(record['spacing'])}")
-    parts.append(f"standard deviation {by([round(d, 2) for d in record['deviation']])}")
-    parts.append(f"{math.hypot(*record['centroid']):.1f} off centre")
-    target = f" -> {record['output']}" if record["output"] else ""
-    before = "".join(
-        f"; it lay {', '.join(map(str, flaws['off_centre']))} pixels from the centre, "
-        f"on a camera offset of {flaws['camera_offset']:.4g}"
-        for flaws in record.get("mended", ())
-    )
-    return f"{record['input']}{target}: {', '.join(parts)}{before}"

@@ -15,6 +15,7 @@ from imgrecon.io.errors import FileError, local_path
 from imgrecon.io.reading import READABLE_SUFFIXES
 from imgrecon.io.stores import is_store
 from imgrecon.io.writing import WRITABLE_SUFFIXES
+from imgrecon.psf.grid_file import holds_grid
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ def plan(arguments: Namespace, psf_files: Sequence[Path]) -> list[Task]:
         if many and arguments.truth and not _is_folder(Path(arguments.truth)):
             raise UsageError("with many inputs, --truth is a folder of pictures named like them")
         truths, masks = _Companions(arguments.truth), _Companions(arguments.mask)
+        psf_ending = ".psf.npz" if any(map(holds_grid, psf_files)) else ".psf.npy"
         within = _subfolders([path for path in inputs if inputs[path] is None], suffix)
 
         def task_for(path: Path, problem: str | None) -> Task:
@@ -61,7 +63,7 @@ def plan(arguments: Namespace, psf_files: Sequence[Path]) -> list[Task]:
                 truths.of(name),
                 masks.of(name),
                 plots.of(name, ".plot.png"),
-                psfs.of(name, ".psf.npy"),
+                psfs.of(name, psf_ending),
                 problem,
             )
 

@@ -4,8 +4,8 @@ Every function returns a float64 array of sum 1 whose centre is at index ``size 
 Axes are in array order, (Z,) Y, X. Physical lengths are in micrometres.
 """
 
-from imgrecon.psf._beads import from_beads
 from imgrecon.psf._optics import airy, confocal, widefield
+from imgrecon.psf.beads import from_beads
 from imgrecon.psf.grid import Grid
 from imgrecon.psf.loading import load
 from imgrecon.psf.measured import mend, resample

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from imgrecon.common.notices import notify
 from imgrecon.psf import _optics, models
 from imgrecon.psf.arguments import PerAxis, by, listed, per_axis
+from imgrecon.psf.grid import Grid
+from imgrecon.psf.grid_file import holds_grid, read_grid
 from imgrecon.psf.measured import mend, resample
 from imgrecon.psf.preparation import normalised, window
 from imgrecon.psf.spec import OPTICAL_AXES, Spec, is_spec, parse
@@ -35,7 +37,7 @@ class Loaded(NamedTuple):
     has_channels: bool
 
 
-def load(source: Name | Sequence[Name], spacing: PerAxis | None = None) -> NDArray[np.float64]:
+def load(source: Name | Sequence[Name], spacing: PerAxis | None = None) -> Any:
     """The PSF that a text describes or a file holds.
 
     Parameters
@@ -49,7 +51,7 @@ def load(source: Name | Sequence[Name], spacing: PerAxis | None = None) -> NDArr
 
     Returns
     -------
-    array
+    array or Grid
         Of sum 1. A list or a colour file gives a kernel of sum 1 for each index of the last axis.
 
     Examples
@@ -57,7 +59,8 @@ def load(source: Name | Sequence[Name], spacing: PerAxis | None = None) -> NDArr
     >>> load("gaussian:sigma=4,size=9").shape
     (9, 9)
     """
-    return load_with_channels(source, spacing).array
+    loaded = load_with_channels(source, spacing)
+    return loaded if isinstance(loaded, Grid) else loaded.array
 
 
 def is_named(psf: object) -> bool:
@@ -68,7 +71,7 @@ def is_named(psf: object) -> bool:
 
 def load_with_channels(
     source: Name | Sequence[Name], spacing: PerAxis | None = None, *, mended: bool = False
-) -> Loaded:
+) -> Loaded | Grid:
     """`load`, also saying whether there are channels. `mended` mends a file before resampling.
 
     The notices about offset and centre are left to `prepare`.
@@ -78,6 +81,10 @@ def load_with_channels(
             f"the PSF must be a text, a path or a list of them, not {type(source).__name__}"
         )
     names = [source] if isinstance(source, Name) else source
+    if grids := [name for name in names if not is_spec(name) and holds_grid(name)]:
+        if len(names) > 1:
+            raise ValueError(f"{os.fspath(grids[0])}: a grid serves all channels; give it alone")
+        return mended_grid(read_grid(grids[0])) if mended else read_grid(grids[0])
     each = [
         Loaded(build(parse(str(name)), spacing), False)
         if is_spec(name)
@@ -85,6 +92,10 @@ def load_with_channels(
         for name in names
     ]
     return each[0] if len(each) == 1 else _one_for_each_channel(each, names)
+
+
+def mended_grid(grid: Grid) -> Grid:
+    return Grid([[mend(kernel) for kernel in row] for row in grid.kernels])
 
 
 def _one_for_each_channel(each: list[Loaded], names: Sequence[Name]) -> Loaded:

@@ -19,7 +19,7 @@ from imgrecon.api.files.batch import Batch
 from imgrecon.api.files.masks import given_mask, visible_part
 from imgrecon.api.files.psf_source import PsfSource
 from imgrecon.api.files.reader import Reader, check_srgb
-from imgrecon.api.files.saved_psf import check_psf_suffix, psf_picture, save_psf
+from imgrecon.api.files.saved_psf import check_psf_fits, check_psf_suffix, save_psf
 from imgrecon.api.files.white import Stretch
 from imgrecon.api.result import Result
 from imgrecon.common.units import full_scale
@@ -160,9 +160,9 @@ class FileJob:
         if self.keywords.get("linear"):
             check_srgb(source)
         arrangement = Arrangement.of(source, self.psf, self.spacing)
-        if self.saved_psf and isinstance(arrangement.psf, Loaded):
-            to_save = psf_picture(self.saved_psf, arrangement.psf, arrangement.spacing)
-            check_output(self.saved_psf, to_save)
+        if self.saved_psf:
+            psf = Loaded(np.ones((1, 1)), False) if self.psf.estimated else arrangement.psf
+            check_psf_fits(self.saved_psf, psf, arrangement.spacing)
         return arrangement
 
     def _truth_for(self, picture: io.Picture) -> NDArray | None:
@@ -185,8 +185,9 @@ class FileJob:
         after: Any,
         result: Result,
     ) -> None:
-        estimate = None if result.psf is None else Loaded(result.psf, False)
-        psf = estimate if self.psf.estimated else arrangement.psf
+        psf = arrangement.psf
+        if self.psf.estimated:
+            psf = None if result.psf is None else Loaded(np.asarray(result.psf), False)
         if self.saved_psf and psf is not None:
             save_psf(self.saved_psf, psf, arrangement.spacing)
         if self.plot:

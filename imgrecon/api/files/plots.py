@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from imgrecon.io.atomic import CheckedFile, replacing
 from imgrecon.io.errors import FileError
+from imgrecon.psf.grid import Grid
 from imgrecon.psf.loading import Loaded
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".webp")
@@ -62,7 +63,7 @@ def view(array: Any, axes: str, space: str, inks: float | None = None) -> View:
 def draw_comparison(
     path: Path,
     views: Sequence[View],
-    psf: Loaded | None,
+    psf: Loaded | Grid | None,
     spacing: Sequence[float] | None,
     weight: float,
     isnr: NDArray | None = None,
@@ -100,9 +101,9 @@ def grey_scales(before: View, after: View) -> list[tuple[float, float]]:
     return list(zip(lows, highs, strict=True))
 
 
-def draw_psf(path: Path, psf: Loaded, spacing: Sequence[float] | None) -> None:
+def draw_psf(path: Path, psf: Loaded | Grid, spacing: Sequence[float] | None) -> None:
     with _DRAWING:
-        columns = psf.array.ndim - psf.has_channels - 1
+        columns = 1 if isinstance(psf, Grid) else psf.array.ndim - psf.has_channels - 1
         figure = _figure(columns, 1)
         _show_psf(figure.subplots(1, columns, squeeze=False)[0], psf, spacing)
         _save(figure, path)
@@ -155,7 +156,10 @@ def _show_picture(
         panel.set_axis_off()
 
 
-def _show_psf(panels: Sequence[Any], psf: Loaded, spacing: Sequence[float] | None) -> None:
+def _show_psf(panels: Sequence[Any], psf: Loaded | Grid, spacing: Sequence[float] | None) -> None:
+    if isinstance(psf, Grid):
+        _show_grid(panels[0], psf)
+        return
     kernel = psf.array if psf.has_channels else psf.array[..., None]
     shape = kernel.shape[:-1]
     kernel = _grey_or_colour(kernel.reshape(-1, *kernel.shape[-3:]))
@@ -177,6 +181,19 @@ def _show_psf(panels: Sequence[Any], psf: Loaded, spacing: Sequence[float] | Non
         panel.locator_params(integer=True, min_n_ticks=1)
 
 
+def _show_grid(panel: Any, grid: Grid) -> None:
+    """The kernels side by side, each scaled to its own peak."""
+    rows, columns, height, width = grid.kernels.shape
+    scaled = np.clip(grid.kernels / grid.kernels.max(axis=(2, 3), keepdims=True), 0, 1)
+    mosaic = np.sqrt(scaled).transpose(0, 2, 1, 3).reshape(rows * height, columns * width)
+    extent = (-0.5, columns - 0.5, rows - 0.5, -0.5)
+    panel.imshow(
+        mosaic, cmap="magma", extent=extent, aspect=height / width, interpolation="nearest"
+    )
+    panel.set(title=f"PSFs of {height} × {width}", xlabel="column", ylabel="row")
+    panel.locator_params(integer=True, min_n_ticks=1)
+
+
 def _along_z(pixels: NDArray) -> str:
     return "\nMaximum along Z" if len(pixels) > 1 else ""
 
@@ -192,7 +209,7 @@ def _show_curves(panel: Any, curves: Sequence[Curve]) -> None:
         if start is None:
             panel.plot(np.arange(1, len(isnr) + 1), isnr, "o-", markevery=[-1], label=label)
         else:
-            label += f", from {start:.2f}"
+            label += f", from {start:z.2f}"
             panel.plot([start, *isnr], "o-", markevery=[0, -1], label=label)
     if max(len(curve.isnr) for curve in curves) > 100:
         panel.set_xscale("symlog", linthresh=1, linscale=0.4)  # logarithmic, with room for 0

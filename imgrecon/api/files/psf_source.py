@@ -9,14 +9,15 @@ import numpy as np
 
 from imgrecon import io
 from imgrecon.api.files.reader import Spacing
-from imgrecon.psf.loading import Loaded, is_named, load_with_channels, stacked
+from imgrecon.psf.grid import Grid
+from imgrecon.psf.loading import Loaded, is_named, load_with_channels, mended_grid, stacked
 from imgrecon.psf.measured import mend
 from imgrecon.psf.preparation import normalised, real_array
 from imgrecon.psf.spec import is_spec, parse
 
 
 class PsfSource:
-    """An array, a text, a file, or a text or file for each channel.
+    """An array, a grid, a text, a file, or a text or file for each channel.
 
     What is wrong with it whatever the image is refused at once. The kernels are built once for
     each voxel size, so a batch shares one source.
@@ -31,7 +32,7 @@ class PsfSource:
         self.files = [Path(name) for name in names if not is_spec(name)]
         self.specs = [parse(str(name)) for name in names if is_spec(name)]
         self.estimated = len(names) == 1 and any(spec.estimated for spec in self.specs)
-        self._built: dict[Spacing, Loaded] = {}
+        self._built: dict[Spacing, Loaded | Grid] = {}
         self._lock = threading.Lock()
 
     def check(self) -> None:
@@ -45,7 +46,11 @@ class PsfSource:
         stated = (spec.parameters["spacing"] for spec in self.specs if "spacing" in spec.parameters)
         return next(stated, None)
 
-    def kernels(self, spacing: Spacing, image: io.Picture | io.Store | None = None) -> Loaded:
+    def kernels(
+        self, spacing: Spacing, image: io.Picture | io.Store | None = None
+    ) -> Loaded | Grid:
+        if isinstance(self.given, Grid):
+            return mended_grid(self.given) if self.mended else self.given
         if not is_named(self.given):
             return self._from_array(image)
         with self._lock:

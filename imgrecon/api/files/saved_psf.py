@@ -9,17 +9,44 @@ from imgrecon import io
 from imgrecon.common.units import saturate
 from imgrecon.io.axes import SPATIAL
 from imgrecon.io.errors import FileError
+from imgrecon.io.writing import check_output
+from imgrecon.psf import grid_file
+from imgrecon.psf.grid import Grid
 from imgrecon.psf.loading import Loaded
 
-_SUFFIXES = (".npy", ".tif", ".tiff", ".png", ".csv", ".txt")
+_SUFFIXES = (".npy", ".tif", ".tiff", ".png", ".csv", ".txt", ".fits", ".mrc", grid_file.SUFFIX)
 
 
 def check_psf_suffix(path: Path) -> None:
     if path.suffix.lower() not in _SUFFIXES:
-        raise FileError.about(path, "a PSF is saved as .npy, .tif, .png, .csv or .txt; use one")
+        raise FileError.about(
+            path,
+            "a PSF is saved as .npy, .tif, .fits, .mrc, .png, .csv or .txt, and a grid as .npz",
+        )
 
 
-def psf_picture(path: Path, psf: Loaded, spacing: Sequence[float] | None) -> io.Picture:
+def check_psf_fits(path: Path, psf: Loaded | Grid, spacing: Sequence[float] | None) -> None:
+    """Refuse now what `save_psf` would refuse."""
+    if isinstance(psf, Grid) != (path.suffix.lower() == grid_file.SUFFIX):
+        wanted = (
+            "a grid of PSFs is saved as .npz"
+            if isinstance(psf, Grid)
+            else ".npz is for a grid; use .npy"
+        )
+        raise FileError.about(path, wanted)
+    if isinstance(psf, Loaded):
+        check_output(path, _as_picture(path, psf, spacing))
+
+
+def save_psf(path: Path, psf: Loaded | Grid, spacing: Sequence[float] | None) -> None:
+    check_psf_fits(path, psf, spacing)
+    if isinstance(psf, Grid):
+        grid_file.write_grid(path, psf)
+    else:
+        io.write(path, _as_picture(path, psf, spacing))
+
+
+def _as_picture(path: Path, psf: Loaded, spacing: Sequence[float] | None) -> io.Picture:
     """The PSF as the format of `path` keeps it best."""
     array, suffix = psf.array, path.suffix.lower()
     space = SPATIAL[psf.has_channels - array.ndim :]
@@ -27,11 +54,7 @@ def psf_picture(path: Path, psf: Loaded, spacing: Sequence[float] | None) -> io.
     if suffix == ".png":
         pixels = saturate(array * (65535 / array.max()), np.uint16)
         return io.Picture(pixels, axes.replace("C", "S"))
-    if suffix in (".tif", ".tiff"):
+    if suffix in (".tif", ".tiff", ".mrc"):
         voxel_size = dict(zip(space[::-1], (spacing or ())[::-1], strict=False))
         return io.Picture(array.astype(np.float32), axes, voxel_size=voxel_size)
     return io.Picture(array, axes, metadata=io.Metadata(axes_guessed=True))
-
-
-def save_psf(path: Path, psf: Loaded, spacing: Sequence[float] | None) -> None:
-    io.write(path, psf_picture(path, psf, spacing))

@@ -1,0 +1,152 @@
+"""A PSF averaged from a picture of beads, or a grid of PSFs fitted to them."""
+
+from itertools import pairwise, product
+from typing import overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from imgrecon.common import checks
+from imgrecon.common.messages import keyword
+from imgrecon.common.notices import notify
+from imgrecon.psf.arguments import PerAxis, by, given_shape, listed
+from imgrecon.psf.grid import Grid, blend_weights
+from imgrecon.psf.ground import above_ground, find_ground
+from imgrecon.psf.preparation import normalised, real_array, window
+from imgrecon.psf.spots import Spots, aligned, find_spots, typical_widths, usable_spots
+
+_REACH = 2  # of the default window, in full widths at half maximum
+_LEAST_CELL = 16  # pixels; a smaller cell has no room for a bead and its ground
+# How hard neighbouring kernels pull on each other, in beads. Any small value fills the empty cells.
+_SMOOTHING = 0.01
+
+
+@overload
+def from_beads(
+    stack: ArrayLike, size: PerAxis | None = None, *, threshold: float = 0.2, grid: None = None
+) -> NDArray[np.float64]: ...
+@overload
+def from_beads(
+    stack: ArrayLike, size: PerAxis | None = None, *, threshold: float = 0.2, grid: PerAxis
+) -> Grid: ...
+def from_beads(
+    stack: ArrayLike,
+    size: PerAxis | None = None,
+    *,
+    threshold: float = 0.2,
+    grid: PerAxis | None = None,
+) -> NDArray[np.float64] | Grid:
+    """Average the isolated beads of a picture or a volume, aligned to a fraction of a pixel.
+
+    Beads that are saturated, clumped, or too near the frame or each other are left out, with a
+    notice. The beads should be smaller than the resolution: their own size stays in the result.
+
+    Parameters
+    ----------
+    stack : array
+        One channel, 2-D or 3-D, of bright beads on an even ground.
+    size : int or sequence of int, optional
+        The result's shape; by default about four widths of a bead at half its maximum.
+    threshold : float
+        Spots fainter than this share of the brightest are not taken for beads.
+    grid : int or (int, int), optional
+        Rows and columns of a `Grid` to measure instead, from a 2-D field of beads or stars.
+        Brightness is then judged within each cell. A cell without a bead gets its kernel from
+        its neighbours, with a notice.
+
+    Examples
+    --------
+    >>> from imgrecon.psf import gaussian
+    >>> picture = 100 + 5000 * np.pad(gaussian(1.5), 20)
+    >>> from_beads(picture, size=11).shape
+    (11, 11)
+    """
+    raw = real_array("the bead stack", stack)
+    if raw.ndim not in (2, 3):
+        raise ValueError(f"the bead stack has {raw.ndim} axes; give one channel, 2-D or 3-D")
+    if not np.isfinite(raw).all():
+        raise ValueError("the bead stack holds NaN or infinite values; crop or replace them")
+    if checks.positive(keyword("threshold"), threshold) >= 1:
+        raise ValueError(
+            keyword("threshold") + f" is a share of the brightest bead, below 1, not {threshold}"
+        )
+    cells = (1,) * raw.ndim if grid is None else _checked_cells(grid, raw.shape)
+    light = np.subtract(raw, np.median(raw), dtype=np.float64)
+    if grid is not None:
+        light -= _uneven_ground(light, cells)
+    spots = find_spots(light, threshold, _regions(raw.shape, cells))
+    peaks, widths = spots.peaks, typical_widths(light, spots)
+    if size is None:
+        room = np.median(np.minimum(peaks, np.subtract(raw.shape, 1) - peaks), axis=0)
+        reach = np.minimum(np.ceil(_REACH * widths), np.maximum(room, widths // 2 + 1))
+        shape = tuple(2 * int(r) + 1 for r in reach)
+    else:
+        shape = given_shape(size, raw.ndim)
+    spots = usable_spots(raw, light, spots, shape, widths)
+    beads = (aligned(light[window(peak, shape)]) for peak in spots.peaks)
+    if grid is None:
+        return normalised(np.maximum(sum(beads), 0))
+    _tell_of_empty_cells(spots, cells)
+    return _fitted_grid(np.array(list(beads)), spots.peaks, raw.shape, cells)
+
+
+def _checked_cells(grid: PerAxis, shape: tuple[int, ...]) -> tuple[int, ...]:
+    counts = tuple(checks.count(keyword("grid"), count) for count in listed(grid))
+    if len(counts) not in (1, 2):
+        raise ValueError(keyword("grid") + f" is rows and columns, as in 3x3, not {by(counts)}")
+    if len(shape) != 2:
+        raise ValueError(keyword("grid") + " is for 2-D PSFs, and this is a stack; give one plane")
+    cells = counts * (2 // len(counts))
+    if any(side < _LEAST_CELL * count for side, count in zip(shape, cells, strict=True)):
+        raise ValueError(
+            f"a grid of {by(cells)} is too fine for {by(shape)} pixels; use fewer cells"
+        )
+    return cells
+
+
+def _regions(shape: tuple[int, ...], cells: tuple[int, ...]) -> list[tuple[slice, ...]]:
+    """The cells, row by row."""
+    edges = [np.arange(n + 1) * side // n for side, n in zip(shape, cells, strict=True)]
+    return list(product(*([slice(*ends) for ends in pairwise(along)] for along in edges)))
+
+
+def _uneven_ground(light: NDArray, cells: tuple[int, ...]) -> NDArray:
+    """The cells' medians, blended: a wide field is darker in its corners."""
+    levels = np.reshape([np.median(light[cell]) for cell in _regions(light.shape, cells)], cells)
+    down, across = (blend_weights(n, s, range(s)) for n, s in zip(cells, light.shape, strict=True))
+    return down.T @ levels @ across
+
+
+def _tell_of_empty_cells(spots: Spots, cells: tuple[int, ...]) -> None:
+    empty = [cell for index, cell in enumerate(np.ndindex(cells)) if index not in spots.regions]
+    if empty:
+        listing = ", ".join(map(str, empty[:6])) + ", …" * (len(empty) > 6)
+        notify(
+            f"{len(empty)} of the grid's cells hold no usable bead, so their kernels come from "
+            f"their neighbours: (row, column) {listing}"
+        )
+
+
+def _fitted_grid(
+    beads: NDArray, peaks: NDArray, field: tuple[int, ...], cells: tuple[int, ...]
+) -> Grid:
+    """The kernels whose blend at each bead is nearest to that bead, by least squares.
+
+    A cell's plain average would be the PSF where its beads happen to lie, not at its centre.
+    """
+    down, across = (blend_weights(cells[axis], field[axis], peaks[:, axis]) for axis in (0, 1))
+    blend = (down[:, None] * across).reshape(-1, len(beads)).T
+    totals = beads.sum(axis=(1, 2))
+    typical = np.median(totals)
+    rows, columns = (np.eye(count) for count in cells)
+    differences = [np.kron(np.diff(rows, axis=0), columns), np.kron(rows, np.diff(columns, axis=0))]
+    # Each bead is its total times the blend, so bright beads count for more.
+    system = np.vstack(
+        [blend * totals[:, None] / typical, np.sqrt(_SMOOTHING) * np.vstack(differences)]
+    )
+    kernels = np.tensordot(np.linalg.pinv(system)[:, : len(beads)], beads / typical, axes=1)
+    # The window suits the widest kernel, so around a narrow one lies much noise.
+    for kernel in kernels:
+        ground = find_ground(kernel)
+        kernel[...] = above_ground(kernel, ground) if ground else np.maximum(kernel, 0)
+    return Grid(kernels.reshape(*cells, *beads.shape[1:]))

@@ -1,0 +1,104 @@
+"""Finding the beads or stars of a picture, and telling which of them show the PSF alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon.common.notices import notify
+from imgrecon.psf.arguments import by
+from imgrecon.psf.models import offsets
+from imgrecon.psf.preparation import profile, window
+
+_CLUMP = 1.7  # a spot this much brighter than its region's median is taken for several beads
+_ROUNDING = 1e-4  # of the brightest spot: all that an empty region without noise holds
+
+
+class Spots(NamedTuple):
+    """A row for each local maximum."""
+
+    peaks: NDArray[np.intp]
+    regions: NDArray[np.intp]
+    """The index of the region that each lies in."""
+
+
+def find_spots(light: NDArray, threshold: float, regions: list[tuple[slice, ...]]) -> Spots:
+    """Maxima that stand well above the noise, and reach `threshold` of their region's brightest."""
+    from scipy import ndimage
+
+    # The opening removes hot pixels.
+    smooth = ndimage.gaussian_filter(ndimage.grey_opening(light, size=2), 1.0)
+    is_peak = smooth == ndimage.maximum_filter(smooth, 5)
+    region_of, least = np.zeros(light.shape, np.int16), _ROUNDING * smooth.max()
+    for index, region in enumerate(regions):
+        height = smooth[region] - np.median(smooth[region])
+        noise = 1.4826 * np.median(np.abs(height))
+        is_peak[region] &= height > max(threshold * height.max(), 10 * noise, least)
+        region_of[region] = index
+    labels, count = ndimage.label(is_peak, np.ones((3,) * light.ndim))
+    if count == 0:
+        raise ValueError("no bead stands out in the stack; give bright beads on a dark ground")
+    peaks = np.rint(ndimage.center_of_mass(is_peak, labels, range(1, count + 1))).astype(np.intp)
+    return Spots(peaks, region_of[tuple(peaks.T)].astype(np.intp))
+
+
+def typical_widths(light: NDArray, spots: Spots) -> NDArray:
+    """Full widths at half maximum along each axis, in the region where they are largest."""
+    widths = np.array([_widths(light, peak) for peak in spots.peaks])
+    medians = [np.median(widths[spots.regions == index], axis=0) for index in set(spots.regions)]
+    return np.max(medians, axis=0)
+
+
+def _widths(light: NDArray, peak: NDArray) -> list[int]:
+    widths = []
+    for axis, at in enumerate(peak):
+        line = light[(*peak[:axis], slice(None), *peak[axis + 1 :])]
+        dim = np.concatenate([[-1], np.flatnonzero(line < line[at] / 2), [len(line)]])
+        widths.append(int(dim[dim > at][0] - dim[dim < at][-1] - 1))
+    return widths
+
+
+def usable_spots(
+    raw: NDArray, light: NDArray, spots: Spots, shape: tuple[int, ...], widths: NDArray
+) -> Spots:
+    """Those with one whole, unclipped bead in a window of this shape. A notice counts the rest."""
+    from scipy.spatial import KDTree
+
+    peaks, before = spots.peaks, np.array(shape) // 2
+    inside = ((peaks >= before) & (peaks - before + shape <= raw.shape)).all(axis=1)
+    scaled = peaks / (before + widths)
+    alone = KDTree(scaled).query_ball_point(scaled, 1, p=np.inf, return_length=True) == 1
+    ceiling = np.iinfo(raw.dtype).max if raw.dtype.kind in "iu" else np.inf
+    unclipped, totals = np.zeros(len(peaks), bool), np.zeros(len(peaks))
+    for index in np.flatnonzero(inside & alone):
+        block = window(peaks[index], shape)
+        unclipped[index], totals[index] = raw[block].max() < ceiling, light[block].sum()
+    single = unclipped & (totals > 0)
+    for region in set(spots.regions[unclipped]):
+        here = unclipped & (spots.regions == region)
+        single[here] &= totals[here] <= _CLUMP * abs(np.median(totals[here]))
+
+    left_out = {
+        "near the frame": ~inside,
+        "near another": inside & ~alone,
+        "saturated": inside & alone & ~unclipped,
+        "of odd brightness": unclipped & ~single,
+    }
+    reasons = ", ".join(f"{out.sum()} {reason}" for reason, out in left_out.items() if out.any())
+    if not single.any():
+        raise ValueError(
+            f"no bead is usable for a PSF of {by(shape)} ({reasons}); "
+            "give a smaller size, or a sparser or dimmer stack"
+        )
+    if reasons:
+        notify(f"the PSF averages {single.sum()} of {len(peaks)} beads; left out: {reasons}")
+    return Spots(peaks[single], spots.regions[single])
+
+
+def aligned(bead: NDArray) -> NDArray:
+    """The bead with the centroid of its bright core moved to the centre."""
+    from scipy import ndimage
+
+    core = np.maximum(bead - 0.2 * bead.max(), 0)
+    centroid = [profile(core, axis) @ offsets(side) for axis, side in enumerate(bead.shape)]
+    return ndimage.shift(bead, -np.array(centroid) / core.sum(), order=5, mode="nearest")
