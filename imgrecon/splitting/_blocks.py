@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.splitting._checks import number, positive, unmet
-from imgrecon.splitting._method import Breakdown, Method, State
+from imgrecon.common.checks import number, positive
+from imgrecon.splitting._method import Breakdown, Method, State, unmet
 from imgrecon.splitting._operators import as_resolvent
 from imgrecon.splitting.points import Blocks, as_point, norm
 

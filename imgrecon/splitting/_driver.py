@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from imgrecon.common.checks import count, number
 from imgrecon.common.notices import notify
-from imgrecon.splitting._checks import count, number
 from imgrecon.splitting._method import Breakdown, Method, State
 from imgrecon.splitting.points import Point, as_point, in_double, norm
 

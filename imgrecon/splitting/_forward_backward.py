@@ -7,8 +7,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from imgrecon.splitting._checks import positive, unmet
-from imgrecon.splitting._method import Breakdown, Method, State
+from imgrecon.common.checks import positive
+from imgrecon.splitting._method import Breakdown, Method, State, unmet
 from imgrecon.splitting._operators import as_operator, as_resolvent
 from imgrecon.splitting.points import Point, norm
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from imgrecon.splitting._checks import number, positive, unmet
-from imgrecon.splitting._method import Method, State, require_shape, solve_ode
+from imgrecon.common.checks import number, positive
+from imgrecon.splitting._method import Method, State, require_shape, solve_ode, unmet
 from imgrecon.splitting._operators import Affine, as_resolvent, is_monotone, modulus_of
 from imgrecon.splitting.linear import is_linear
 from imgrecon.splitting.points import Blocks, Point, as_point, norm, shape_of

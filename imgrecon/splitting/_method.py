@@ -36,6 +36,11 @@ class Breakdown(ArithmeticError):
     """A method cannot go on; the driver ends the run as diverged."""
 
 
+def unmet(conditions: dict[str, bool]) -> list[str]:
+    """The names of a theorem's conditions that fail."""
+    return [name for name, holds in conditions.items() if not holds]
+
+
 class Method:
     """A map T(t, u), giving the flow u′ = T(t, u) − u and the iteration u⁺ = u + h·(T(k, u) − u).
 

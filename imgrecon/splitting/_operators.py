@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from imgrecon.splitting._checks import number
+from imgrecon.common.checks import number
 from imgrecon.splitting._method import Breakdown
 from imgrecon.splitting.linear import Linear, as_linear, is_linear
 from imgrecon.splitting.points import Point, as_point, in_double, in_space_of, norm, same_axes

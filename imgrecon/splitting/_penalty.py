@@ -5,10 +5,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from imgrecon.common.checks import number, positive
 from imgrecon.common.notices import notify
-from imgrecon.splitting._checks import number, positive, unmet
 from imgrecon.splitting._driver import Run, iterate
-from imgrecon.splitting._method import Method, State, solve_ode
+from imgrecon.splitting._method import Method, State, solve_ode, unmet
 from imgrecon.splitting._operators import is_monotone
 from imgrecon.splitting._problem import Problem
 from imgrecon.splitting._schedule import PowerSchedule, Schedule

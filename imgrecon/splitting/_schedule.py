@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from imgrecon.splitting._checks import number, positive, unmet
+from imgrecon.common.checks import number, positive
+from imgrecon.splitting._method import unmet
 
 Schedule = Callable[[float], tuple[float, float]]
 

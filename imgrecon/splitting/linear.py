@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.splitting._checks import number
+from imgrecon.common.checks import number
 from imgrecon.splitting.points import same_axes
 
 _DENSE_SIZE = 32  # up to here, the whole matrix costs no more products than Lanczos would

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from imgrecon.splitting._checks import count, number, positive
+from imgrecon.common.checks import count, number, positive
 from imgrecon.splitting._operators import Resolvent, as_resolvent
 from imgrecon.splitting.points import as_point, norm
 

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -103,3 +104,24 @@ def test_every_solver_follows_a_complex_flow(solver):
 
 def test_a_budget_may_be_written_as_a_float():
     assert sp.iterate(Scale(1), [1], 1e2, tol=0).t == 100
+
+
+@pytest.mark.parametrize(
+    ("keywords", "error"),
+    [
+        ({"tol": "small"}, TypeError),
+        ({"tol": [1]}, TypeError),
+        ({"tol": np.nan}, ValueError),
+        ({"max_iter": "3"}, ValueError),
+        ({"max_iter": np.inf}, ValueError),
+    ],
+)
+def test_a_bad_number_has_its_type_of_error(keywords, error):
+    with pytest.raises(error, match=next(iter(keywords))):
+        sp.iterate(Scale(1), [1], **keywords)
+
+
+@pytest.mark.parametrize("three", [3, 3.0, np.int8(3), np.float32(3), Fraction(3)])
+def test_any_kind_of_real_number_serves(three):
+    method = sp.ForwardBackward(sp.resolvents.l1(), lambda x: x / 9, step=three)
+    assert sp.iterate(method, [900.0], three, tol=three * 0).state.t == 3
