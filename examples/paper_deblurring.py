@@ -6,16 +6,15 @@ paper uses two pictures; these two are scikit-image's.
 
 import numpy as np
 from _common import options, panels, save
-from scipy import ndimage
 from skimage import color, data, transform
 
 from imgrecon import splitting as sp
 from imgrecon.metrics import isnr
-from imgrecon_kernels.gradient import divergence, gradient
+from imgrecon.operators import divergence, gaussian_blur, gradient
 
 
 def blur(x):
-    return ndimage.gaussian_filter(x, sigma=4, radius=4, mode="reflect")
+    return gaussian_blur(x, sigma=4, size=9)
 
 
 args = options(__doc__.splitlines()[0])

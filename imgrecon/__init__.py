@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from imgrecon import io, metrics, psf, splitting
+    from imgrecon import io, metrics, operators, psf, splitting
     from imgrecon.api.blur import blur
     from imgrecon.api.deblur import deblur
     from imgrecon.api.deblur_file import deblur_file
@@ -26,12 +26,13 @@ __all__ = [
     "estimate_psf",
     "io",
     "metrics",
+    "operators",
     "psf",
     "reconstruct",
     "splitting",
 ]
 
-_SUBMODULES = {"dask", "io", "metrics", "psf", "splitting"}
+_SUBMODULES = {"dask", "io", "metrics", "operators", "psf", "splitting"}
 _HOMES = {
     "Notice": "common.notices",
     "Result": "api.result",

@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import imgrecon
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 # Example → label of a printed figure → its range.
@@ -60,7 +62,11 @@ def test_the_code_in_the_docs_prints_what_it_says(page, capsys):
 
 
 def test_no_example_is_left_out():
-    assert {path.stem for path in EXAMPLES.glob("[!_]*.py")} == {*EXPECTED, "sparse_control"}
+    assert {path.stem for path in EXAMPLES.glob("[!_]*.py")} == {
+        *EXPECTED,
+        "paper_iteration",
+        "sparse_control",
+    }
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -68,6 +74,17 @@ def test_example(name, run_example):
     figures, _ = run_example(name)
     for label, (low, high) in EXPECTED[name].items():
         assert low <= figures[label] <= high, label
+
+
+def test_the_written_out_iteration_is_fbf_plain(run_example):
+    figures, v = run_example("paper_iteration")
+    settings = {"boundary": "reflect", "bounds": (0, 1), "max_iter": 100, "precision": "double"}
+    fused = imgrecon.deblur(
+        v["blurred"], "gaussian:sigma=4,size=9", method="fbf-plain", truth=v["truth"], **settings
+    )
+    np.testing.assert_allclose(v["restored"], fused.image, atol=1e-12, rtol=0)
+    np.testing.assert_allclose(v["gains"], fused.history["isnr"], atol=1e-9)
+    assert figures["ISNR"] == pytest.approx(3.13, abs=0.05)
 
 
 def test_sparse_control_agrees_with_cvxpy(run_example):
