@@ -8,50 +8,79 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.compare import report
-from benchmarks.compare.entries import SOLVERS, find
+from benchmarks.compare.entries import NAMES, SOLVERS, find
 from benchmarks.compare.plan import Case, Planner
 from benchmarks.compare.timing import available_threads, measure, process_with
-from benchmarks.problems import JOBS, picture
+from benchmarks.problems import JOBS, SIDE, picture
+from benchmarks.targets import Targets
 
 _LEAST_SIDE = 32
+_LEAST_LEAD = 15  # over the fastest library, on the default problem at 256²
+_MOST_DECIBELS = 0.1
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
+def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
     options = parser.parse_args(arguments)
     try:
-        _compare(options)
+        return judged(_compare(options)).finish()
     except (OSError, ValueError) as error:
         parser.exit(1, f"error: {error}\n")
 
 
-def _compare(options: argparse.Namespace) -> None:
+def judged(results: list[report.Result]) -> Targets:
+    """The default problem's figures. A peer that did not arrive counts with the time it took."""
+    targets = Targets()
+    for result in results:
+        case, rows = result.case, {row.solver: row for row in result.rows if row.runs}
+        if case.boundary != "unknown" or (ours := rows.get("imgrecon")) is None:
+            continue
+        below = ours.minimiser_isnr - ours.isnr
+        targets.add(f"{result.title}: dB off the minimiser", abs(below), most=_MOST_DECIBELS)
+        if libraries := [row.total for name, row in rows.items() if find(name)["unknown"].needs]:
+            least = _LEAST_LEAD if case.shape == (SIDE, SIDE) else None
+            lead = min(libraries) / ours.total
+            targets.add(f"{result.title}: the fastest library over imgrecon", lead, least=least)
+    return targets
+
+
+def _compare(options: argparse.Namespace) -> list[report.Result]:
     if max(options.threads) > available_threads():
         raise ValueError(f"--threads can be at most {available_threads()} on this machine")
-    missing = {name: modules for name in options.solvers if (modules := find(name).missing())}
+    missing = {
+        name: modules
+        for name in options.solvers
+        for solver in find(name).values()
+        if (modules := solver.missing())
+    }
     names = [name for name in options.solvers if name not in missing]
     print(*report.missing_lines(missing), sep="", end="")
     if not names:
         raise ValueError("none of these solvers is installed")
-    cases = _cases(options)
+    cases = [case for case in _cases(options) if any(case.boundary in find(n) for n in names)]
+    if not cases:
+        raise ValueError("none of these solvers takes these --boundaries")
     options.output.mkdir(parents=True, exist_ok=True)
 
-    planner = Planner(names, options.max_steps, options.seconds, available_threads())
+    planner = Planner(
+        names, options.max_steps, options.seconds, available_threads(), options.search
+    )
     plans = {}
     for case in cases:
         print(f"counting steps: {case.name}", file=sys.stderr)
         plans[case] = planner.plan(case)
-    results = []
+    results: list[report.Result] = []
     for threads in options.threads:
         with process_with(threads) as process:
             for case, plan in plans.items():
                 rows = process.submit(
                     measure, case, plan, threads, options.repeats, options.seconds
                 ).result()
-                results.append(report.Result(case.name, threads, rows))
+                results.append(report.Result(case, threads, rows))
                 print(report.table(results[-1]), flush=True)
                 report.save(options.output, results, missing, vars(options))
     print(f"tables, JSON and plots are in {options.output}", file=sys.stderr)
+    return results
 
 
 def _cases(options: argparse.Namespace) -> list[Case]:
@@ -59,7 +88,12 @@ def _cases(options: argparse.Namespace) -> list[Case]:
     sizes = options.sizes or ([] if options.pictures else [(256, 256), (1024, 1024)])
     sources = [(shape, None) for shape in sizes]
     sources += [(picture(path).shape, path) for path in options.pictures]
-    cases = [Case(job, shape, path) for shape, path in sources for job in options.problems]
+    cases = [
+        Case(job, boundary, shape, path)
+        for shape, path in sources
+        for boundary in options.boundaries
+        for job in options.problems
+    ]
     for case in cases:
         if min(case.shape) < _LEAST_SIDE:
             raise ValueError(f"{case.name} is too small; give at least {_LEAST_SIDE} pixels a side")
@@ -70,13 +104,14 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m benchmarks.compare", description=__doc__)
     add = parser.add_argument
     add("--problems", nargs="+", choices=JOBS, default=list(JOBS), help="default: both")
+    add("--boundaries", nargs="+", choices=SOLVERS, default=list(SOLVERS), help="default: both")
     add("--sizes", nargs="+", type=_shape, help="such as 4096 or 1009x1013 (default: 256 1024)")
     add("--pictures", nargs="+", type=Path, default=[], help="sharp pictures to blur and restore")
     add(
         "--solvers",
         nargs="+",
-        default=list(SOLVERS),
-        help=f"of {', '.join(SOLVERS)} (default: all), or your own as module:attribute",
+        default=NAMES,
+        help=f"of {', '.join(NAMES)} (default: all), or your own as module:attribute",
     )
     add(
         "--threads",
@@ -85,6 +120,7 @@ def _parser() -> argparse.ArgumentParser:
         default=sorted({1, available_threads()}),
         help="default: one and all",
     )
+    add("--search", action="store_true", help="find and store the peers' best settings again")
     add("--repeats", type=_count, default=15, help="most timed runs of an entry (%(default)s)")
     add("--max-steps", type=_count, default=300, help="most steps of a run (%(default)s)")
     add("--seconds", type=_seconds, default=3.0, help="most time for a run (%(default)s)")
@@ -113,4 +149,4 @@ def _seconds(text: str) -> float:
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

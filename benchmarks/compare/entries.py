@@ -1,205 +1,69 @@
-"""The solvers that are compared. Each library is imported only when its entry runs."""
+"""The table of the solvers that are compared."""
 
-from collections.abc import Iterator
 from importlib import import_module
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy import fft
+from numpy.typing import ArrayLike
 
-from benchmarks.compare.periodic import admm, gradient, gradient_adjoint, normal_equations
-from benchmarks.compare.solver import Run, Solver, Watch, stepwise
+from benchmarks.compare import libraries, periodic, unknown
+from benchmarks.compare.solver import Run, Solver, Watch
 from benchmarks.problems import Problem
 
 
-def _imgrecon(problem: Problem, workers: int) -> Run:
-    """The whole public call, so its checks and its set-up count as part of the run."""
+def _whole_call(problem: Problem, workers: int, watch: Watch | None, **keywords: Any) -> ArrayLike:
+    """The public call, so imgrecon's checks and its set-up count as part of the run."""
     import imgrecon
 
-    def run(steps: int, watch: Watch | None) -> ArrayLike:
-        return imgrecon.deblur(
-            problem.blurred,
-            problem.psf,
-            weight=problem.weight,
-            boundary="periodic",
-            max_iter=steps,
-            tol=0,
-            workers=workers,
-            callback=None if watch is None else lambda step: watch(step.iteration, step.image),
-        ).image
-
-    return run
+    if watch is not None:
+        keywords["callback"] = lambda step: watch(step.iteration, step.image)
+    return imgrecon.deblur(
+        problem.blurred, problem.psf, weight=problem.weight, workers=workers, **keywords
+    ).image
 
 
-def _sporco(problem: Problem, workers: int, rho: float, relax: float, start: str) -> Run:
-    import sporco.fft
-    from sporco.admm.tvl2 import TVL2Deconv
-
-    sporco.fft.pyfftw_threads = workers
-    # SPORCO takes backward differences, which are forward ones on the picture turned by 180°,
-    # and it has the kernel's origin at index 0.
-    turned = problem.blurred[::-1, ::-1]
-    data = np.roll(turned, [(side - 1) // 2 for side in problem.psf.shape], (0, 1))
-    options = {
-        "rho": rho * problem.weight,
-        "RelaxParam": relax,
-        "AutoRho": {"Enabled": False},
-        "FastSolve": True,
-    }
-    if start == "blurred":
-        split = np.stack([turned - np.roll(turned, 1, axis) for axis in (0, 1)], axis=-1)
-        options |= {"Y0": split, "U0": np.zeros_like(split)}
-    solver = TVL2Deconv(problem.psf[::-1, ::-1], data, problem.weight, TVL2Deconv.Options(options))
-
-    def run(steps: int, watch: Watch | None) -> ArrayLike:
-        solver.opt["MaxMainIter"] = steps
-        if watch is not None:
-            solver.opt["Callback"] = lambda state: watch(state.k + 1, state.X[::-1, ::-1])
-        return solver.solve()[::-1, ::-1]
-
-    return run
+def _imgrecon_by_default(problem: Problem, workers: int) -> Run:
+    return lambda steps, watch: _whole_call(problem, workers, watch)
 
 
-# SCICO's float32 rounding moves its own minimiser a little. It is not charged steps for that.
-@stepwise(needs=("scico",), iterates_like="numpy-admm", slack=1.6)
-def _scico(problem: Problem, workers: int, rho: float, relax: float, start: str) -> Iterator[Any]:
-    """JAX takes its number of threads from the process's affinity, not from `workers`."""
-    import jax
-    from scico import functional, linop, loss
-    from scico.optimize.admm import ADMM, CircularConvolveSolver
-
-    b, kernel = jax.numpy.asarray(problem.blurred), jax.numpy.asarray(problem.psf)
-    blur = linop.CircularConvolve(kernel, b.shape, h_center=[side // 2 for side in kernel.shape])
-    first = b if start == "blurred" else jax.numpy.zeros_like(b)
-    solver = ADMM(
-        f=loss.SquaredL2Loss(y=b, A=blur),
-        g_list=[problem.weight * functional.L21Norm()],
-        C_list=[linop.FiniteDifference(b.shape, circular=True)],
-        rho_list=[rho * problem.weight],
-        alpha=relax,
-        x0=first,
-        subproblem_solver=CircularConvolveSolver(),
+def _imgrecon_periodic(problem: Problem, workers: int) -> Run:
+    return lambda steps, watch: _whole_call(
+        problem, workers, watch, boundary="periodic", max_iter=steps, tol=0
     )
-    # New operators are compiled at their first use. A discarded step counts that as set-up.
-    split, dual = solver.z_list.copy(), solver.u_list.copy()
-    solver.step()
-    jax.block_until_ready(solver.u_list)
-    solver.x, solver.z_list, solver.u_list = first, split, dual
-    yield None
-    while True:
-        solver.step()  # solve() would add statistics to each step
-        yield solver.x
-
-
-@stepwise(
-    needs=("pylops", "pyproximal"),
-    grid={"tau": [round(2 ** (k / 2), 5) for k in range(-16, -1)], "start": ["blurred", "wiener"]},
-)
-def _pyproximal(problem: Problem, workers: int, tau: float, start: str) -> Iterator[Any]:
-    """The primal step is tau/weight, and the dual step the largest that is then allowed.
-
-    PyProximal has no 2-D convolution term, nor PyLops a wrapped gradient, so both are supplied.
-    An exact proximal step keeps the blur's conditioning out of the step size.
-    """
-    from pylops import FunctionOperator
-    from pyproximal import L21, ProxOperator
-    from pyproximal.optimization.cls_primaldual import PrimalDual
-
-    b, step = problem.blurred, tau / problem.weight
-    gram, laplacian, adjoint_data = normal_equations(problem, workers)
-    gain = (1 / (1 + step * gram)).astype(adjoint_data.dtype)
-    fixed = step * adjoint_data * gain
-
-    class DataTerm(ProxOperator):
-        def __call__(self, x: NDArray) -> bool:
-            return False  # PyProximal's way to say that a term has no value to log
-
-        def prox(self, x: NDArray, tau: float) -> NDArray:
-            spectrum = fft.rfft2(x.reshape(b.shape), workers=workers)
-            spectrum *= gain
-            spectrum += fixed
-            return fft.irfft2(spectrum, b.shape, workers=workers).ravel()
-
-    differences = FunctionOperator(
-        lambda x: gradient(x.reshape(b.shape), np.empty((2, *b.shape), b.dtype)).ravel(),
-        lambda y: gradient_adjoint(y.reshape(2, *b.shape), np.empty_like(b)).ravel(),
-        2 * b.size,
-        b.size,
-        dtype=b.dtype,
-    )
-    first = b
-    if start == "wiener":
-        spectrum = adjoint_data / (gram + 16 * problem.weight * laplacian)
-        first = fft.irfft2(spectrum, b.shape, workers=workers)
-    solver = PrimalDual()
-    prior = L21(ndim=2, sigma=problem.weight)
-    state = solver.setup(DataTerm(), prior, differences, first.ravel(), step, 0.99 / (8 * step))
-    yield None
-    while True:
-        state = solver.step(*state)
-        yield state[0].reshape(b.shape)
-
-
-def _wiener(problem: Problem, workers: int, balance: float) -> Run:
-    from skimage.restoration import wiener
-
-    def run(steps: int, watch: Watch | None) -> ArrayLike:
-        with fft.set_workers(workers):
-            image = wiener(problem.blurred, problem.psf, balance, clip=False)
-        if watch is not None:
-            watch(1, image)
-        return image
-
-    return run
-
-
-def _richardson_lucy(problem: Problem, workers: int) -> Run:
-    """It takes the outside for black, so it gets a wrapped margin for the ringing to fall in."""
-    from skimage.restoration import richardson_lucy
-
-    margin = 2 * max(problem.psf.shape)
-    padded = np.pad(np.maximum(problem.blurred, 0), margin, mode="wrap")
-
-    def restore(steps: int) -> NDArray:
-        with fft.set_workers(workers):
-            image = richardson_lucy(padded, problem.psf, num_iter=steps, clip=False)
-        return image[margin:-margin, margin:-margin]
-
-    def run(steps: int, watch: Watch | None) -> ArrayLike:
-        if watch is None:
-            return restore(steps)
-        # It has no callback: start afresh for 1, 2, 4, … steps.
-        for count in (2**k for k in range(steps.bit_length())):
-            if watch(count, image := restore(count)):
-                break
-        return image
-
-    return run
 
 
 SOLVERS = {
-    "imgrecon": Solver(_imgrecon),
-    "numpy-admm": admm,
-    "sporco": Solver(_sporco, needs=("sporco",), iterates_like="numpy-admm"),
-    "scico": _scico,
-    "pyproximal": _pyproximal,
-    "wiener": Solver(_wiener, {"balance": [2.0**k for k in range(-20, 3)]}, baseline=True),
-    "richardson-lucy": Solver(_richardson_lucy, baseline=True),
+    "unknown": {
+        "imgrecon": Solver(_imgrecon_by_default, boundary="unknown", stops_itself=True),
+        "numpy-admm": unknown.admm,
+        "scico": unknown.scico,
+        "pyproximal": unknown.pyproximal,
+    },
+    "periodic": {
+        "imgrecon": Solver(_imgrecon_periodic),
+        "numpy-admm": periodic.admm,
+        "sporco": Solver(libraries.sporco, needs=("sporco",), iterates_like="numpy-admm"),
+        "scico": libraries.scico,
+        "pyproximal": libraries.pyproximal,
+        "wiener": Solver(
+            libraries.wiener, {"balance": [2.0**k for k in range(-20, 3)]}, baseline=True
+        ),
+        "richardson-lucy": Solver(libraries.richardson_lucy, baseline=True),
+    },
 }
+NAMES = list(SOLVERS["periodic"])
 
 
-def find(name: str) -> Solver:
-    """A built-in entry, or the user's own as ``module:attribute``."""
-    if name in SOLVERS:
-        return SOLVERS[name]
+def find(name: str) -> dict[str, Solver]:
+    """A built-in entry, or the user's own as ``module:attribute``, for each boundary it takes."""
+    if name in NAMES:
+        return {boundary: table[name] for boundary, table in SOLVERS.items() if name in table}
     module, colon, attribute = name.partition(":")
     if not (module and colon):
-        raise ValueError(f"unknown solver {name!r}; use {', '.join(SOLVERS)} or module:attribute")
+        raise ValueError(f"unknown solver {name!r}; use {', '.join(NAMES)} or module:attribute")
     try:
         solver = getattr(import_module(module), attribute)
     except (ImportError, AttributeError) as error:
         raise ValueError(f"cannot load the solver {name!r}: {error}") from None
     if not isinstance(solver, Solver):
         raise ValueError(f"{name} is not a Solver; decorate the generator with @stepwise()")
-    return solver
+    return {solver.boundary: solver}

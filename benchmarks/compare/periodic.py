@@ -38,33 +38,67 @@ def gradient_adjoint(y: NDArray, out: NDArray) -> NDArray:
     return out
 
 
-def normal_equations(problem: Problem, workers: int) -> tuple[NDArray, NDArray, NDArray]:
-    """The spectra of KᵀK, LᵀL and Kᵀb."""
-    b, kernel = problem.blurred, problem.psf
+def spectra(kernel: NDArray, shape: tuple[int, ...], workers: int) -> tuple[NDArray, NDArray]:
+    """Those of K and LᵀL."""
     rows, columns = (
         (np.arange(side) - side // 2) % length
-        for side, length in zip(kernel.shape, b.shape, strict=True)
+        for side, length in zip(kernel.shape, shape, strict=True)
     )
-    centred = np.zeros_like(b)
+    centred = np.zeros(shape, kernel.dtype)
     np.add.at(centred, (rows[:, None], columns), kernel)
-    blur = fft.rfft2(centred, workers=workers)
     down, across = (
-        (2 - 2 * np.cos(2 * np.pi * frequencies)).astype(b.dtype)
-        for frequencies in (fft.fftfreq(b.shape[0]), fft.rfftfreq(b.shape[1]))
+        (2 - 2 * np.cos(2 * np.pi * frequencies)).astype(kernel.dtype)
+        for frequencies in (fft.fftfreq(shape[0]), fft.rfftfreq(shape[1]))
     )
-    adjoint_data = fft.rfft2(b, workers=workers)
+    return fft.rfft2(centred, workers=workers), down[:, None] + across
+
+
+def normal_equations(problem: Problem, workers: int) -> tuple[NDArray, NDArray, NDArray]:
+    """The spectra of KᵀK, LᵀL and Kᵀb."""
+    blur, laplacian = spectra(problem.psf, problem.blurred.shape, workers)
+    adjoint_data = fft.rfft2(problem.blurred, workers=workers)
     adjoint_data *= blur.conj()
-    return np.square(blur.real) + np.square(blur.imag), down[:, None] + across, adjoint_data
+    return np.square(blur.real) + np.square(blur.imag), laplacian, adjoint_data
+
+
+class Shrinkage:
+    """ADMM's split z = Lx, in place.
+
+    It keeps v = z + u, from which the scaled dual u is the projection onto discs of radius 1/rho.
+    """
+
+    def __init__(self, blurred: NDArray, rho: float, relax: float, start: str) -> None:
+        self._radius, self._relax = 1 / rho, relax
+        self._v, self._z, self._work = np.zeros((3, 2, *blurred.shape), blurred.dtype)
+        self._plane = np.empty_like(blurred)
+        if start == "blurred":
+            self._v[:] = self._work[:] = gradient(blurred, self._z)
+
+    def pull(self) -> NDArray:
+        """Lᵀ(z − u)."""
+        return gradient_adjoint(self._work, self._plane)
+
+    def update(self, x: NDArray) -> None:
+        v, z, work, plane = self._v, self._z, self._work, self._plane
+        gradient(x, work)
+        work -= z
+        work *= self._relax
+        v += work
+        np.square(v, out=work)
+        np.add(work[0], work[1], out=plane)
+        np.sqrt(plane, out=plane)
+        np.maximum(plane, self._radius, out=plane)
+        np.divide(self._radius, plane, out=plane)
+        np.multiply(v, plane, out=work)  # u
+        np.subtract(v, work, out=z)
+        np.subtract(z, work, out=work)
 
 
 @stepwise(grid=ADMM_GRID)
 def admm(
     problem: Problem, workers: int, rho: float, relax: float, start: str
 ) -> Iterator[NDArray | None]:
-    """Over-relaxed ADMM on the split z = Lx: two transforms a step, all else in place.
-
-    It keeps v = z + u, from which the scaled dual u is the projection onto discs of radius 1/rho.
-    """
+    """Over-relaxed ADMM on the split z = Lx: two transforms a step, all else in place."""
     b = problem.blurred
     gram, laplacian, fixed = normal_equations(problem, workers)
     penalty = rho * problem.weight
@@ -72,30 +106,16 @@ def admm(
     fixed *= inverse
     # Complex, since NumPy would otherwise convert it in each product.
     gain = (penalty * inverse).astype(fixed.dtype)
-    v, z, work = np.zeros((3, 2, *b.shape), b.dtype)
-    plane = np.empty_like(b)
-    if start == "blurred":
-        v[:] = work[:] = gradient(b, z)
+    prior = Shrinkage(b, rho, relax, start)
     yield None
     at_zero = start == "zero"
     while True:
         if at_zero:
             spectrum, at_zero = fixed, False
         else:
-            spectrum = fft.rfft2(gradient_adjoint(work, plane), workers=workers)
+            spectrum = fft.rfft2(prior.pull(), workers=workers)
             spectrum *= gain
             spectrum += fixed
         x = fft.irfft2(spectrum, b.shape, workers=workers)
         yield x
-        gradient(x, work)
-        work -= z
-        work *= relax
-        v += work
-        np.square(v, out=work)
-        np.add(work[0], work[1], out=plane)
-        np.sqrt(plane, out=plane)
-        np.maximum(plane, 1 / rho, out=plane)
-        np.divide(1 / rho, plane, out=plane)
-        np.multiply(v, plane, out=work)  # u
-        np.subtract(v, work, out=z)
-        np.subtract(z, work, out=work)
+        prior.update(x)

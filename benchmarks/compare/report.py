@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.compare.plan import Case
 from benchmarks.compare.search import BEST, NEAR_ISNR, NEAR_MINIMISER
 from benchmarks.compare.timing import Row, available_threads
 
@@ -32,13 +33,13 @@ _HEADER = [
 
 @dataclass(frozen=True)
 class Result:
-    case: str
+    case: Case
     threads: int
     rows: list[Row]
 
     @property
     def title(self) -> str:
-        return f"{self.case}, {self.threads} thread{'s' * (self.threads > 1)}"
+        return f"{self.case.name}, {self.threads} thread{'s' * (self.threads > 1)}"
 
     def ratios(self, row: Row) -> tuple[float, float] | None:
         """The run alone, and with its set-up, over imgrecon's whole call to the same target."""
@@ -69,7 +70,9 @@ def save(folder: Path, results: list[Result], missing: dict[str, list[str]], opt
         "options": options,
         "missing": missing,
         "results": [
-            {"case": result.case, "threads": result.threads, **asdict(row), **_summary(result, row)}
+            {"case": result.case.name, "threads": result.threads}
+            | asdict(row)
+            | _summary(result, row)
             for result in results
             for row in result.rows
         ],
@@ -127,17 +130,20 @@ def _summary(result: Result, row: Row) -> dict[str, float | None]:
 def _plot(result: Result, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 4.2), layout="constrained")
-    panels = figure.subplots(1, 2, sharex=True, sharey=True)
+    shown = [NEAR_ISNR] + [NEAR_MINIMISER] * any(r.target == NEAR_MINIMISER for r in result.rows)
+    figure = Figure(figsize=(3 + 4 * len(shown), 4.2), layout="constrained")
+    panels = figure.subplots(1, len(shown), sharex=True, sharey=True, squeeze=False)[0]
     names = list(dict.fromkeys(row.solver for row in result.rows))
-    for axes, target in zip(panels, (NEAR_ISNR, NEAR_MINIMISER), strict=True):
+    for axes, target in zip(panels, shown, strict=True):
         for row in result.rows:
             if row.target not in (target, BEST) or not row.runs:
                 continue
             colour = f"C{names.index(row.solver)}"
             steps, isnr = np.transpose(row.curve)
             # imgrecon's run includes its set-up, which a call for one step measures.
-            first = row.one_step if row.solver == "imgrecon" else row.set_up + row.run / row.steps
+            first = row.set_up + row.run / row.steps
+            if row.solver == "imgrecon" and row.one_step:
+                first = row.one_step
             times = np.interp(steps, [1, row.steps], [min(first, row.total), row.total])
             axes.plot(1000 * times, isnr, color=colour, label=row.solver.replace("$", r"\$"))
             marker = "o" if row.status == "reached" else "x"

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,13 @@ class Solver:
         The factor by which a timed image may miss its target through rounding.
     baseline
         It solves another problem, and is timed to its best ISNR instead.
+    boundary
+        The problem that it solves: "periodic" or "unknown".
+    stops_itself
+        It ignores the number of steps, and is judged by the image that it ends with.
+    compiles
+        Each new problem is compiled, which ``run(0, None)`` does and the clock leaves out. A
+        generator yields a second time for this.
     """
 
     set_up: Callable[..., Run]
@@ -45,6 +52,9 @@ class Solver:
     own_minimiser: Setting | None = None
     slack: float = 1.01
     baseline: bool = False
+    boundary: str = "periodic"
+    stops_itself: bool = False
+    compiles: bool = False
 
     def missing(self) -> list[str]:
         return [module for module in self.needs if find_spec(module) is None]
@@ -60,8 +70,10 @@ def stepwise(**attributes: Any) -> Callable[[Callable[..., Iterator[Any]]], Solv
         def set_up(*arguments: Any, **setting: Any) -> Run:
             images = generator(*arguments, **setting)
             next(images)
+            compilation = islice(images, int(attributes.get("compiles", False)))
 
             def run(steps: int, watch: Watch | None) -> ArrayLike:
+                image = next(compilation, ())
                 for step in range(1, steps + 1):
                     image = next(images)
                     if watch is not None and watch(step, image):

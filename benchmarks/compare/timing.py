@@ -6,9 +6,10 @@ import os
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import median
 from time import perf_counter
+from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 from benchmarks.compare.entries import find
 from benchmarks.compare.plan import Case, Plan
 from benchmarks.compare.search import BEST, Route
-from benchmarks.compare.solver import Setting
+from benchmarks.compare.solver import Setting, Solver
 from benchmarks.problems import Problem
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -25,7 +26,15 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 _SHORT = 0.1
 
 # Seconds a pixel for one step of each solver in this process's latest case.
-_pace: dict[str, float] = {}
+_pace: dict[tuple[str, str], float] = {}
+_nudges = np.random.default_rng(0)
+
+
+class Sample(NamedTuple):
+    set_up: float
+    compilation: float
+    run: float
+    image: NDArray
 
 
 @dataclass
@@ -48,6 +57,7 @@ class Row:
     first_call_extra: float = 0.0
     one_step: float = 0.0
     set_ups: list[float] = field(default_factory=list)
+    compilations: list[float] = field(default_factory=list)
     runs: list[float] = field(default_factory=list)
 
     @property
@@ -83,44 +93,56 @@ def measure(case: Case, plan: Plan, threads: int, repeats: int, seconds: float) 
     """Time every route in turn, round after round, until it has its repeats or its seconds."""
     problem = case.problem()
     goals = plan.goals(problem)
+    solvers = {name: find(name)[case.boundary] for name in plan.routes}
     rows = [
         row
         for name, routes in plan.routes.items()
-        for row in _warm_up(name, routes, problem, goals[name].isnr, threads, seconds)
+        for row in _warm_up(
+            name, solvers[name], routes, problem, goals[name].isnr, threads, seconds
+        )
     ]
     for _ in range(repeats):
         for row in rows:
-            if row.status == "skipped" or sum(row.set_ups + row.runs) > seconds / 2:
+            solver, spent = solvers[row.solver], sum(row.set_ups + row.compilations + row.runs)
+            if row.status == "skipped" or spent > seconds:
                 continue
-            arguments = (row.solver, problem, threads, row.setting, row.steps)
-            if (row.total if row.runs else row.one_step) < _SHORT:
+            arguments = (solver, problem, threads, row.setting, row.steps)
+            if (row.total if row.runs else row.one_step) < _SHORT and not solver.compiles:
                 _timed(*arguments)
-            set_up, run, image = _timed(*arguments)
-            row.set_ups.append(set_up)
-            row.runs.append(run)
-            row.isnr, gaps = goals[row.solver].score(image)
-            misses = row.target != BEST and gaps[row.target] > find(row.solver).slack
-            if row.status == "reached" and misses:
+            sample = _timed(*arguments)
+            row.set_ups.append(sample.set_up)
+            row.compilations.append(sample.compilation)
+            row.runs.append(sample.run)
+            row.isnr, gaps = goals[row.solver].score(sample.image)
+            if row.status == "reached" and row.target != BEST and gaps[row.target] > solver.slack:
                 row.status = "missed"
     return rows
 
 
 def _warm_up(
-    name: str, routes: dict[str, Route], problem: Problem, isnr: float, threads: int, seconds: float
+    name: str,
+    solver: Solver,
+    routes: dict[str, Route],
+    problem: Problem,
+    isnr: float,
+    threads: int,
+    seconds: float,
 ) -> Iterator[Row]:
     """Take one step cold and one warm, and from them decide how many steps fit the time."""
-    pace = _pace.get(name, 0) * problem.truth.size
+    pace = _pace.get((name, solver.boundary), 0) * problem.truth.size
     is_skipped = pace > seconds
-    cold = warm = 0.0
+    extra = one_step = 0.0
     if not is_skipped:
-        setting = next(iter(routes.values())).setting
-        cold = sum(_timed(name, problem, threads, setting, 1)[:2])
-        set_up, pace, _ = _timed(name, problem, threads, setting, 1)
-        warm = set_up + pace
-        if pace < seconds / 6:
+        arguments = (solver, problem, threads, next(iter(routes.values())).setting)
+        cold, warm = _timed(*arguments, 1), _timed(*arguments, 1)
+        extra = max(cold.set_up + cold.compilation + cold.run - warm.set_up - warm.run, 0)
+        one_step, pace = warm.set_up + warm.run, warm.run
+        if solver.stops_itself:
+            one_step = pace = 0.0  # nobody chooses its steps, so it has no limit
+        elif pace < seconds / 6:
             # The first step can differ from the rest, and may include a solver's own set-up.
-            pace = max(_timed(name, problem, threads, setting, 3)[1] - pace, pace / 10) / 2
-        _pace[name] = pace / problem.truth.size
+            pace = max(_timed(*arguments, 3).run - pace, pace / 10) / 2
+        _pace[name, solver.boundary] = pace / problem.truth.size
     for target, route in routes.items():
         arrives = route.reached or target == BEST
         status, steps = "reached" if arrives else "not reached", route.steps
@@ -137,20 +159,28 @@ def _warm_up(
             steps_needed=route.steps if arrives else None,
             curve=[point for point in route.curve if point[0] <= steps],
             minimiser_isnr=isnr,
-            first_call_extra=max(cold - warm, 0),
-            one_step=warm,
+            first_call_extra=extra,
+            one_step=one_step,
         )
 
 
-def _timed(
-    name: str, problem: Problem, threads: int, setting: Setting, steps: int
-) -> tuple[float, float, NDArray]:
-    set_up = find(name).set_up
+def with_new_psf(problem: Problem) -> Problem:
+    """The PSF changed in its last bits, so that nothing cached from an earlier call serves."""
+    psf = problem.psf
+    nudged = (_nudges.random(psf.shape) < 0.5) & (psf != 0)
+    return replace(problem, psf=np.where(nudged, np.nextafter(psf, 1), psf))
+
+
+def _timed(solver: Solver, problem: Problem, threads: int, setting: Setting, steps: int) -> Sample:
+    problem = with_new_psf(problem)
     gc.disable()
     try:
         start = perf_counter()
-        run = set_up(problem, threads, **setting)
+        run = solver.set_up(problem, threads, **setting)
         ready = perf_counter()
+        if solver.compiles:
+            run(0, None)
+        compiled = perf_counter()
         image = np.asarray(run(steps, None))
         done = perf_counter()
     finally:
@@ -160,8 +190,8 @@ def _timed(
     if done - start > _SHORT:
         gc.collect()
     if image.dtype != problem.blurred.dtype:
-        raise ValueError(f"{name} returned {image.dtype}; all must work in {problem.blurred.dtype}")
-    return ready - start, done - ready, image
+        raise ValueError(f"a solver returned {image.dtype}, not {problem.blurred.dtype} like all")
+    return Sample(ready - start, compiled - ready, done - compiled, image)
 
 
 def _keep_to_cores(count: int) -> None:
