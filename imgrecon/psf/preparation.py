@@ -50,13 +50,15 @@ def crop(psf: NDArray, max_shape: Sequence[int]) -> NDArray[np.float64]:
         return psf
     part = psf[window([side // 2 for side in psf.shape], shape)]
     share = part.sum() / psf.sum()
+    shown = 1 if psf.ndim == 3 and len(psf) == 1 else 0  # a flat kernel comes with a Z axis
+    whole, cropped = by(psf.shape[shown:]), by(shape[shown:])
     if share <= 1e-9:
         raise ValueError(
-            f"the PSF ({by(psf.shape)}) must be cropped to {by(shape)} for this image, and is "
+            f"the PSF ({whole}) must be cropped to {cropped} for this image, and is "
             "empty there; " + _REMEDY + " recentres it"
         )
     notify(
-        f"the PSF ({by(psf.shape)}) is too large for the image and was cropped to {by(shape)}, "
+        f"the PSF ({whole}) is too large for the image and was cropped to {cropped}, "
         f"which keeps {share:.1%} of its sum"
     )
     return part / part.sum()

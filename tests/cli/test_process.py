@@ -77,6 +77,39 @@ def test_ctrl_c_leaves_nothing(blurred, tmp_path, words):
 
 
 @posix
+@pytest.mark.parametrize("words", ["in.png -o out.png", "in.zarr -o out.zarr --tile 24"])
+def test_ctrl_c_while_compiling_leaves_nothing(blurred, tmp_path, tmp_path_factory, words):
+    io.write("in.zarr", blurred)
+    before, cache = set(tmp_path.rglob("*")), tmp_path_factory.mktemp("cache")
+    setup = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    line = command(f"deblur {words} {ENDLESS} --workers 2", setup)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, env=environment) as process:
+        try:
+            next(line for line in process.stderr if "compiling" in line)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(60) == 130
+            assert process.stderr.read() == "imgrecon: interrupted\n"
+        finally:
+            process.kill()
+    assert set(tmp_path.rglob("*")) == before
+    assert len(list(cache.rglob("*.nbc"))) < 3  # it did not compile the rest first
+
+
+@posix
+def test_ctrl_c_that_lands_in_a_callback_is_not_lost(blurred):
+    setup = (
+        "import ctypes, signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "from imgrecon.cli import _tasks; plan = _tasks.plan; "
+        "callback = ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT)); "
+        "_tasks.plan = lambda *arguments: callback() or plan(*arguments)"
+    )
+    done = subprocess.run(command(JOB, setup), capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "imgrecon: interrupted\n")
+    assert not os.path.exists("out.png")
+
+
+@posix
 def test_a_terminal_gets_a_bar_and_its_cursor_back(blurred):
     os.rename("in.png", "[red]in.png")
     ours, theirs = os.openpty()

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -82,3 +83,12 @@ def test_bad_numbers_are_refused(model, arguments, message):
 def test_basic_models_do_not_import_scipy():
     code = "import sys, imgrecon; imgrecon.psf.load('disk:radius=2'); print('scipy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_a_long_slanted_line_needs_no_memory_beyond_its_array():
+    tracemalloc.start()
+    kernel = psf.motion(3000, 40)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.1 * kernel.nbytes
+    assert kernel.sum() == pytest.approx(1)
