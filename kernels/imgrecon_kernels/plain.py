@@ -66,8 +66,8 @@ def predict(
     x, y, p, q = address(point[0]), address(point[1]), address(trial[0]), address(trial[1])
     lines, lengths = address(grid.lines), rows.pitch + rows.lead
     ahead, behind, axes = address(grid.ahead), address(grid.behind), len(grid.scales)
-    length, decay = repeat(x, step.length), repeat(x, step.length * step.epsilon)
     for row in range(count):
+        longest = repeat(x, 1.0)
         for channel in range(grid.channels):
             start = rows.origin + (channel * count + row) * rows.pitch
             top = start if len(high) == field else 0
@@ -76,29 +76,22 @@ def predict(
                 at = start + i
                 here = load(x, at)
                 pull = step.epsilon * here + step.beta * load(lines, rows.lead + i)
-                squares = load(lines, lengths + i)
+                squares = load(lines, lengths + i) if channel else repeat(x, 0.0)
                 for axis in range(axes):
                     scale, to = grid.scales[axis], at + axis * field
-                    dual = load(y, to)
+                    dual, rise = load(y, to), load(x, at + ahead[row * axes + axis]) - here
                     pull += scale * (load(y, to + behind[row * axes + axis]) - dual)
-                    slope = scale * (load(x, at + ahead[row * axes + axis]) - here)
-                    dual += length * slope - decay * dual
+                    dual += step.length * scale * rise - step.length * step.epsilon * dual
                     store(q, to, dual)
                     squares += dual * dual
                 store(lines, lengths + i, squares)
+                longest = where_less(longest, squares, squares, longest)
                 store(address(force), at, pull)
-                store(p, at, _clip(here - length * pull, low, load(address(high), top + i)))
+                store(p, at, _clip(here - step.length * pull, low, load(address(high), top + i)))
             _extend(grid, p, start)
-
-        # The projection onto M couples the channels and the axes of a pixel.
-        for i in range(0, rows.width, LANES):
-            squares = load(lines, lengths + i)
-            factor = 1.0 / sqrt(where_less(squares, 1.0, 1.0, squares))
-            store(lines, lengths + i, repeat(x, 0.0))
-            for channel in range(grid.channels):
-                at = rows.origin + (channel * count + row) * rows.pitch + i
-                for axis in range(axes):
-                    store(q, at + axis * field, factor * load(q, at + axis * field))
+        # Short steps keep most rows within M for long, and those need no roots.
+        if total(longest - 1.0) > 0:
+            _project_row(grid, q, row, field, lengths)
         _wrap_dual(grid, q, row, field)
 
 
@@ -121,46 +114,72 @@ def correct(
     """
     rows, count, field = grid.rows, len(grid.ahead), len(force)
     x, y, p, q = address(point[0]), address(point[1]), address(trial[0]), address(trial[1])
-    lines, lengths = address(grid.lines), rows.pitch + rows.lead
     ahead, behind, axes = address(grid.ahead), address(grid.behind), len(grid.scales)
-    length, decay = repeat(x, step.length), repeat(x, step.length * step.epsilon)
     moved = tv = 0.0
     for row in range(count):
-        moves, is_counted = repeat(x, 0.0), counted_rows[row] > 0
+        moves = repeat(x, 0.0)
         for channel in range(grid.channels):
             start = rows.origin + (channel * count + row) * rows.pitch
             _adjoint_row(grid, adjoint, channel * count + row, address(misfit))
             for i in range(0, rows.width, LANES):
                 at = start + i
-                before, here = load(x, at), load(p, at)
-                pull = step.epsilon * here + step.beta * load(lines, rows.lead + i)
-                squares = repeat(x, 0.0)
+                here = load(p, at)
+                shift = here - load(x, at)
+                pull = step.epsilon * here + step.beta * load(address(grid.lines), rows.lead + i)
                 for axis in range(axes):
                     scale, to = grid.scales[axis], at + axis * field
                     dual, beyond = load(q, to), at + ahead[row * axes + axis]
                     pull += scale * (load(q, to + behind[row * axes + axis]) - dual)
-                    slope = scale * (load(p, beyond) - here)
-                    change = slope - scale * (load(x, beyond) - before)
-                    dual += length * change + decay * (load(y, to) - dual)
+                    rise, fall = load(p, beyond) - load(x, beyond) - shift, load(y, to) - dual
+                    dual += step.length * scale * rise + step.length * step.epsilon * fall
                     store(y, to, _flushed(dual, negligible))
-                    squares += slope * slope
-                if is_counted:
-                    store(lines, lengths + i, load(lines, lengths + i) + squares)
-                after = _flushed(here + length * (load(address(force), at) - pull), negligible)
+                after = _flushed(here + step.length * (load(address(force), at) - pull), negligible)
                 inside = load(address(grid.inside), i)
                 store(address(force), at, inside * after)
-                move = inside * (after - before)
+                move = inside * (after - load(x, at))
                 moves += move * move
             _extend(grid, address(force), start)
         _wrap_dual(grid, y, row, field)
         moved += total(moves)
-        if is_counted:
-            variation = repeat(x, 0.0)
-            for i in range(0, rows.width, LANES):
-                variation += load(address(counted_columns), i) * sqrt(load(lines, lengths + i))
-                store(lines, lengths + i, repeat(x, 0.0))
-            tv += total(variation)
+        if counted_rows[row]:
+            tv += _variation_of_row(grid, p, row, address(counted_columns))
     return moved, tv
+
+
+@part
+def _project_row(grid: Grid, dual: Pointer, row: int, field: int, lengths: int) -> None:
+    """Onto M, which couples a pixel's channels and axes. The squared lengths are in `lines`."""
+    rows, lines = grid.rows, address(grid.lines)
+    for i in range(0, rows.width, LANES):
+        squares = load(lines, lengths + i)
+        store(lines, lengths + i, 1.0 / sqrt(where_less(squares, 1.0, 1.0, squares)))
+    for channel in range(grid.channels):
+        start = rows.origin + (channel * len(grid.ahead) + row) * rows.pitch
+        for i in range(0, rows.width, LANES):
+            factor = load(lines, lengths + i)
+            for axis in range(len(grid.scales)):
+                at = start + i + axis * field
+                store(dual, at, factor * load(dual, at))
+
+
+@part
+def _variation_of_row(grid: Grid, image: Pointer, row: int, columns: Pointer) -> float:
+    """A row's share of TV, weighted by `columns`, while the row is still in the cache."""
+    rows, lines, axes = grid.rows, address(grid.lines), len(grid.scales)
+    variation = repeat(image, 0.0)
+    for channel in range(grid.channels):
+        start = rows.origin + (channel * len(grid.ahead) + row) * rows.pitch
+        for i in range(0, rows.width, LANES):
+            here = load(image, start + i)
+            squares = load(lines, i) if channel else repeat(image, 0.0)
+            for axis in range(axes):
+                rise = load(image, start + i + address(grid.ahead)[row * axes + axis]) - here
+                squares += grid.scales[axis] * grid.scales[axis] * rise * rise
+            if channel + 1 < grid.channels:
+                store(lines, i, squares)
+            else:
+                variation += load(columns, i) * sqrt(squares)
+    return total(variation)
 
 
 @part
