@@ -81,7 +81,7 @@ SIGNATURES = {
     "splitting.least_squares": "K, b",
 }
 # Defaults that were changed on purpose. The released value is still accepted.
-NEW_DEFAULTS = {}
+NEW_DEFAULTS = {("deblur", "noise"): "auto"}
 
 ATTRIBUTES = {
     "io": "MAX_PIXELS",

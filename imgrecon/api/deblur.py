@@ -13,7 +13,7 @@ from imgrecon.common.units import in_units_of
 from imgrecon.pipeline.axes import check_image
 from imgrecon.pipeline.in_memory import ImageRun
 from imgrecon.pipeline.masks import pixels_and_mask
-from imgrecon.pipeline.options import Bounds, Options
+from imgrecon.pipeline.options import Bounds, Options, Switch
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.watching import Step, Watch
 from imgrecon.psf.spec import is_spec, parse
@@ -30,9 +30,13 @@ def deblur(
     boundary: str = "unknown",
     bounds: Bounds | None = None,
     mask: ArrayLike | None = None,
-    noise: str = "gaussian",
+    noise: str = "auto",
     background: float = 0.0,
     gain: float | None = None,
+    white: float | Literal["auto", False] = "auto",
+    outliers: Switch = "auto",
+    sky: Switch = "auto",
+    balance: Switch = "auto",
     linear: bool = False,
     channel_axis: int | None = None,
     spacing: float | Sequence[float] | None = None,
@@ -62,6 +66,7 @@ def deblur(
     weight : float or "auto"
         Larger is smoother. Integer images count as divided by their type's maximum.
         0 gives the least TV among the exact fits, which suits only data without noise.
+        With a number, each of the other keywords that is left at "auto" is off.
     strength : float
         Multiplies the weight: 2 is smoother than the automatic choice, 0.5 sharper.
     prior : {"tv", "tv2"}
@@ -70,16 +75,27 @@ def deblur(
         How the scene goes on outside the frame.
     bounds : (low, high), optional
         In the image's units; either may be None. By default floats have none, and integers
-        have their type's range, which is lifted around highlights clipped at its maximum.
+        have their type's range, whose top is lifted around clipped highlights and for a wider
+        `dtype`. With the automatic weight, a volume that is nowhere negative stays so.
     mask : array of bool, optional
         True where a pixel was observed; the others are filled in.
-    noise : {"gaussian", "poisson"}
+    noise : {"auto", "gaussian", "poisson"}
         With ``"poisson"`` the data term is the Kullback-Leibler divergence, and x ≥ 0.
+        ``"auto"`` takes it where the noise grows with the light.
     background : float
         For Poisson noise: a constant under the image, in its units, which the result leaves out.
     gain : float, optional
         For Poisson noise: the image's units for each photon. It tells the automatic weight the
         noise level, which is otherwise estimated.
+    white : float, "auto" or False
+        The level, in the image's units, from which on a pixel was clipped. By default an integer
+        type's maximum, or where the values pile up at their top. False: none was clipped.
+    outliers : bool or "auto"
+        Leave out hot and dead pixels, cosmic rays and a margin filled with zeros.
+    sky : bool or "auto"
+        The scene is stars or spots on an even ground, and is nowhere darker than that ground.
+    balance : bool or "auto"
+        Give frames, and channels of very different brightness, weights of their own.
     linear : bool
         Deblur an sRGB picture in linear light. Floats must have white at 1.
     channel_axis : int, optional
@@ -146,7 +162,8 @@ def deblur(
     with ThreadPool(threads) as pool:
         run = ImageRun(plan, pixels, observed, Watch(sharp, history, callback, progress), pool)
         restored, outcome = run.restore()
-    return Result(restored, *outcome, run.history(), plan.psf_as_given, fitted)
+    figures = outcome.weight, outcome.iterations, outcome.status, run.history()
+    return Result(restored, *figures, plan.psf_as_given, fitted, run.calibration.keywords)
 
 
 def starting_image(image: NDArray, psf: Any, **keywords: Any) -> NDArray:

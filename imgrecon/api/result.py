@@ -1,6 +1,7 @@
 """What a restoration gives back."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -17,7 +18,8 @@ class Result:
     image : array
         In the input's shape and units.
     weight : float
-        The weight of the prior, whether given or found.
+        The weight of the prior, whether given or found. Given back alone, it repeats the result
+        if nothing else was chosen, and else gives a good picture without those choices.
     iterations : int
         The steps of the final solve; with tiles or frames, the most that any took.
     status : str
@@ -29,6 +31,9 @@ class Result:
         The PSF that was used, with sum 1.
     fitted : dict
         The numbers found for a PSF such as ``"disk:auto"``.
+    keywords : dict
+        What was given and what was chosen: ``deblur(image, psf, **keywords)`` repeats the result
+        exactly. JSON can hold it, so a `mask` or a `schedule` must be given again.
     """
 
     image: NDArray = field(repr=False)
@@ -38,6 +43,7 @@ class Result:
     history: dict[str, NDArray] = field(repr=False)
     psf: NDArray | None = field(default=None, repr=False)
     fitted: dict[str, float] = field(default_factory=dict, repr=False)
+    keywords: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray:
         return np.array(self.image, dtype, copy=copy)

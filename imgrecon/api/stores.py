@@ -26,6 +26,7 @@ class Summary(NamedTuple):
     iterations: int
     status: Status
     fitted: dict[str, float]
+    keywords: dict[str, Any]
 
 
 def deblur_to_store(
@@ -50,7 +51,8 @@ def deblur_to_store(
     if is_spec(psf) and (spec := parse(str(psf))).estimated:
         psf, fitted, options = _estimate(inputs, spec, options, workers)
     plan = Plan(tuple(inputs.image.shape), inputs.image.dtype, psf, options)
-    return Summary(*restore_into_store(plan, inputs, create, scheduler, threads, progress), fitted)
+    outcome, calibration = restore_into_store(plan, inputs, create, scheduler, threads, progress)
+    return Summary(outcome.weight, outcome.iterations, outcome.status, fitted, calibration.keywords)
 
 
 def _estimate(inputs: Inputs, spec: Spec, options: Options, workers: int | None) -> Any:

@@ -34,10 +34,12 @@ class Message(str):
 
 
 def keyword(name: str, value: Any = None) -> Message:
-    """A keyword, or with a `value` its assignment. True is a flag that stands alone."""
+    """A keyword, or with a `value` its assignment. True is --name, and False --no-name."""
     flag = "--" + name.replace("_", "-")
     if value is None:
         return Message.of(name, flag, (name,))
+    if value is False:
+        return Message.of(f"{name}=False", "--no-" + flag[2:], (name,))
     return Message.of(f"{name}={value!r}", flag if value is True else f"{flag} {value}", (name,))
 
 

@@ -1,58 +1,106 @@
-"""What all tiles share, decided from a survey of the whole image: the units and the weight."""
+"""What all tiles share, decided from a survey of the whole image: the model, units and weight."""
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
+from functools import reduce
+from statistics import geometric_mean, median
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
 from imgrecon.common.messages import keyword
 from imgrecon.common.notices import notify
 from imgrecon.common.threads import SERIAL, ThreadPool
+from imgrecon.pipeline.balance import channels_differ, frame_factors
+from imgrecon.pipeline.choices import settled
+from imgrecon.pipeline.defects import Defects
 from imgrecon.pipeline.plan import Plan
-from imgrecon.pipeline.survey import Crop, Moments, Survey, representatives
+from imgrecon.pipeline.sampling import Group, Sampler
+from imgrecon.pipeline.statistics import Moments
+from imgrecon.pipeline.survey import Frame, Survey
 from imgrecon.pipeline.tiles import Tile
-from imgrecon.pipeline.units import Units
-from imgrecon.tuning.gcv import Sample
-from imgrecon.tuning.jpeg import quantisation_step
-from imgrecon.tuning.weight import choose_weight, jpeg_floor
+from imgrecon.pipeline.units import Conversion, Units
 
-Frame = tuple[int, ...]
 Progress = Callable[[float], None]
-
-_DEVIATIONS_IN_RANGE = 4
 
 
 class Calibration(NamedTuple):
-    weight: float | None
-    """None where a schedule alone sets it."""
-    units: dict[Frame, Units]
+    conversion: Conversion
+    """It holds the options as the survey settled them, with the weight as a number."""
+    groups: list[Group]
+    weight_alone: float | None
+    """The weight to give in place of all that was chosen; None where a schedule alone sets it."""
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return self.conversion.options.keywords()
 
 
 def survey_block(plan: Plan, block: Tile, pixels: NDArray, mask: NDArray | None) -> Survey:
+    options = plan.options
     values, not_finite = plan.conversion.values(pixels, mask)
-    return Survey.of(block, values, plan.crop_shape if plan.options.searches else None, not_finite)
+    defects = Defects()
+    if options.looks_for("outliers"):
+        values, defects, _ = plan.screen(values)
+    cell = plan.crop_shape if options.examines_scene else None
+    return Survey.of(block, values, cell, defects._replace(not_finite=not_finite))
 
 
 def calibrate(
     plan: Plan, survey: Survey, pool: ThreadPool = SERIAL, progress: Progress | None = None
 ) -> Calibration:
-    units = {frame: _units(plan, frame, moments) for frame, moments in survey.moments.items()}
-    if survey.not_finite:
-        notify(f"{survey.not_finite} values are NaN or infinite; they were filled in as unobserved")
-    options = plan.options
-    if options.searches:
-        weight = _search(plan, survey.crops, units, pool, progress)
-        return Calibration(options.strength * weight, units)
-    given = None if options.weight == "auto" else options.strength * float(options.weight)
-    return Calibration(given, units)
+    for frame, each in survey.moments.items():
+        _check_frame(plan, frame, reduce(Moments.merged, each))
+    options = settled(plan, survey)
+    conversion = Conversion(plan.conversion.dtype, options)
+    sampler = Sampler(plan, conversion, survey.crops)
+    parts = [slice(None)]
+    if options.balance is True and channels_differ(survey):
+        parts = [slice(channel, channel + 1) for channel in range(plan.layout.channels)]
+    groups = [_group(conversion, survey, channels) for channels in parts]
+
+    weight = options.weight
+    if options.searches or len(groups) > 1:
+        weights = [sampler.best_weight(group, pool, progress) for group in groups]
+        middle = weights[0] if len(groups) == 1 else _middle(weights)
+        weight = middle if options.searches else weight
+        groups = [group.times(own / middle) for group, own in zip(groups, weights, strict=True)]
+    if weight == "auto":
+        return Calibration(conversion, groups, None)
+    weight = options.strength * float(weight)
+
+    if options.searches or options.white != "auto":
+        groups = [sampler.with_tolerance(group, weight) for group in groups]
+        if options.white == "auto" and any(group.tolerance for group in groups):
+            options = replace(options, white=round(conversion.full_scale))
+    conversion = Conversion(conversion.dtype, replace(options, weight=weight, strength=1.0))
+    if options.noise != plan.options.noise:
+        # Alone, a weight is one of least squares: the likelihood's times the typical count.
+        means = [each.mean for frame in survey.moments.values() for each in frame if each.mean]
+        weight *= geometric_mean(means) / conversion.full_scale
+    return Calibration(conversion, groups, weight)
 
 
-def _units(plan: Plan, frame: Frame, moments: Moments) -> Units:
-    _check_frame(plan, frame, moments)
-    term, full_scale = plan.options.data_term, plan.conversion.full_scale
-    spread = _DEVIATIONS_IN_RANGE * moments.deviation or abs(moments.mean) or 1.0
-    offset, scale = plan.options.solver.offset_and_scale(term, moments.mean, spread, full_scale)
-    return Units(offset, scale, (full_scale / scale) ** (term.degree - 1), spread / scale)
+def _middle(weights: list[float]) -> float:
+    """One weight for channels that each have their own. A blank channel has next to none."""
+    return median(weights)
+
+
+def _group(conversion: Conversion, survey: Survey, channels: slice) -> Group:
+    options, full_scale = conversion.options, conversion.full_scale
+    term, skies = options.data_term, survey.skies()
+    on_sky = options.sky is True and (all(skies[channels]) or not any(skies))
+    factors = frame_factors(survey, channels, term.degree) if options.balance is True else {}
+    units = {}
+    for frame, each in survey.moments.items():
+        moments = reduce(Moments.merged, each[channels])
+        spread = moments.spread
+        offset, scale = options.solver.offset_and_scale(term, moments.mean, spread, full_scale)
+        per_weight = factors.get(frame, 1.0) * (full_scale / scale) ** (term.degree - 1)
+        sky = moments.ground.darkest if on_sky and moments.ground else -math.inf
+        units[frame] = Units(offset, scale, per_weight, spread / scale, sky)
+    return Group(channels, units)
 
 
 def _check_frame(plan: Plan, frame: Frame, moments: Moments) -> None:
@@ -71,28 +119,11 @@ def _check_frame(plan: Plan, frame: Frame, moments: Moments) -> None:
             f"{where} goes down to {moments.least:g}, which is no photon count; clip it at 0, "
             "or leave its offset in and pass that as " + keyword("background")
         )
-
-
-def _search(
-    plan: Plan,
-    crops: list[Crop],
-    units: dict[Frame, Units],
-    pool: ThreadPool,
-    progress: Progress | None,
-) -> float:
-    whole = plan.options.boundary == "periodic" and plan.crop_shape == plan.layout.space
-    boundary = "periodic" if whole else "unknown"
-    chosen, samples = representatives(crops), []
-    richest = chosen[-1][0]
-    scale = units[richest.frame].scale
-    for crop, share in chosen:
-        own = units[crop.frame]
-        problem = plan.conversion.problem(crop.values, own, plan.psf, boundary, plan.scales)
-        zero = -own.offset / own.scale
-        samples.append(Sample(problem, own.per_weight, share, own.scale / scale, zero))
-    gain = plan.options.gain and plan.options.gain / scale
-    weight = choose_weight(samples, gain, pool, progress)
-    if plan.layout.dimensions != 2:
-        return weight
-    step = quantisation_step(plan.conversion.stored(richest.values[:, 0]))
-    return max(weight, jpeg_floor(step / scale, samples[-1]))
+    if (white := plan.conversion.white) is not None and plan.conversion.light(
+        white
+    ) < moments.least:
+        raise ValueError(
+            f"all of {where} lies above "
+            + keyword("white", white)
+            + ", which counts in its own units"
+        )

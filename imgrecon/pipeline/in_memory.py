@@ -41,7 +41,7 @@ class ImageRun:
         searching = self._meter.stage(0, _SEARCH_SHARE)
         self.calibration = calibrate(plan, Survey.merge(surveys), pool, searching)
         recorded = watch.history or watch.truth is not None
-        self._recorders = {tile: self._recorder(tile) for tile in self._tiles if recorded}
+        self._recorders = {tile: self._recorders_of(tile) for tile in self._tiles if recorded}
 
     def restore(self) -> tuple[NDArray, Outcome]:
         if self._watch.callback is not None:
@@ -60,7 +60,7 @@ class ImageRun:
         return self._assembled([self._begin(tile) for tile in self._tiles])
 
     def history(self) -> dict[str, NDArray]:
-        records = [recorder.records for recorder in self._recorders.values()]
+        records = [each.records for recorders in self._recorders.values() for each in recorders]
         return summarise(records, self._truth is not None) if records else {}
 
     def _windows(self, tile: Tile) -> tuple[NDArray, NDArray | None]:
@@ -69,15 +69,18 @@ class ImageRun:
     def _survey(self, block: Tile) -> Survey:
         return survey_block(self._plan, block, *self._windows(block))
 
-    def _recorder(self, tile: Tile) -> Recorder:
-        truth = None if self._truth is None else self._truth[tile.core]
-        units = self.calibration.units[tile.frame]
-        return Recorder(self._plan, units, self._image[tile.core], truth)
+    def _recorders_of(self, tile: Tile) -> list[Recorder]:
+        recorders = []
+        for group in self.calibration.groups:
+            pixels = self._image[tile.core][group.channels]
+            truth = None if self._truth is None else self._truth[tile.core][group.channels]
+            recorders.append(Recorder(self._plan, group.units[tile.frame], pixels, truth))
+        return recorders
 
     def _begin(self, tile: Tile) -> TileRun:
         pixels, mask = self._windows(tile)
-        recorder = self._recorders.get(tile)
-        return TileRun(self.calibration, self._plan, tile, pixels, mask, self._within, recorder)
+        recorders = self._recorders.get(tile, ())
+        return TileRun(self.calibration, self._plan, tile, pixels, mask, self._within, recorders)
 
     def _restore_tile(self, out: NDArray, tile: Tile) -> Outcome | None:
         """None if another tile has failed, whose error is the one to raise."""
@@ -104,16 +107,17 @@ class ImageRun:
 
         def advance(tile: Tile) -> None:
             runs[tile].advance()
-            self._meter.tile(tile, runs[tile].solver.progress)
+            self._meter.tile(tile, runs[tile].progress)
 
         while not stopped and (running := [tile for tile, run in runs.items() if not run.ended]):
             list(self._across.map(advance, running))
-            iteration = runs[running[0]].solver.iterations
-            residual = max(run.solver.residual for run in every)
+            iteration = runs[running[0]].outcome.iterations
+            residual = max(run.residual for run in every)
             step = Step(iteration, residual, partial(self._assembled, every))
             stopped = asks_to_stop(callback(step))
+        image = self._assembled(every)
         outcome = overall(self._plan, self.calibration, [run.outcome for run in every])
-        return self._assembled(every), outcome._replace(status="stopped") if stopped else outcome
+        return image, outcome._replace(status="stopped") if stopped else outcome
 
     def _assembled(self, runs: list[TileRun]) -> NDArray:
         image = np.empty(self._plan.layout.shape, self._plan.output_dtype)

@@ -1,5 +1,7 @@
 """Which pixels of an array were observed."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -11,10 +13,17 @@ def pixels_and_mask(image: ArrayLike, mask: ArrayLike | None) -> tuple[NDArray, 
     """A user's image, checked, and its mask: the given one, or that of a masked array."""
     pixels = np.asarray(image)
     check_image(pixels)
-    if type(image) is not np.ndarray and isinstance(image, np.ma.MaskedArray) and image.mask.any():
-        hidden = np.ma.getmaskarray(image)
+    if (hidden := hidden_in(image)) is not None:
         return np.where(hidden, 0, pixels), mask_from_hidden(mask, hidden)
     return pixels, None if mask is None else np.asarray(mask)
+
+
+def hidden_in(image: Any) -> NDArray | None:
+    """Where an array's own mask hides pixels, as NumPy's masked arrays and astropy's have one."""
+    own = getattr(image, "mask", None)
+    if own is None or callable(own) or not np.any(own):  # a table's `mask` is a method
+        return None
+    return np.broadcast_to(np.asarray(own, bool), np.shape(image))
 
 
 def mask_from_hidden(mask: ArrayLike | None, hidden: NDArray) -> NDArray:

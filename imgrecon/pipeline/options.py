@@ -1,9 +1,10 @@
 """The settings of a deblurring, checked once before any work starts."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -16,15 +17,17 @@ from imgrecon.solvers.base import Schedule, Solver
 from imgrecon.solvers.methods import METHODS
 
 Bounds = tuple[float | None, float | None]
+Switch = bool | Literal["auto"]
 
 PRECISIONS: dict[str, np.dtype] = {"single": np.dtype(np.float32), "double": np.dtype(np.float64)}
 CHOICES = {
     "boundary": ("unknown", "reflect", "periodic"),
     "method": tuple(METHODS),
-    "noise": tuple(DATA_TERMS),
+    "noise": ("auto", *DATA_TERMS),
     "prior": tuple(PRIORS),
     "precision": tuple(PRECISIONS),
 }
+SWITCHES = ("outliers", "sky", "balance")
 
 
 @dataclass(frozen=True)
@@ -36,9 +39,13 @@ class Options:
     prior: str = "tv"
     boundary: str = "unknown"
     bounds: Bounds | None = None
-    noise: str = "gaussian"
+    noise: str = "auto"
     background: float = 0.0
     gain: float | None = None
+    white: float | Literal["auto", False] = "auto"
+    outliers: Switch = "auto"
+    sky: Switch = "auto"
+    balance: Switch = "auto"
     linear: bool = False
     channel_axis: int | None = None
     spacing: float | Sequence[float] | None = None
@@ -61,7 +68,7 @@ class Options:
 
     @property
     def data_term(self) -> type[DataTerm]:
-        return DATA_TERMS[self.noise]
+        return DATA_TERMS["gaussian" if self.noise == "auto" else self.noise]
 
     @property
     def untiled(self) -> bool:
@@ -79,6 +86,31 @@ class Options:
         """Whether the weight has to be found."""
         return self.weight == "auto" and not self.scheduled
 
+    def looks_for(self, switch: str) -> bool:
+        """At "auto", a switch is on only with the automatic weight."""
+        state = getattr(self, switch)
+        return self.searches if state == "auto" else state
+
+    @property
+    def examines_scene(self) -> bool:
+        """Whether anything has to be chosen from sample crops and the noise."""
+        given_white = self.white is not False and self.white != "auto"
+        return self.searches or given_white or self.sky is True or self.balance is True
+
+    def keywords(self) -> dict[str, Any]:
+        """Those that differ from their defaults, as far as JSON can hold them."""
+        values = {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+        if self.dtype is not None:
+            values["dtype"] = np.dtype(self.dtype).name
+        if self.bounds is not None:
+            values["bounds"] = tuple(None if math.isinf(end) else end for end in self.limits)
+        return {
+            field.name: value
+            for field in fields(self)
+            if isinstance(value := values[field.name], str | int | float | tuple)
+            and value != field.default
+        }
+
     @property
     def limits(self) -> tuple[float, float]:
         """The given bounds as two numbers."""
@@ -87,8 +119,13 @@ class Options:
     def _check_each(self) -> None:
         for name, allowed in CHOICES.items():
             checks.choice(keyword(name), getattr(self, name), allowed)
-        if not (isinstance(self.weight, str) and self.weight == "auto"):
+        if not _is_auto(self.weight):
             checks.number(keyword("weight"), self.weight, low=0, hint=", or 'auto'")
+        for name in SWITCHES:
+            if not isinstance(state := getattr(self, name), bool) and not _is_auto(state):
+                raise ValueError(keyword(name) + f" must be True, False or 'auto', not {state!r}")
+        if self.white is not False and not _is_auto(self.white):
+            checks.number(keyword("white"), self.white, hint=", 'auto' or False")
         checks.positive(keyword("strength"), self.strength)
         checks.number(keyword("background"), self.background, low=0)
         if self.gain is not None:
@@ -121,3 +158,14 @@ class Options:
             raise ValueError(
                 keyword("strength") + " scales a weight, but a schedule sets it; change β instead"
             )
+
+
+def _is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers as Python's, and sequences as tuples."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from imgrecon.pipeline import survey, tiles
+from imgrecon.pipeline.defects import Screen
 from imgrecon.pipeline.options import Options
 from imgrecon.pipeline.psfs import match_psf
 from imgrecon.pipeline.tiles import Tile
@@ -60,6 +61,15 @@ class Plan:
     def crop_shape(self) -> Shape:
         """Of the crops on which the weight is chosen."""
         return survey.cell_shape(self.layout.space, self.psf)
+
+    @cached_property
+    def extents(self) -> Shape:
+        """The PSF's width along each axis."""
+        return tuple(tiles.extent(self.psf, axis) for axis in range(3))
+
+    @cached_property
+    def screen(self) -> Screen:
+        return Screen(self.psf)
 
     @property
     def blocks(self) -> list[Tile]:

@@ -1,17 +1,23 @@
 """The one way in which a tile is restored, whether a thread or a Dask worker does it."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.common.threads import SERIAL, ThreadPool
+from imgrecon.common.units import saturate
 from imgrecon.pipeline.calibration import Calibration
 from imgrecon.pipeline.cuts import outer_share, tile_scene
+from imgrecon.pipeline.overflow import notify_overflow, overflowing
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.recording import Recorder
+from imgrecon.pipeline.sampling import Group
 from imgrecon.pipeline.tiles import Tile
 from imgrecon.solvers.base import Settings, Status
+from imgrecon.tuning.lights import calmed
 
 
 class Outcome(NamedTuple):
@@ -20,10 +26,63 @@ class Outcome(NamedTuple):
     weight: float
     iterations: int
     status: Status
+    overflow: int = 0
+    """How many pixels the output's type cut off, if that matters."""
+
+
+class _GroupRun:
+    """Some channels of a tile, which are solved together."""
+
+    def __init__(
+        self,
+        calibration: Calibration,
+        plan: Plan,
+        tile: Tile,
+        group: Group,
+        values: NDArray,
+        pool: ThreadPool,
+    ) -> None:
+        self._conversion = conversion = calibration.conversion
+        self._units, options = group.units[tile.frame], conversion.options
+        values, boundary, core = tile_scene(plan, tile, values[group.channels])
+        self._fill = None
+        if options.looks_for("outliers"):
+            values, _, fill = plan.screen(values, group.channels)
+            self._fill = None if fill is None else fill[core]
+        self._given = values[core]
+
+        units, weight = self._units, None if options.weight == "auto" else float(options.weight)
+        problem = conversion.problem(values, units, group.psf_in(plan), boundary, plan.scales)
+        if group.tolerance and weight and problem.clipped < math.inf:
+            alpha, tolerance = weight * units.per_weight, group.tolerance / units.scale
+            problem = calmed(problem, alpha, units.black, tolerance, plan.extents)
+        settings = Settings(
+            weight,
+            units.per_weight,
+            options.schedule,
+            options.tol,
+            options.max_iter,
+            core,
+            outer_share(plan, tile),
+        )
+        self.solver = options.solver(problem, settings, pool)
+        self.overflow = 0
+
+    def image(self) -> NDArray:
+        solver, conversion = self.solver, self._conversion
+        values = conversion.unrounded(solver.solution()[solver.settings.core], self._units)
+        if self._fill is not None:
+            fill = conversion.stored(self._fill)
+            np.copyto(values, np.clip(fill, *conversion.range), where=~np.isnan(fill))
+        self.overflow = overflowing(conversion, self._given, values)
+        return saturate(values, conversion.output_dtype)
 
 
 class TileRun:
-    """Restores a tile's core from its window of `pixels`. `finish` it, then take `image`."""
+    """Restores a tile's core from its window of `pixels`. `finish` it, then take `image`.
+
+    `recorders` has one for each of the calibration's groups, or none.
+    """
 
     def __init__(
         self,
@@ -33,60 +92,71 @@ class TileRun:
         pixels: NDArray,
         mask: NDArray | None,
         pool: ThreadPool = SERIAL,
-        recorder: Recorder | None = None,
+        recorders: Sequence[Recorder] = (),
     ) -> None:
-        self._conversion, self._units = plan.conversion, calibration.units[tile.frame]
-        self._recorder, options = recorder, plan.options
-        values, boundary, core = tile_scene(plan, tile, plan.conversion.values(pixels, mask)[0])
-        problem = plan.conversion.problem(values, self._units, plan.psf, boundary, plan.scales)
-        settings = Settings(
-            calibration.weight,
-            self._units.per_weight,
-            options.schedule,
-            options.tol,
-            options.max_iter,
-            core,
-            outer_share(plan, tile),
-        )
-        self.solver = options.solver(problem, settings, pool)
+        values = plan.conversion.values(pixels, mask)[0]
+        groups, self._recorders = calibration.groups, recorders
+        self._runs = [_GroupRun(calibration, plan, tile, group, values, pool) for group in groups]
+        self._solvers = [run.solver for run in self._runs]
 
     @property
     def ended(self) -> bool:
-        return self.solver.status is not None
+        return all(solver.status is not None for solver in self._solvers)
+
+    @property
+    def progress(self) -> float:
+        return sum(solver.progress for solver in self._solvers) / len(self._solvers)
+
+    @property
+    def residual(self) -> float:
+        return max(solver.residual for solver in self._solvers)
 
     def advance(self) -> None:
-        self.solver.advance()
-        if self._recorder is not None:
-            self._recorder.record(self.solver)
+        for index, solver in enumerate(self._solvers):
+            if solver.status is None:
+                solver.advance()
+                if self._recorders:
+                    self._recorders[index].record(solver)
 
     def finish(self, report: Callable[[float], None] | None = None) -> "TileRun":
         """`report` gets the share done after each step, and may raise to abandon the tile."""
         while not self.ended:
             self.advance()
             if report is not None:
-                report(self.solver.progress)
+                report(self.progress)
         return self
 
     def image(self) -> NDArray:
         """The tile's core, in the output's type."""
-        solver = self.solver
-        return self._conversion.output(solver.solution()[solver.settings.core], self._units)
+        parts = [run.image() for run in self._runs]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     @property
     def outcome(self) -> Outcome:
-        solver = self.solver
-        return Outcome(solver.weight, solver.iterations, solver.status or "stopped")
+        return _joined(
+            [
+                Outcome(solver.weight, solver.iterations, solver.status or "stopped", run.overflow)
+                for run, solver in zip(self._runs, self._solvers, strict=True)
+            ]
+        )
 
 
 def overall(plan: Plan, calibration: Calibration, outcomes: Sequence[Outcome]) -> Outcome:
-    """The whole image's outcome: the most steps and the worst status of any tile."""
+    """The whole image's outcome. Gives notice if the output's type was too narrow."""
+    outcome = _joined(outcomes)
+    notify_overflow(plan.output_dtype, outcome.overflow)
+    if calibration.weight_alone is None or plan.options.scheduled:
+        return outcome
+    return outcome._replace(weight=calibration.weight_alone)
+
+
+def _joined(outcomes: Sequence[Outcome]) -> Outcome:
+    """The most steps and the worst status of any."""
     longest = max(outcomes, key=lambda outcome: outcome.iterations)
     statuses = {outcome.status for outcome in outcomes}
     worst_first: tuple[Status, ...] = ("stopped", "max_iter", "converged")
     status = next(status for status in worst_first if status in statuses)
-    if calibration.weight is None or plan.options.scheduled:
-        return Outcome(longest.weight, longest.iterations, status)
-    return Outcome(calibration.weight, longest.iterations, status)
+    return longest._replace(status=status, overflow=sum(each.overflow for each in outcomes))
 
 
 def threads_go_across_tiles(plan: Plan, threads: int) -> bool:

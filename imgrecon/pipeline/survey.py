@@ -3,14 +3,20 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.pipeline.defects import Defects
+from imgrecon.pipeline.statistics import Moments
 from imgrecon.pipeline.tiles import Span, Tile, all_tiles, extent
 from imgrecon.transforms import Shape
+from imgrecon.tuning.white import Top
+
+Frame = tuple[int, ...]
 
 _CELLS_IN_BLOCK = (1, 6, 6)
 _RANDOM_CROPS = 12
@@ -20,72 +26,68 @@ _STRATA = ((0.2, 0.4), (0.5, 0.3), (0.75, 0.2), (1.0, 0.1))
 _STRATA_OF_LARGE_CROPS = ((0.4, 0.8), (1.0, 0.2))
 
 
-class Moments(NamedTuple):
-    """Of the observed values of one frame."""
-
-    observed: int
-    mean: float
-    deviation: float
-    least: float
-
-    @classmethod
-    def of(cls, values: NDArray) -> "Moments":
-        least, most = float(values.min()), float(values.max())
-        if math.isnan(least):
-            finite = values[~np.isnan(values)]
-            return cls.of(finite) if finite.size else cls(0, 0.0, 0.0, math.inf)
-        if least == most:
-            return cls(values.size, least, 0.0, least)
-        # Brought to [0, 1] first, so that squares neither overflow nor vanish.
-        spread = most - least
-        unit = np.subtract(values, least, order="C")
-        unit /= spread
-        # einsum is several times faster than sum, and exact enough along one row.
-        mean = float(np.einsum("...i->...", unit).sum()) / unit.size
-        unit -= mean
-        deviation = math.sqrt(float(np.einsum("...i,...i->...", unit, unit).sum()) / unit.size)
-        return cls(values.size, least + spread * mean, spread * deviation, least)
-
-    def merged(self, other: "Moments") -> "Moments":
-        if not (self.observed and other.observed):
-            return self if self.observed else other
-        total, gap = self.observed + other.observed, other.mean - self.mean
-        own, rest = math.sqrt(self.observed / total), math.sqrt(other.observed / total)
-        deviation = math.hypot(own * self.deviation, rest * other.deviation, own * rest * gap)
-        return Moments(total, self.mean + gap * rest**2, deviation, min(self.least, other.least))
-
-
 class Crop(NamedTuple):
-    frame: tuple[int, ...]
+    frame: Frame
     lot: float
     """A pseudo-random number from the crop's place: the lowest lots are a fair sample."""
-    texture: float
+    textures: NDArray
+    """Of each channel."""
+    peak: float
     values: NDArray
+
+    def texture(self, channels: slice = slice(None)) -> float:
+        return float(self.textures[channels].sum())
 
 
 class Survey(NamedTuple):
-    moments: dict[tuple[int, ...], Moments]
+    moments: dict[Frame, tuple[Moments, ...]]
+    """Of each channel."""
     crops: list[Crop]
-    """A fair sample, and the most textured crop, by rising texture."""
-    not_finite: int
+    """A fair sample, the brightest crop and each channel's richest, by rising texture."""
+    top: Top
+    defects: Defects
 
     @classmethod
-    def of(cls, block: Tile, values: NDArray, cell: Shape | None, not_finite: int) -> "Survey":
-        crops = [] if cell is None else _thinned(_crops(block, values, cell))
+    def of(cls, block: Tile, values: NDArray, cell: Shape | None, defects: Defects) -> "Survey":
+        """Without a `cell` for the crops, only what the units need."""
+        if cell is None:
+            return cls({block.frame: tuple(map(Moments.of, values))}, [], Top(), defects)
+        moments = tuple(map(Moments.with_noise, values))
+        crops = _thinned(_crops(block, values, cell))
         crops = [crop._replace(values=crop.values.copy()) for crop in crops]
-        return cls({block.frame: Moments.of(values)}, crops, not_finite)
+        top = Top.of(values, max(each.most for each in moments))
+        return cls({block.frame: moments}, crops, top, defects)
 
     @classmethod
     def merge(cls, surveys: Iterable["Survey"]) -> "Survey":
-        moments: dict[tuple[int, ...], Moments] = {}
+        moments: dict[Frame, tuple[Moments, ...]] = {}
         crops: list[Crop] = []
-        not_finite = 0
+        top, defects = Top(), Defects()
         for survey in surveys:
             for frame, part in survey.moments.items():
-                moments[frame] = moments[frame].merged(part) if frame in moments else part
+                known = moments.get(frame)
+                moments[frame] = tuple(map(Moments.merged, known, part)) if known else part
             crops = _thinned(crops + survey.crops)
-            not_finite += survey.not_finite
-        return cls(moments, crops, not_finite)
+            top, defects = top.merged(survey.top), defects.merged(survey.defects)
+        return cls(moments, crops, top, defects)
+
+    @property
+    def least(self) -> float:
+        return min(each.least for frame in self.moments.values() for each in frame)
+
+    def by_channel(self) -> list[Moments]:
+        """Over all frames."""
+        return [reduce(Moments.merged, frames) for frames in self._frames_of_each_channel()]
+
+    def skies(self) -> list[bool]:
+        """For each channel, whether most of its frames show spots on a sky."""
+        return [
+            2 * sum(moments.on_sky for moments in frames) > len(frames)
+            for frames in self._frames_of_each_channel()
+        ]
+
+    def _frames_of_each_channel(self) -> Iterable[tuple[Moments, ...]]:
+        return zip(*self.moments.values(), strict=True)
 
 
 def cell_shape(space: Shape, psf: NDArray) -> Shape:
@@ -107,12 +109,13 @@ def blocks(frames: Shape, space: Shape, cell: Shape) -> list[Tile]:
     return all_tiles(frames, spans)
 
 
-def representatives(crops: list[Crop]) -> list[tuple[Crop, float]]:
-    """Of crops by rising texture, a few that stand for the image, each with its share of it.
+def representatives(crops: list[Crop], channels: slice) -> list[tuple[Crop, float]]:
+    """A few crops that stand for these channels of the image, each with its share of it.
 
     The richest is always among them, and last, so that a small object in a blank is not missed.
     """
-    textured = [crop for crop in crops if crop.texture > 0] or crops
+    crops = sorted(crops, key=lambda crop: crop.texture(channels))
+    textured = [crop for crop in crops if crop.texture(channels) > 0] or crops
     strata = _STRATA if crops[0].values[0].size <= 256**2 else _STRATA_OF_LARGE_CROPS
     shares: dict[int, float] = defaultdict(float)
     for quantile, share in strata:
@@ -125,22 +128,26 @@ def _crops(block: Tile, values: NDArray, cell: Shape) -> list[Crop]:
     starts = (range(0, n - side + 1, side) for n, side in zip(values.shape[1:], cell, strict=True))
     for corner in product(*starts):
         part = values[(slice(None), *(slice(a, a + n) for a, n in zip(corner, cell, strict=True)))]
-        coarse = part[..., ::3, ::3].astype(float)
-        changes = np.concatenate([np.diff(coarse, axis=axis).ravel() for axis in (2, 3)])
-        changes = np.abs(changes[~np.isnan(changes)])
-        if np.isnan(part).all():
+        peak = float(np.fmax.reduce(part, axis=None))
+        if math.isnan(peak):
             continue
+        coarse = part[..., ::3, ::3].astype(float)
+        changes = (np.abs(np.diff(coarse, axis=axis)) for axis in (2, 3))
+        textures = np.add(*(np.nansum(change, axis=(1, 2, 3)) for change in changes))
         place = (
             *block.frame,
             *(span.start + a for span, a in zip(block.spans, corner, strict=True)),
         )
         lot = hash(place) % 2**32 / 2**32  # tuples of ints hash alike in every process
-        crops.append(Crop(block.frame, lot, float(changes.sum()), part))
+        crops.append(Crop(block.frame, lot, textures, peak, part))
     return crops
 
 
 def _thinned(crops: list[Crop]) -> list[Crop]:
+    if len(crops) < 2:
+        return crops
     by_lot = sorted(crops, key=lambda crop: crop.lot)
-    richest = max(by_lot, key=lambda crop: crop.texture, default=None)
-    kept = [crop for rank, crop in enumerate(by_lot) if rank < _RANDOM_CROPS or crop is richest]
-    return sorted(kept, key=lambda crop: crop.texture)
+    textures = np.array([crop.textures for crop in by_lot])
+    brightest = max(range(len(by_lot)), key=lambda rank: (by_lot[rank].peak, textures[rank].sum()))
+    wanted = {*range(_RANDOM_CROPS), brightest, textures.sum(1).argmax(), *textures.argmax(0)}
+    return sorted((crop for rank, crop in enumerate(by_lot) if rank in wanted), key=Crop.texture)

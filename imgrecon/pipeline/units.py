@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.common.units import full_scale, saturate, to_linear, to_srgb
+from imgrecon.common.units import full_scale, to_linear, to_srgb
 from imgrecon.model.box import Box
 from imgrecon.model.priors import PRIORS
 from imgrecon.model.problem import Problem
@@ -14,6 +14,7 @@ from imgrecon.pipeline.masks import observed_in
 from imgrecon.pipeline.options import PRECISIONS, Options
 
 _ROUNDING = 1e-6  # relative: what the way through linear light may take off a white pixel
+_FLOAT_SLACK = 1e-4  # of the normalised values: the same for floats
 
 
 class Units(NamedTuple):
@@ -24,20 +25,46 @@ class Units(NamedTuple):
     per_weight: float
     contrast: float
     """The typical range of the normalised values."""
+    sky: float = -math.inf
+    """The value that the scene stays above."""
+
+    @property
+    def black(self) -> float:
+        """Where no light lies among the normalised values."""
+        return -self.offset / self.scale
 
 
 class Conversion:
     """Pixels are what is stored. Values are floats in the same units, as light if `linear`."""
 
     def __init__(self, dtype: np.dtype, options: Options) -> None:
-        self.dtype, self._options = dtype, options
+        self.dtype, self.options = dtype, options
         self.output_dtype = np.dtype(dtype if options.dtype is None else options.dtype)
         self.precision = PRECISIONS[options.precision]
         self.full_scale = full_scale(dtype)
+        self.range = self._range()
+
+    @property
+    def white(self) -> float | None:
+        """The stored value from which on a pixel counts as clipped."""
+        white = self.options.white
+        if white == "auto":
+            unbounded = self.options.bounds is None
+            return self.full_scale if self.dtype.kind in "iu" and unbounded else None
+        return None if white is False else float(white)
+
+    def _range(self) -> tuple[float, float]:
+        """The given bounds, or what an integer input implies. A wider output lifts its top."""
+        if self.options.bounds is not None or self.dtype.kind == "f":
+            return self.options.limits
+        if self.dtype.kind == "b":
+            return 0, 1
+        room = math.inf if self.output_dtype.kind == "f" else full_scale(self.output_dtype)
+        return np.iinfo(self.dtype).min, max(self.full_scale, room)
 
     def values(self, pixels: NDArray, mask: NDArray | None) -> tuple[NDArray, int]:
         """The values, with NaN where unobserved; and how many pixels were not finite."""
-        values = pixels.astype(np.result_type(pixels.dtype, self.precision), copy=False)
+        values = pixels.astype(np.result_type(pixels.dtype, self.precision), "C", copy=False)
         missing: NDArray | None = None
         not_finite = 0
         if mask is not None:
@@ -50,12 +77,12 @@ class Conversion:
         return self.light(values), not_finite
 
     def light(self, stored: Any) -> Any:
-        if not self._options.linear:
+        if not self.options.linear:
             return stored
         return self.full_scale * to_linear(stored / self.full_scale)
 
     def stored(self, light: NDArray) -> NDArray:
-        if not self._options.linear:
+        if not self.options.linear:
             return light
         return self.full_scale * to_srgb(light / self.full_scale)
 
@@ -67,7 +94,7 @@ class Conversion:
         boundary: str,
         scales: tuple[float, float, float],
     ) -> Problem:
-        options = self._options
+        options = self.options
 
         def normalised(level: float) -> float:
             return (float(self.light(level)) - units.offset) / units.scale
@@ -75,13 +102,16 @@ class Conversion:
         data = np.subtract(values, units.offset, order="C")
         data /= units.scale
         data = data.astype(self.precision, copy=False)
-        (low, high), clipped = options.limits, math.inf
-        if options.bounds is None and self.dtype.kind != "f":
-            low = 0 if self.dtype.kind == "b" else np.iinfo(self.dtype).min
-            high = self.full_scale
-            white = high * (1 - _ROUNDING)
-            if self.dtype.kind != "b" and np.fmax.reduce(values, axis=None) >= white:
-                clipped = normalised(white - 0.25)
+        low, high = map(normalised, self.range)
+        least, sky = options.data_term.least, units.sky - options.background
+        low = max(low, (max(least, sky) - units.offset) / units.scale)
+        clipped = math.inf
+        if (white := self.white) is not None:
+            level = normalised(white) - _FLOAT_SLACK
+            if self.dtype.kind != "f":
+                level = normalised(white * (1 - _ROUNDING) - 0.25)
+            if np.fmax.reduce(data, axis=None) >= level:
+                clipped = level
         return Problem(
             data,
             psf,
@@ -89,7 +119,7 @@ class Conversion:
             complete=bool(data.max() < clipped),
             data_term=options.data_term(options.background / units.scale),
             prior=PRIORS[options.prior],
-            box=Box(normalised(max(low, options.data_term.least)), normalised(high)),
+            box=Box(min(low, high), high),
             clipped=clipped,
             scales=scales,
             contrast=units.contrast,
@@ -101,12 +131,7 @@ class Conversion:
         values = np.multiply(x, units.scale, dtype=wide)
         values += units.offset
         values = self.stored(values)
-        if self._options.bounds is not None:
+        if self.range != (-math.inf, math.inf):
             # The way back rounds, and must not round past a bound.
-            np.clip(values, *self._options.limits, out=values)
-        elif self.dtype.kind in "iu":
-            np.clip(values, np.iinfo(self.dtype).min, self.full_scale, out=values)
+            np.clip(values, *self.range, out=values)
         return values
-
-    def output(self, x: NDArray, units: Units) -> NDArray:
-        return saturate(self.unrounded(x, units), self.output_dtype)

@@ -9,7 +9,7 @@ import imgrecon
 from imgrecon import deblur
 from imgrecon.metrics import isnr, psnr
 from imgrecon.pipeline import tiles
-from imgrecon.pipeline.survey import Moments
+from imgrecon.pipeline.statistics import Moments
 
 BOUNDARIES = ["unknown", "reflect", "periodic"]
 
@@ -83,4 +83,4 @@ def test_only_large_images_are_tiled_by_themselves():
 def test_merged_moments_are_those_of_the_whole(cut):
     values = np.random.default_rng(0).gamma(2, size=100) + 1e3
     merged = Moments.of(values[:cut]).merged(Moments.of(values[cut:]))
-    assert_allclose(merged, (100, values.mean(), values.std(), values.min()))
+    assert_allclose(merged[:5], (100, values.mean(), values.std(), values.min(), values.max()))

@@ -63,7 +63,7 @@ def _solve(source: Any, arrangement: Arrangement, create: Any, keywords: dict[st
 
 def _result(image: Any, summary: Any) -> Result:
     figures = summary.weight, summary.iterations, summary.status
-    return Result(image, *figures, {}, None, summary.fitted)
+    return Result(image, *figures, {}, None, summary.fitted, summary.keywords)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from imgrecon.pipeline.axes import Layout, check_image
 from imgrecon.pipeline.chunked.windows import best_source, is_zarr
+from imgrecon.pipeline.masks import hidden_in
 from imgrecon.pipeline.options import Options
 
 _IN_MEMORY_ONLY = "use imgrecon.deblur on a part that fits in memory"
@@ -66,6 +67,8 @@ def _as_array(array: Any, name: str, travels: bool) -> Any:
     check_image(array, name)
     if is_zarr(array) or isinstance(array, da.Array):
         return best_source(array)
+    if (hidden := hidden_in(array)) is not None:
+        return da.from_array(np.ma.array(np.asarray(array), mask=hidden), asarray=False)
     if isinstance(array, np.ma.MaskedArray):
-        return da.from_array(array, asarray=False) if array.mask.any() else array.data
+        return array.data
     return array if isinstance(array, np.ndarray) and not travels else da.asarray(array)

@@ -35,7 +35,7 @@ def restore_into_store(
     address: str | None,
     threads: int,
     progress: Callable[[float], object] | None,
-) -> Outcome:
+) -> tuple[Outcome, Calibration]:
     """However this ends, no task is writing any more when `create`'s block is left."""
     chunks = tuple(sizes[0] for sizes in output_chunks(plan))
     # A store may have changed since the last run, so a scheduler must not take these for its tasks.
@@ -61,7 +61,8 @@ def restore_into_store(
             if key in tiles:
                 meter.tile(tiles[key], 1.0)
 
-        return overall(plan, calibration, scheduler.run(layer.graph(), keys, finished))
+        outcomes = scheduler.run(layer.graph(), keys, finished)
+        return overall(plan, calibration, outcomes), calibration
 
 
 def _calibrate(

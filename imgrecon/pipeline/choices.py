@@ -1,0 +1,83 @@
+"""The keywords that were left at "auto", settled from the survey; see docs/automatic.md."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from imgrecon.common.messages import keyword
+from imgrecon.common.notices import notify
+from imgrecon.pipeline.balance import channels_differ, frames_differ
+from imgrecon.pipeline.options import Options
+from imgrecon.pipeline.plan import Plan
+from imgrecon.pipeline.survey import Survey
+from imgrecon.tuning.noise import has_photon_noise, local_noise
+
+_PATCHES = 2**13  # on which the noise model is judged
+_WELL_BELOW_WHITE = 0.7
+
+
+def settled(plan: Plan, survey: Survey) -> Options:
+    """The options with what the data ask for. The rest stay "auto", which from here on is off."""
+    _report(survey)
+    options = plan.options
+    if not options.searches:
+        return options
+    found: dict[str, Any] = {}
+    if survey.defects.specks or survey.defects.margin:
+        found["outliers"] = True
+    if options.bounds is None and (white := _white(plan, survey)) is not None:
+        found["white"] = white
+    if options.noise == "auto" and _counts_photons(plan, survey):
+        found["noise"] = "poisson"
+    if options.bounds is None and any(survey.skies()):
+        found["sky"] = True
+    if channels_differ(survey) or frames_differ(survey):
+        found["balance"] = True
+    options = replace(options, **{k: v for k, v in found.items() if getattr(options, k) == "auto"})
+
+    # A volume's blur leaves so much open that least squares would fill it with negative light.
+    unbounded = options.bounds is None and plan.conversion.dtype.kind == "f"
+    if unbounded and plan.layout.dimensions == 3 and options.noise == "auto" and survey.least >= 0:
+        return replace(options, bounds=(0.0, None))
+    return options
+
+
+def _report(survey: Survey) -> None:
+    not_finite, specks, margin = survey.defects
+    if not_finite:
+        notify(f"{not_finite} values are NaN or infinite; they were filled in as unobserved")
+    off = "; " + keyword("outliers", False) + " keeps them"
+    if specks:
+        notify(
+            f"{specks} pixels are sharper than the blur allows, as hot or dead pixels and cosmic "
+            "rays are, and were left out and filled in" + off
+        )
+    if margin:
+        notify(f"{margin} pixels form a blank margin, and were left out of the fit" + off)
+
+
+def _white(plan: Plan, survey: Survey) -> float | None:
+    """In stored units. An integer type's maximum counts as white anyway."""
+    conversion, light = plan.conversion, survey.top.white(survey.least)
+    if light is None:
+        return None
+    white = float(conversion.stored(np.array(light)))
+    if conversion.dtype.kind == "f":
+        return white
+    return round(white) if round(white) < conversion.full_scale else None
+
+
+def _counts_photons(plan: Plan, survey: Survey) -> bool:
+    options = plan.options
+    if options.linear or survey.least < 0 or options.limits[1] <= 0:
+        return False
+    for channel in range(plan.layout.channels):
+        patches = _PATCHES // len(survey.crops) // min(plan.layout.channels, 4)
+        parts = [local_noise(crop.values[channel], patches) for crop in survey.crops]
+        means, errors = map(np.concatenate, zip(*parts, strict=True))
+        # Clipping takes the noise away, and its edge adds some.
+        kept = means < _WELL_BELOW_WHITE * (survey.top.white(survey.least) or np.inf)
+        if has_photon_noise(means[kept], errors[kept]):
+            return True
+    return False

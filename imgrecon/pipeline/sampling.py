@@ -1,0 +1,93 @@
+"""Trial solves on the survey's crops, for one group of channels at a time."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon.common.threads import ThreadPool
+from imgrecon.model.problem import Problem
+from imgrecon.pipeline.plan import Plan
+from imgrecon.pipeline.survey import Crop, Frame, representatives
+from imgrecon.pipeline.units import Conversion, Units
+from imgrecon.tuning.gcv import Sample
+from imgrecon.tuning.jpeg import quantisation_step
+from imgrecon.tuning.lights import away_from_lights, error_to_tolerate
+from imgrecon.tuning.weight import choose_weight, jpeg_floor
+
+_FEWEST_CLIPPED = 8  # pixels that make a light
+
+
+class Group(NamedTuple):
+    """Channels that are solved together, and their units in each frame."""
+
+    channels: slice
+    units: dict[Frame, Units]
+    tolerance: float | None = None
+    """Where clipped lights do not fit the PSF: how far the fit may be off, in values."""
+
+    def times(self, factor: float) -> "Group":
+        """With the weight multiplied by `factor`."""
+        units = self.units.items()
+        return self._replace(
+            units={frame: own._replace(per_weight=factor * own.per_weight) for frame, own in units}
+        )
+
+    def psf_in(self, plan: Plan) -> NDArray:
+        return plan.psf if len(plan.psf) == 1 else plan.psf[self.channels]
+
+
+class Sampler:
+    def __init__(self, plan: Plan, conversion: Conversion, crops: list[Crop]) -> None:
+        self._plan, self._conversion, self._crops = plan, conversion, crops
+
+    def best_weight(
+        self, group: Group, pool: ThreadPool, progress: Callable[[float], None] | None
+    ) -> float:
+        chosen, samples = representatives(self._crops, group.channels), []
+        richest = chosen[-1][0]
+        scale = group.units[richest.frame].scale
+        for crop, share in chosen:
+            own = group.units[crop.frame]
+            problem = away_from_lights(self._problem(crop, group), self._plan.extents)
+            samples.append(Sample(problem, own.per_weight, share, own.scale / scale, own.black))
+        gain = self._conversion.options.gain
+        weight = choose_weight(samples, gain and gain / scale, pool, progress)
+        if self._plan.layout.dimensions != 2:
+            return weight
+        step = quantisation_step(self._conversion.stored(richest.values[group.channels, 0]))
+        return max(weight, jpeg_floor(step / scale, samples[-1]))
+
+    def with_tolerance(self, group: Group, weight: float) -> Group:
+        """The group with a `tolerance`, if it is a photo whose clipped lights need one."""
+        conversion, white = self._conversion, self._conversion.white
+        flat = self._plan.layout.dimensions == 2 and conversion.options.data_term.quadratic
+        if white is None or not flat or not weight or conversion.options.scheduled:
+            return group
+        level = conversion.light(white) * (1 - 1e-5)
+        lit = [
+            crop
+            for crop in self._crops
+            if np.count_nonzero(crop.values[group.channels] >= level) >= _FEWEST_CLIPPED
+        ]
+        if not lit:
+            return group
+        crops = [self._crops[len(self._crops) // 2], lit[-1]]
+        if crops[0] is crops[1] or crops[0].frame != crops[1].frame:
+            del crops[0]
+        units = group.units[lit[-1].frame]
+        problems = [self._problem(crop, group) for crop in crops]
+        found = error_to_tolerate(problems, weight * units.per_weight, units.black)
+        return group._replace(tolerance=found and found * units.scale)
+
+    def _problem(self, crop: Crop, group: Group) -> Problem:
+        plan = self._plan
+        whole = plan.options.boundary == "periodic" and plan.crop_shape == plan.layout.space
+        return self._conversion.problem(
+            crop.values[group.channels],
+            group.units[crop.frame],
+            group.psf_in(plan),
+            "periodic" if whole else "unknown",
+            plan.scales,
+        )

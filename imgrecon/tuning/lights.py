@@ -1,0 +1,104 @@
+"""Clipped lights that the PSF does not explain.
+
+A lamp may be a thousand times brighter than its surroundings, and so is the PSF's error beside it.
+Where the fit fails, the data give way to those of a much smoother fit, which does not ring.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon.model.box import Box, dilated
+from imgrecon.model.problem import Problem
+from imgrecon.solvers.fill import without_holes
+from imgrecon.solvers.spectral import SpectralFBF
+from imgrecon.transforms import Shape
+
+# Shares of the range from black to white.
+_NEARLY_WHITE = 0.97  # compression roughens a clipped plateau by this much
+_SMOOTH_WEIGHT = 0.03
+_LEAST_TOLERANCE = 0.004  # one level of 8 bits
+
+_STEPS = 25
+_NEIGHBOURHOOD = 5.0  # pixels: the Gaussian over which the fit's error is averaged
+_CALM_QUANTILE, _TOLERANCE = 0.25, 2.0  # the error that is tolerated, over that of calm parts
+_CLEAR_FAILURE = 1.5  # times the tolerance
+_DEEPEST_DIP = 0.8  # of the darkest data nearby: what lies below is a halo
+_LEAST_LEFT = 0.25  # share of the pixels
+
+
+def away_from_lights(problem: Problem, extents: Shape) -> Problem:
+    """The problem without what clipped lights shine on, as far as enough is left of it."""
+    if problem.clipped == math.inf:
+        return problem
+    near = np.asarray((problem.data >= problem.clipped).any(axis=0, keepdims=True))
+    for axis, extent in enumerate(extents, 1):
+        near = dilated(near, extent // 2, axis)
+    data = np.where(near, math.nan, problem.data)
+    if np.mean(~np.isnan(data)) < _LEAST_LEFT:
+        return problem
+    return replace(problem, data=data, clipped=math.inf)
+
+
+def error_to_tolerate(problems: list[Problem], alpha: float, black: float) -> float | None:
+    """How far a fit may be off, or None if it is that close everywhere.
+
+    The last problem holds the lights. The others show what is usual.
+    """
+    lit = problems[-1]
+    errors = [_local_error(_roughened(problem, black), alpha) for problem in problems]
+    unclipped = [(problem.data < problem.clipped).all(axis=0) for problem in problems]
+    usual = np.concatenate([error[seen] for error, seen in zip(errors, unclipped, strict=True)])
+    if not usual.size:
+        return None
+    tolerance = _TOLERANCE * float(np.quantile(usual, _CALM_QUANTILE))
+    tolerance = max(tolerance, _LEAST_TOLERANCE * (lit.clipped - black))
+    return tolerance if errors[-1].max() > _CLEAR_FAILURE * tolerance else None
+
+
+def calmed(
+    problem: Problem, alpha: float, black: float, tolerance: float, extents: Shape
+) -> Problem:
+    """The problem with data that its PSF can explain. Nothing in them is clipped any more."""
+    from scipy import ndimage
+
+    white, rough = problem.clipped, _roughened(problem, black)
+    if not (problem.data >= rough.clipped).any():
+        return problem
+    trust = 1 / (1 + (_local_error(rough, alpha) / tolerance) ** 4)
+
+    smooth = _solution(rough, max(_SMOOTH_WEIGHT * (white - black), alpha))
+    darkest = ndimage.minimum_filter(
+        ndimage.uniform_filter(without_holes(problem.data), (1, 1, 3, 3)),
+        (1, *(max(extent // 2, 1) for extent in extents)),
+    )
+    framed = problem.framed(smooth)
+    np.maximum(framed, black + _DEEPEST_DIP * (darkest - black), out=framed)
+    blurred = problem.convolution()(smooth)
+    data = blurred - trust * rough.misfit(blurred)
+    unobserved = np.isnan(problem.data)
+    data[unobserved] = math.nan
+    return replace(rough, data=data, clipped=math.inf, complete=not unobserved.any())
+
+
+def _roughened(problem: Problem, black: float) -> Problem:
+    clipped = black + _NEARLY_WHITE * (problem.clipped - black)
+    return replace(problem, clipped=clipped, complete=False, box=Box(problem.box.low))
+
+
+def _solution(problem: Problem, alpha: float) -> NDArray:
+    iteration = SpectralFBF(problem, alpha)
+    for _ in range(_STEPS):
+        iteration.step(alpha)
+    return iteration.solution(last=True)
+
+
+def _local_error(problem: Problem, alpha: float) -> NDArray:
+    """The RMS of what a solve leaves unexplained around each pixel, over all channels."""
+    from scipy import ndimage
+
+    misfit = np.nan_to_num(problem.misfit(problem.convolution()(_solution(problem, alpha))))
+    energy = np.square(misfit).mean(axis=0)
+    return np.sqrt(ndimage.gaussian_filter(energy, (0, _NEIGHBOURHOOD, _NEIGHBOURHOOD), truncate=3))

@@ -1,0 +1,87 @@
+"""How strong the noise is, and whether it grows with the light as that of photons does."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_MEDIAN_OF_NORMAL = 0.6745  # of its absolute value
+_SAMPLE = 2000  # values; their median is good to 3%
+_LEVELS, _LEAST_IN_LEVEL = 12, 60
+_LEAST_GROWTH = 3.0  # of the variance from dark to bright; with less, least squares does as well
+_MOST_STRAY = 0.2  # the RMS of log(variance / straight line), beyond the sampling error
+
+
+def deviation_of(errors: NDArray, axis: int | None = None) -> Any:
+    """The deviation of normal errors about 0, which a minority of wild ones cannot move."""
+    sizes = np.abs(errors if axis is not None else errors.ravel())
+    middle = sizes.shape[axis or 0] // 2
+    return np.partition(sizes, middle, axis or 0).take(middle, axis or 0) / _MEDIAN_OF_NORMAL
+
+
+def sparse_sample(values: NDArray) -> NDArray:
+    """Some thousand observed values from all over, in a stride that no row length repeats."""
+    stride = max(values.size // _SAMPLE, 1)
+    while math.gcd(stride, 2 * values.shape[-1]) > 1:
+        stride += 1
+    sample = values.ravel()[::stride]
+    return sample[~np.isnan(sample)]
+
+
+def local_noise(planes: NDArray, patches: int) -> tuple[NDArray, NDArray]:
+    """For 3×3 patches all over: the mean, and a difference with the noise's own deviation.
+
+    It is the second difference along both axes, of which a blurred scene has hardly any.
+    """
+    if min(planes.shape[-2:]) < 3:
+        return np.empty(0), np.empty(0)
+    # Whole rows are skipped, which is cheaper than picking patches.
+    skip = max(3, round(planes.size / (3 * patches)))
+    height, width = planes.shape[-2:]
+    top, middle, bottom = (planes[..., k : height - 2 + k : skip, :] for k in range(3))
+    bends, sums = top - 2 * middle + bottom, top + middle + bottom
+    left, centre, right = (np.s_[..., k : width - 2 + k : 3] for k in range(3))
+    means = (sums[left] + sums[centre] + sums[right]) / 9
+    errors = (bends[left] - 2 * bends[centre] + bends[right]) / 6
+    seen = ~np.isnan(means)
+    return means[seen], errors[seen]
+
+
+def noise_level(planes: NDArray) -> float:
+    errors = local_noise(planes, _SAMPLE)[1]
+    if not errors.size:
+        return 0.0
+    # The median of whole numbers moves in jumps, so it only says what to leave out.
+    sizes = np.abs(errors, dtype=float)
+    kept = sizes[sizes <= 4 * (deviation_of(sizes) or math.inf)]
+    return math.sqrt(math.pi / 2) * float(kept.mean())
+
+
+def has_photon_noise(means: NDArray, errors: NDArray) -> bool:
+    """Whether the variance of `local_noise` grows along a straight line with the mean."""
+    if means.size < 3 * _LEAST_IN_LEVEL:
+        return False
+    order = np.argsort(means)
+    means, sizes = means[order].astype(float), np.abs(errors[order], dtype=float)
+    # Levels of equal count, and then ever smaller ones for the few bright pixels of a sparse scene.
+    ends = [len(means) * k // _LEVELS for k in range(_LEVELS)]
+    while len(means) - ends[-1] > 3 * _LEAST_IN_LEVEL:
+        ends.append(len(means) - (len(means) - ends[-1]) // 3)
+    starts = np.unique(np.array(ends) // _LEAST_IN_LEVEL * _LEAST_IN_LEVEL)
+    counts = np.diff(starts, append=len(means))
+    level = np.add.reduceat(means, starts) / counts
+    variance = (np.add.reduceat(sizes, starts) / counts) ** 2
+    lit = variance > 0
+    if np.count_nonzero(lit) < 3 or np.ptp(level[lit]) == 0:
+        return False
+    level, variance, counts = level[lit], variance[lit], counts[lit]
+    level, variance = (level - level[0]) / np.ptp(level), variance / variance.max()
+
+    # The logarithm of such a variance has a variance of about 2.3/count.
+    doubt = np.sqrt(_MOST_STRAY**2 + 2.3 / counts)
+    slope, darkest = np.polyfit(level, variance, 1, w=1 / (variance * doubt))
+    line = darkest + slope * level
+    if not 0 < _LEAST_GROWTH * darkest < line[-1]:
+        return False
+    return bool(np.mean((np.log(variance / line) / doubt) ** 2) < 1)
