@@ -4,16 +4,18 @@
 do the same for Zarr stores that are too large to load.
 """
 
-from imgrecon.io._picture import Metadata, Picture
-from imgrecon.io._psf import read_psf
-from imgrecon.io._zarr_read import Store, open_store
-from imgrecon.io._zarr_write import create_store
+from imgrecon.io.formats.zarr.reading import Store, open_store
+from imgrecon.io.formats.zarr.writing import create_store
+from imgrecon.io.metadata import Metadata, Optics
+from imgrecon.io.picture import Picture
+from imgrecon.io.psf import read_psf
 from imgrecon.io.reading import MAX_PIXELS, read
 from imgrecon.io.writing import write
 
 __all__ = [
     "MAX_PIXELS",
     "Metadata",
+    "Optics",
     "Picture",
     "Store",
     "create_store",

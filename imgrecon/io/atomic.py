@@ -3,11 +3,12 @@
 import io
 import os
 import shutil
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from imgrecon.io.errors import FileError, PathLike, local_path
+from imgrecon.io.errors import FileError, PathLike, local_path, system_failure
 from imgrecon.io.stores import beyond_one_image, is_store
 
 
@@ -31,9 +32,7 @@ def _writing(path: Path) -> Iterator[None]:
     except FileError:
         raise
     except OSError as error:
-        cause = error.strerror or str(error)
-        problem = f"cannot be written ({cause}); free some space or choose another place"
-        raise FileError.about(path, problem) from error
+        raise system_failure(path, "written", error) from error
 
 
 def _beside(target: Path) -> Path:
@@ -71,7 +70,7 @@ def check_writable(path: PathLike, *, folder: bool = False) -> None:
         try:
             probe.touch(exist_ok=False)
         finally:
-            if probe.exists():
+            if os.path.exists(probe):
                 probe.unlink()
 
 
@@ -90,6 +89,7 @@ def check_distinct(inputs: Iterable[PathLike], outputs: Iterable[PathLike]) -> N
     around = {identity(folder) for folder in {up for source in sources for up in source.parents}}
     stores = {source for source in sources if is_store(source)}
     seen = set()
+    spellings: dict[str, Path] = {}
     for output in outputs:
         target = Path(os.path.realpath(output))
         key = identity(target)
@@ -102,6 +102,27 @@ def check_distinct(inputs: Iterable[PathLike], outputs: Iterable[PathLike]) -> N
                 output, "two results would get this name; rename an input or an output"
             )
         seen.add(key)
+        # Names that do not exist yet cannot be compared by their files.
+        twin = spellings.setdefault(unicodedata.normalize("NFC", str(target)).casefold(), target)
+        if twin != target and _ignores_case(target):
+            problem = (
+                f"on this disk it is the same name as {twin.name}; rename an input or an output"
+            )
+            raise FileError.about(output, problem)
+
+
+def _ignores_case(target: Path) -> bool:
+    """Whether the disk takes "a" and "A" for one name, as those of macOS and Windows mostly do."""
+    folder = next(parent for parent in target.parents if os.path.isdir(parent))
+    probe = _beside(folder / "probe")
+    try:
+        probe.touch(exist_ok=False)
+        return probe.with_name(probe.name.upper()).exists()
+    except OSError:
+        return False  # Nothing can be written here, which `check_writable` will say.
+    finally:
+        if os.path.exists(probe):
+            probe.unlink()
 
 
 @contextmanager
@@ -120,7 +141,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
                 os.fsync(file.fileno())  # Some file systems report a full disk only now.
             os.replace(partial, target)
         finally:
-            if partial.exists():
+            if os.path.exists(partial):
                 partial.unlink()
 
 

@@ -3,31 +3,36 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from imgrecon.common.messages import keyword
+
 # R (positions) and Q (anything else) hold separate frames, as T does.
 LETTERS = "QRTZCYXS"
 SPATIAL = "ZYX"
+FRAMES = "QRT"
 MOST_COLOURS = 4
 
 
 def checked_axes(axes: str, shape: Sequence[int]) -> str:
     """`axes` in upper case, if it gives each axis of `shape` a letter of its own."""
     if not isinstance(axes, str):
-        raise TypeError(f"axes must be text such as 'ZYX', not {type(axes).__name__}")
+        raise TypeError(keyword("axes") + f" must be text such as 'ZYX', not {type(axes).__name__}")
     letters = axes.upper()
     if len(letters) != len(shape):
         raise ValueError(
-            f"axes {axes!r} do not fit the shape {tuple(shape)}; give one letter for each axis"
+            keyword("axes")
+            + f" {axes!r} do not fit the shape {tuple(shape)}; give one letter for each axis"
         )
     if len(set(letters)) < len(letters) or not set("YX") <= set(letters) <= set(LETTERS):
         raise ValueError(
-            f"axes {axes!r} are not valid; use Y, X and any of T, Z, C, S, R, Q, each once"
+            keyword("axes")
+            + f" {axes!r} are not valid; use Y, X and any of T, Z, C, S, R, Q, each once"
         )
     return letters
 
 
-def complete_axes(stated: str) -> str:
-    """Give a letter to each axis that has none of ours: the innermost is Z, then come frames."""
-    free = [letter for letter in "ZTRQ" if letter not in stated]
+def complete_axes(stated: str, spare: str = "ZTRQ") -> str:
+    """Give each axis that has no letter of ours one of the `spare` ones, from the innermost on."""
+    free = [letter for letter in spare if letter not in stated]
     letters: list[str] = []
     for letter in reversed(stated):
         if letter not in LETTERS or letter in letters:

@@ -1,14 +1,31 @@
 """Turning whatever goes wrong with a file into one line that names it."""
 
+import errno
 import logging
 import math
 import os
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from imgrecon.common.messages import Message, keyword, message_of
+
 PathLike = str | os.PathLike[str]
+
+_REMEDIES = {
+    errno.ENAMETOOLONG: "use a shorter name",
+    errno.EACCES: "check the permissions of it and its folder",
+    errno.EPERM: "check the permissions of it and its folder",
+    errno.EROFS: "choose a place on another disk",
+    errno.ENOSPC: "free some space or choose another place",
+    errno.EDQUOT: "free some space or choose another place",
+    errno.EFBIG: "choose a place that allows larger files",
+    errno.ENOTDIR: "a part of the path is a file, so check it",
+    errno.ELOOP: "mend the links in the path",
+    errno.EMFILE: "raise the limit on open files (ulimit -n)",
+}
 
 
 class FileError(ValueError, OSError):
@@ -16,7 +33,20 @@ class FileError(ValueError, OSError):
 
     @classmethod
     def about(cls, path: PathLike, problem: str) -> "FileError":
-        return cls(f"{os.fspath(path)}: {' '.join(problem.split())}")
+        def one_line(text: str) -> str:
+            return f"{os.fspath(path)}: {' '.join(text.split())}"
+
+        if isinstance(problem, Message):
+            return cls(
+                Message.of(one_line(problem), one_line(problem.with_flags), problem.keywords)
+            )
+        return cls(one_line(problem))
+
+
+def system_failure(path: PathLike, verb: str, error: OSError) -> FileError:
+    """The system's reason why `path` cannot be "read" or "written", and the remedy for it."""
+    remedy = _REMEDIES.get(error.errno or 0, "check the path and the disk")
+    return FileError.about(path, f"cannot be {verb} ({error.strerror or error}); {remedy}")
 
 
 def local_path(path: PathLike) -> Path:
@@ -40,8 +70,7 @@ def reading(path: Path) -> Iterator[None]:
         raise FileError.about(path, "too large for the memory; convert it to Zarr") from error
     except Exception as error:
         if isinstance(error, OSError) and error.strerror:
-            problem = f"cannot be read ({error.strerror}); check the path and its permissions"
-            raise FileError.about(path, problem) from error
+            raise system_failure(path, "read", error) from error
         raise damaged(path, str(error) or type(error).__name__) from error
 
 
@@ -55,7 +84,7 @@ def check_size(path: Path, shape: Sequence[int], max_pixels: int | None) -> None
         raise FileError.about(
             path,
             f"its header claims {' x '.join(map(str, shape))} pixels, over the limit of "
-            f"{max_pixels}; raise max_pixels (--max-pixels) if the file is sound",
+            f"{max_pixels}; raise " + keyword("max_pixels") + " if the file is sound",
         )
 
 
@@ -83,6 +112,15 @@ def complaints_of(library: str) -> Iterator[list[str]]:
 
 
 @contextmanager
+def silenced(*categories: type[Warning]) -> Iterator[None]:
+    """Ignore a library's own warnings, where the reader makes those checks itself."""
+    with warnings.catch_warnings():
+        for category in categories:
+            warnings.simplefilter("ignore", category)
+        yield
+
+
+@contextmanager
 def about(path: Path) -> Iterator[None]:
     """Put the file's name before the refusals of code that knows only arrays."""
     try:
@@ -90,4 +128,4 @@ def about(path: Path) -> Iterator[None]:
     except FileError:
         raise
     except (TypeError, ValueError) as error:
-        raise FileError.about(path, str(error)) from error
+        raise FileError.about(path, message_of(error)) from error

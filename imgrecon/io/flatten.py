@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.common.notices import notify
-from imgrecon.common.units import full_scale, saturate
-from imgrecon.io._picture import Picture, from_samples
+from imgrecon.common.units import full_scale, saturate, to_srgb
 from imgrecon.io.axes import order_like
 from imgrecon.io.errors import FileError
+from imgrecon.io.picture import Picture, from_samples
 
 
 @dataclass(frozen=True)
@@ -72,10 +72,12 @@ def flatten(path: Path, picture: Picture, form: FlatFormat) -> Picture:
         picture = replace(picture, alpha=alpha)
     if picture.alpha is not None and picture.metadata.premultiplied:
         picture = _straight_alpha(path, picture)
+    if picture.metadata.linear and picture.metadata.gamma is None:
+        picture = _encoded(path, picture, form)
     convert_inks = picture.metadata.colour == "CMYK" and not (form.cmyk and picture.alpha is None)
     picture = _unsigned(path, picture, replace(form, deepest=np.uint8) if convert_inks else form)
     if convert_inks:
-        from imgrecon.io._pillow import cmyk_to_rgb
+        from imgrecon.io.formats.pillow import cmyk_to_rgb
 
         notify(f"{path}: CMYK was converted to RGB for {form.name}; write .tif to keep the inks")
         picture = _as_rgb(picture, cmyk_to_rgb(picture.image, picture.metadata.icc))
@@ -106,6 +108,19 @@ def _straight_alpha(path: Path, picture: Picture) -> Picture:
     opacity = _opacity(picture)
     image = saturate(picture.image / np.where(opacity > 0, opacity, 1), picture.dtype)
     return replace(picture, image=image, metadata=replace(picture.metadata, premultiplied=False))
+
+
+def _encoded(path: Path, picture: Picture, form: FlatFormat) -> Picture:
+    """Linear light in sRGB, which viewers assume; as it is, it would look far too dark."""
+    notify(f"{path}: the linear light was encoded as sRGB for {form.name}; .tif keeps it linear")
+    top = full_scale(form.deepest)
+    light = np.nan_to_num(np.divide(picture.image, picture.white, dtype=np.float32), copy=False)
+    alpha = picture.alpha
+    if alpha is not None:
+        alpha = saturate(alpha * (top / picture.opaque), form.deepest)
+    image = saturate(to_srgb(light) * top, form.deepest)
+    metadata = replace(picture.metadata, linear=False, icc=None, white=None, bits=None)
+    return replace(picture, image=image, alpha=alpha, metadata=metadata)
 
 
 def _unsigned(path: Path, picture: Picture, form: FlatFormat) -> Picture:

@@ -23,6 +23,17 @@ def is_store(path: str | os.PathLike[str]) -> bool:
     return any(os.path.isfile(Path(path, name)) for name in _MARKS)
 
 
+def root_in_zip(path: Path) -> str | None:
+    """The folder within a zip archive at which its store begins; None if it holds no store."""
+    from zipfile import ZipFile, is_zipfile
+
+    if not (path.is_file() and is_zipfile(path)):
+        return None
+    with ZipFile(path) as archive:
+        entries = [name.rpartition("/") for name in archive.namelist()]
+    return min((folder for folder, _, name in entries if name in _MARKS), key=len, default=None)
+
+
 def ome_part(attributes: Mapping[str, Any]) -> Any:
     """OME-Zarr 0.5 keeps under "ome" what 0.4 has at the top."""
     return attributes.get("ome", attributes)

@@ -1,43 +1,29 @@
 """Choosing the format by the extension, and saying what it cannot keep."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from imgrecon.common.notices import notify
-from imgrecon.io._picture import Picture, join_alpha
-from imgrecon.io._zarr_write import write_store
-from imgrecon.io.atomic import CheckedFile, check_writable, replacing
+from imgrecon.io.atomic import check_writable, replacing
 from imgrecon.io.errors import FileError, PathLike, local_path
-from imgrecon.io.flatten import FlatFormat, check_fits, check_flat, flatten, single_plane
+from imgrecon.io.formats import (
+    BY_SUFFIX,
+    FORMATS,
+    WRITABLE_SUFFIXES,
+    WRITTEN_LIST,
+    Format,
+    suffix_of,
+)
+from imgrecon.io.formats.zarr.reading import import_zarr
+from imgrecon.io.formats.zarr.writing import write_store
+from imgrecon.io.picture import Picture
 
-_FORMATS = {
-    **dict.fromkeys([".jpg", ".jpeg", ".jpe", ".jfif"], "JPEG"),
-    **dict.fromkeys([".tif", ".tiff", ".btf"], "TIFF"),
-    **dict.fromkeys([".csv", ".txt"], "text"),
-    **{".png": "PNG", ".webp": "WebP", ".bmp": "BMP", ".npy": "NumPy", ".zarr": "Zarr"},
-}
-WRITABLE_SUFFIXES = frozenset(_FORMATS)
+__all__ = ["WRITABLE_SUFFIXES", "check_output", "stated", "write"]
 
-_FLAT = {
-    "PNG": FlatFormat("PNG", 1_000_000, deepest=np.uint16, alpha=True),
-    "JPEG": FlatFormat("JPEG", 65_500, cmyk=True),
-    "WebP": FlatFormat("WebP", 16_383, grey=False, alpha=True),
-    "BMP": FlatFormat("BMP", 2**31 - 1, alpha=True),
-}
-_PHOTO = {"ICC profile", "EXIF", "XMP"}
-_CALIBRATION = {"voxel size", "time step", "channel names"}
-_KEEPS = {
-    "PNG": _PHOTO | {"resolution", "gamma"},
-    "JPEG": _PHOTO | {"resolution"},
-    "WebP": _PHOTO,
-    "BMP": {"resolution"},
-    "TIFF": _PHOTO | _CALIBRATION | {"resolution", "axes"},
-    "Zarr": _CALIBRATION | {"axes"},
-    "NumPy": set(),
-    "text": set(),
-}
+_STORE = BY_SUFFIX[".zarr"]
 _SRGB_GAMMA = 1 / 2.2
 
 
@@ -50,7 +36,8 @@ def write(path: PathLike, picture: Picture | ArrayLike) -> None:
     ----------
     path : str or path
         The extension chooses the format: ``.png``, ``.jpg``, ``.tif``, ``.ome.tif``, ``.webp``,
-        ``.bmp``, ``.npy``, ``.zarr``, ``.ome.zarr``, or ``.csv`` and ``.txt`` for a 2-D PSF.
+        ``.bmp``, ``.npy``, ``.zarr``, ``.ome.zarr``, ``.fits``, ``.mrc``, ``.nii``, ``.nii.gz``,
+        or ``.csv`` and ``.txt`` for a 2-D PSF.
     picture : Picture or array_like
         In a bare array only a last axis of up to four is colour.
 
@@ -72,75 +59,54 @@ def write(path: PathLike, picture: Picture | ArrayLike) -> None:
     path = local_path(path)
     if not isinstance(picture, Picture):
         picture = Picture(np.asarray(picture))
-    name = _format_for(path, picture)
-    if name == "Zarr":
+    form = _format_for(path, picture)
+    lost = [item for item in stated(picture) if item not in (form.keeps or ())]
+    if "pixel scale" in lost:  # Its arcseconds would be stored as micrometres.
+        metadata = replace(picture.metadata, length_unit="µm")
+        picture = replace(picture, voxel_size={}, metadata=metadata)
+    if form is _STORE:
         write_store(path, picture)
     else:
         with replacing(path) as partial:
-            _encode(partial, path, picture, name)
-    if lost := [item for item in _stated(picture) if item not in _KEEPS[name]]:
-        better = ".png" if "gamma" in lost else ".tif"
-        notify(f"{path}: {name} does not keep the {', '.join(lost)}; {better} does")
+            form.load(path).write(partial, picture, path)
+    if lost:
+        notify(f"{path}: {form.name} does not keep the {', '.join(lost)}{_advice(lost)}")
 
 
 def check_output(path: PathLike, picture: Picture | None = None) -> None:
     """Refuse now what `write` would refuse after the work is done."""
     path = local_path(path)
-    name = _format_for(path, picture)
-    check_writable(path, folder=name == "Zarr")
-    if name == "Zarr":
-        from imgrecon.io._zarr_read import import_zarr
-
+    form = _format_for(path, picture)
+    check_writable(path, folder=form is _STORE)
+    if form is _STORE:
         import_zarr()
 
 
-def _format_for(path: Path, picture: Picture | None) -> str:
-    name = _FORMATS.get(path.suffix.lower())
-    if name is None:
-        raise FileError.about(
-            path,
-            "the extension names no format that imgrecon writes; "
-            "use .png, .tif, .jpg, .webp, .bmp, .npy or .zarr",
-        )
-    if picture is not None and name in _FLAT:
-        check_fits(path, picture, _FLAT[name])
-    if picture is not None and name == "text":
-        samples, axes = join_alpha(picture)
-        check_flat(path, axes, samples.shape, name, channels=set())
-    return name
+def _format_for(path: Path, picture: Picture | None) -> Format:
+    form = BY_SUFFIX.get(suffix_of(path))
+    if form is None or form.keeps is None:
+        problem = f"the extension names no format that imgrecon writes; use one of {WRITTEN_LIST}"
+        raise FileError.about(path, problem)
+    module = form.load(path)
+    if picture is not None and hasattr(module, "check"):
+        module.check(path, picture)
+    return form
 
 
-def _encode(partial: Path, path: Path, picture: Picture, name: str) -> None:
-    if name == "TIFF":
-        from imgrecon.io._tiff_write import write_tiff
-
-        write_tiff(partial, picture, path)
-        return
-    with CheckedFile(partial) as file:
-        if name == "NumPy":
-            if picture.alpha is not None:
-                notify(f"{path}: alpha is stored as the last channel")
-            np.save(file, join_alpha(picture)[0], allow_pickle=False)
-        elif name == "text":
-            from imgrecon.io._text import write_table
-
-            delimiter = "," if path.suffix.lower() == ".csv" else " "
-            write_table(file, single_plane(picture.image, picture.axes), delimiter)
-        elif name == "PNG":
-            from imgrecon.io._png import write_png
-
-            write_png(file, flatten(path, picture, _FLAT[name]), path)
-        else:
-            from imgrecon.io._pillow import write_with_pillow
-
-            write_with_pillow(file, flatten(path, picture, _FLAT[name]), name, path)
+def _advice(lost: list[str]) -> str:
+    """Name the format that keeps most of what was lost, if any keeps some."""
+    best = max(FORMATS, key=lambda form: len(set(lost) & (form.keeps or set())))
+    kept, suffix = [item for item in lost if item in (best.keeps or ())], best.suffixes.split()[0]
+    if kept == lost:
+        return f"; {suffix} does"
+    return f"; {suffix} keeps the {', '.join(kept)}" if kept else ""
 
 
-def _stated(picture: Picture) -> list[str]:
+def stated(picture: Picture) -> list[str]:
     """The metadata that would be missed."""
     metadata = picture.metadata
     plain = ("YX", "YXS")
-    stated = {
+    items = {
         "ICC profile": metadata.icc,
         "EXIF": metadata.exif,
         "XMP": metadata.xmp,
@@ -148,8 +114,10 @@ def _stated(picture: Picture) -> list[str]:
         # Readers assume sRGB where a file says nothing.
         "gamma": metadata.gamma and abs(metadata.gamma - _SRGB_GAMMA) > 0.01,
         "axes": picture.axes not in plain and not metadata.axes_guessed,
-        "voxel size": picture.voxel_size,
+        "pixel scale" if metadata.angular else "voxel size": picture.voxel_size,
         "time step": metadata.time_step,
         "channel names": metadata.channel_names,
+        "description": metadata.description,
+        "nodata value": metadata.nodata is not None,
     }
-    return [item for item, value in stated.items() if value]
+    return [item for item, value in items.items() if value] + list(metadata.records)

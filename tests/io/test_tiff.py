@@ -102,11 +102,13 @@ def test_imagej_lookup_table_is_not_expanded(source, noise, rewrite):
 
 
 @pytest.mark.parametrize("unit", ["um", "micron", "\\u00B5m"])
-def test_partly_stated_voxel_size(source, noise, rewrite, unit):
+def test_imagej_leaves_out_a_z_step_of_one(source, noise, rewrite, unit):
     stated = {"axes": "ZYX", "unit": unit}
     tifffile.imwrite(source, noise((3, 8, 9)), imagej=True, resolution=(4, 4), metadata=stated)
-    picture = io.read(rewrite(source))
-    assert (picture.voxel_size, picture.spacing) == ({"Y": 0.25, "X": 0.25}, None)
+    with pytest.warns(Notice, match="no Z step, which to ImageJ means 1 µm"):
+        copy = rewrite(source)
+    assert io.read(copy).spacing == (1, 0.25, 0.25)
+    assert io.read(source, axes="TYX").voxel_size == {"Y": 0.25, "X": 0.25}
 
 
 def test_print_resolution_is_no_voxel_size(source, noise):

@@ -86,7 +86,7 @@ def test_huge_store_opens_but_is_not_loaded(tmp_path):
     with pytest.raises(ValueError, match="over the limit"):
         io.read(path)
     zarr.open_group(path).create_array("y", shape=(2, 2), dtype="u1")
-    with pytest.raises(ValueError, match=r"several parts \(x, y\)"):
+    with pytest.raises(ValueError, match=r"several images \(0: x, 1: y\)"):
         io.open_store(path)
 
 

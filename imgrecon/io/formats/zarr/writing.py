@@ -1,6 +1,5 @@
 """Creating Zarr and OME-Zarr stores that appear only once they are complete."""
 
-import copy
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,17 +10,16 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from imgrecon.common.notices import notify
-from imgrecon.common.units import full_scale
-from imgrecon.io._attributes import as_attributes
-from imgrecon.io._picture import Picture, join_alpha
-from imgrecon.io._pyramid import reduction_factors, shrink_into
-from imgrecon.io._zarr_read import Store, import_zarr, ome_part
 from imgrecon.io.atomic import replacing_store
-from imgrecon.io.axes import SPATIAL, order_like
-from imgrecon.io.calibration import symbol
+from imgrecon.io.attributes import as_attributes
+from imgrecon.io.axes import order_like
 from imgrecon.io.errors import PathLike, local_path
+from imgrecon.io.formats.zarr.ome import ORDER, ome_attributes, wants_ome
+from imgrecon.io.formats.zarr.pyramid import reduction_factors, regions, shrink_into
+from imgrecon.io.formats.zarr.reading import Store, import_zarr, named_axes
+from imgrecon.io.picture import Picture, join_alpha
+from imgrecon.io.stores import ome_part
 
-_OME_ORDER = "TCZYX"
 _CHUNK_SIDES = {"Z": 16, "Y": 512, "X": 512, "S": 4}
 
 
@@ -44,7 +42,7 @@ def create_store(
         A new name, or a Zarr store to replace.
     like : Store or Picture
         Gives the shape, axes and voxel size. A `Store` also gives the Zarr and OME versions, the
-        attributes and the pyramid, whose levels are rebuilt chunk by chunk at the end.
+        attributes, the fill value and the pyramid, which is rebuilt chunk by chunk at the end.
     dtype : dtype, optional
         By default that of `like`.
     chunks : sequence of int, optional
@@ -65,18 +63,19 @@ def create_store(
             f"chunks {tuple(chunks)} must give a positive size for each of {like.axes}"
         )
     kind = np.dtype(like.dtype if dtype is None else dtype).newbyteorder("=")
-    ome = _ome_attributes(path, like, version)
+    ome = ome_attributes(path, like, version)
     names = [letter.lower() for letter in like.axes]
     if ome:
         multiscale = ome_part(ome)["multiscales"][0]
-        names = [a["name"] if isinstance(a, dict) else a for a in multiscale.get("axes", names)]
-    elif source and not source.metadata.native.get("renamed"):
+        names = [axis["name"] for axis in named_axes(multiscale)]
+    elif source and not source.renamed:
         names = list(getattr(source.array.metadata, "dimension_names", None) or ())
     elif like.metadata.axes_guessed:
         names = []
 
-    with replacing_store(path) as partial:
-        folder = zarr.storage.LocalStore(partial)
+    fill_value = _fill_value(path, source, kind)
+
+    with _partial_store(path) as folder:
 
         def new_array(name: str | None, shape: tuple[int, ...]) -> Any:
             layout: dict[str, Any] = {"dimension_names": names or None} if version == 3 else {}
@@ -89,7 +88,9 @@ def create_store(
                 shape=shape,
                 dtype=kind,
                 chunks=fitted,
-                fill_value=0,
+                fill_value=fill_value,
+                # Without a fill value, a chunk that is left out has no meaning.
+                config={"write_empty_chunks": fill_value is None},
                 zarr_format=version,
                 **layout,
             )
@@ -121,76 +122,49 @@ def write_store(path: Path, picture: Picture) -> None:
     pixels, axes = join_alpha(picture)
     source = picture.metadata.native.get("store")
     like: Store | Picture
-    if source and (source.axes, source.shape, source.voxel_size) == (
-        axes,
-        pixels.shape,
-        picture.voxel_size,
-    ):
-        like = source
+    if source and (source.shape, source.voxel_size) == (pixels.shape, picture.voxel_size):
+        guessed = picture.metadata.axes_guessed and axes == source.axes
+        like = replace(source, axes=axes, metadata=replace(source.metadata, axes_guessed=guessed))
     else:
         as_channels = axes if "C" in axes else axes.replace("S", "C")
-        if _wants_ome(path, picture) and set(as_channels) <= set(_OME_ORDER):
-            stored, order = order_like(as_channels, _OME_ORDER)
+        if wants_ome(path, picture) and set(as_channels) <= set(ORDER):
+            stored, order = order_like(as_channels, ORDER)
             if stored != axes:
                 notify(f"{path}: the axes {axes} are stored as {stored}, as OME-Zarr requires")
             pixels, axes = pixels.transpose(order), stored
         like = replace(picture, image=pixels, axes=axes, alpha=None)
     with create_store(path, like, dtype=pixels.dtype) as array:
-        array[...] = pixels
+        # A layer of chunks at a time, since Zarr cannot be interrupted within one assignment.
+        for region in regions(array.shape, (*array.chunks[:-2], *array.shape[-2:])):
+            array[region] = pixels[region]
 
 
-def _wants_ome(path: Path, like: Store | Picture) -> bool:
-    if path.stem.lower().endswith(".ome"):
-        return True
-    if isinstance(like, Store):
-        return bool(like.levels)
-    return bool(like.metadata.flavour or as_attributes(like.voxel_size, like.metadata))
+@contextmanager
+def _partial_store(path: Path) -> Iterator[Any]:
+    from imgrecon.io.formats.zarr.partial import PartialStore
+
+    with replacing_store(path) as partial:
+        store = PartialStore(partial)
+        try:
+            yield store
+        except BaseException:
+            store.stop()
+            raise
+
+
+def _fill_value(path: Path, source: Store | None, dtype: np.dtype) -> Any:
+    value = source.array.fill_value if source else 0
+    if value is None:
+        return None
+    with np.errstate(all="ignore"):
+        converted = np.asarray(value).astype(dtype)
+    if np.allclose(converted, value, rtol=1e-6 * (dtype.kind == "f"), atol=0, equal_nan=True):
+        return converted.item()
+    notify(f"{path}: {dtype} cannot hold the input's fill value {value}, so it is 0")
+    return 0
 
 
 def _plain_attributes(like: Store | Picture, names: list[str]) -> dict[str, Any]:
     carried = dict(like.attributes) if isinstance(like, Store) and not like.levels else {}
     dimensions = {"_ARRAY_DIMENSIONS": names} if names else {}
     return carried | dimensions | as_attributes(like.voxel_size, like.metadata)
-
-
-def _ome_attributes(path: Path, like: Store | Picture, version: int) -> dict[str, Any] | None:
-    """The attributes of the group, or None for a plain array."""
-    if not _wants_ome(path, like):
-        return None
-    if like.metadata.native.get("labels"):
-        notify(f"{path}: the input's label images are not copied")
-    if isinstance(like, Store) and like.levels and not like.metadata.native.get("renamed"):
-        attributes = copy.deepcopy(dict(like.attributes))
-        multiscales = ome_part(attributes)["multiscales"]
-        if len(multiscales) > 1:
-            notify(f"{path}: only the first of the input's {len(multiscales)} images is written")
-        del multiscales[1:]
-        return attributes
-    if order_like(like.axes, _OME_ORDER)[0] != like.axes:
-        notify(f"{path}: OME-Zarr cannot hold axes {like.axes}, so this is a plain Zarr array")
-        return None
-    multiscale = _new_multiscale(like)
-    ome: dict[str, Any] = {"multiscales": [multiscale]}
-    if like.metadata.channel_names:
-        white = full_scale(like.dtype)
-        shown = {"color": "FFFFFF", "window": {"min": 0, "max": white, "start": 0, "end": white}}
-        ome["omero"] = {"channels": [{"label": n, **shown} for n in like.metadata.channel_names]}
-    if version == 3:
-        return {"ome": {"version": "0.5", **ome}}
-    multiscale["version"] = "0.4"
-    return ome
-
-
-def _new_multiscale(like: Store | Picture) -> dict[str, Any]:
-    axes, scale = [], []
-    for letter in like.axes:
-        axis = {"name": letter.lower(), "type": {"T": "time", "C": "channel"}.get(letter, "space")}
-        step = like.metadata.time_step if letter == "T" else like.voxel_size.get(letter)
-        if step and letter == "T":
-            axis["unit"] = "second"
-        elif step and letter in SPATIAL and symbol(like.metadata.length_unit):
-            axis["unit"] = "micrometer"
-        axes.append(axis)
-        scale.append(float(step or 1))
-    dataset = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": scale}]}
-    return {"axes": axes, "datasets": [dataset]}

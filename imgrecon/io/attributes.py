@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from imgrecon.io._picture import Metadata
-from imgrecon.io.calibration import measure, voxel_size_from
+from imgrecon.io.calibration import positive
+from imgrecon.io.metadata import Metadata
+
+KEYS = {"voxel_size_um", "time_step_s", "channel_names"}
 
 
 def as_attributes(voxel_size: Mapping[str, float], metadata: Metadata) -> dict[str, Any]:
@@ -22,8 +24,8 @@ def from_attributes(
 ) -> tuple[dict[str, float], Metadata]:
     sizes, names = stated.get("voxel_size_um"), stated.get("channel_names")
     sizes = sizes if isinstance(sizes, dict) else {}
-    return voxel_size_from({axis: (size, "µm") for axis, size in sizes.items()}), replace(
+    return {axis: size for axis in sizes if (size := positive(sizes[axis]))}, replace(
         metadata,
-        time_step=measure(stated.get("time_step_s"), "s"),
+        time_step=positive(stated.get("time_step_s")),
         channel_names=tuple(map(str, names)) if isinstance(names, list) else (),
     )

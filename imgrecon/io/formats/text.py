@@ -5,13 +5,17 @@ import csv
 import re
 from itertools import groupby
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.common.notices import notify
+from imgrecon.io.atomic import CheckedFile
 from imgrecon.io.errors import FileError
+from imgrecon.io.flatten import check_flat, single_plane
+from imgrecon.io.picture import Picture, join_alpha
+from imgrecon.io.request import Request
 
 _LARGEST_FILE = 2**27
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
@@ -30,8 +34,9 @@ class _Row(NamedTuple):
         return sum(_NUMBER.fullmatch(cell) is not None for cell in self.cells)
 
 
-def read_table(path: Path) -> NDArray[np.float64]:
+def read_array(request: Request) -> NDArray[np.float64]:
     """The numbers in a text file; anything that could be read in two ways is refused."""
+    path = request.path
     if path.stat().st_size > _LARGEST_FILE:
         raise FileError.about(path, "too large for a PSF in text; save it as .npy or TIFF")
     text = _decode(path.read_bytes())
@@ -47,13 +52,22 @@ def read_table(path: Path) -> NDArray[np.float64]:
     rows = _without_headings(path, [row for row in rows if row.cells])
     _check_cells(path, rows)
     _check_unambiguous(path, rows, delimiter)
+    request.check_size((len(rows), len(rows[0].cells)))
     return np.array([[float(cell.replace(",", ".")) for cell in row.cells] for row in rows])
 
 
-def write_table(file: BinaryIO, table: NDArray, delimiter: str) -> None:
+def check(path: Path, picture: Picture) -> None:
+    samples, axes = join_alpha(picture)
+    check_flat(path, axes, samples.shape, "text", channels=set())
+
+
+def write(partial: Path, picture: Picture, path: Path) -> None:
     """Every number with the digits that bring it back exactly."""
-    for row in table.astype(np.uint8 if table.dtype == bool else table.dtype).tolist():
-        file.write((delimiter.join(map(str, row)) + "\n").encode())
+    table = single_plane(picture.image, picture.axes)
+    delimiter = "," if path.suffix.lower() == ".csv" else " "
+    with CheckedFile(partial) as file:
+        for row in table.astype(np.uint8 if table.dtype == bool else table.dtype).tolist():
+            file.write((delimiter.join(map(str, row)) + "\n").encode())
 
 
 def _no_table(path: Path) -> FileError:

@@ -6,12 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.common.notices import notify
-from imgrecon.io._picture import Metadata, Picture
-from imgrecon.io.axes import MOST_COLOURS, SPATIAL, complete_axes, guess_axes, order_like
-from imgrecon.io.errors import FileError, PathLike, about, check_size, local_path, reading
+from imgrecon.io.axes import FRAMES, MOST_COLOURS, SPATIAL, complete_axes, guess_axes, order_like
+from imgrecon.io.errors import FileError, PathLike, about, local_path, reading
+from imgrecon.io.formats import BY_SUFFIX, Format
+from imgrecon.io.metadata import Metadata
+from imgrecon.io.picture import Picture
 from imgrecon.io.reading import identify, read_as
+from imgrecon.io.request import Request
 
 MAX_PSF_PIXELS = 512**3
+_NAMES = ("psf", "kernel")
+_MATLAB, _TEXT = BY_SUFFIX[".mat"], BY_SUFFIX[".txt"]
 
 
 def read_psf(
@@ -22,8 +27,8 @@ def read_psf(
     Parameters
     ----------
     path : str or path
-        Anything that `read` takes, or a table of numbers as text. Of several arrays in a ``.npz``
-        or ``.mat`` file, the one named ``psf`` or ``kernel`` is taken.
+        Anything that `read` takes, or a table of numbers as text. Of several arrays in a ``.npz``,
+        ``.mat`` or FITS file, the one named ``psf`` or ``kernel`` is taken.
     axes : str, optional
         The axes as stored, such as ``"YXZ"`` for a volume in MATLAB's order.
     max_pixels : int or None
@@ -36,15 +41,15 @@ def read_psf(
         the file holds a PSF for each channel: grey saved as RGB comes back grey.
     """
     path = local_path(path)
+    request = Request(path, axes, None, max_pixels, _NAMES)
     with reading(path):
-        kind = identify(path)
-        if kind is None and path.suffix.lower() == ".mat" and _is_binary(path):
-            kind = "mat"  # MATLAB's format 4 has no signature.
-        if kind in (None, "npy", "npz", "mat"):
-            picture = _read_bare(path, kind, axes, max_pixels)
-        else:
-            picture = read_as(kind, path, axes, max_pixels)
-        return _as_kernel(path, picture)
+        form = identify(path)
+        if form is None:
+            # MATLAB's format 4 has no signature.
+            form = _MATLAB if path.suffix.lower() == ".mat" and _is_binary(path) else _TEXT
+        if hasattr(form.load(path), "read_array"):
+            return _as_kernel(path, _read_bare(form, request))
+        return _as_kernel(path, read_as(form, request))
 
 
 def _is_binary(path: Path) -> bool:
@@ -52,17 +57,9 @@ def _is_binary(path: Path) -> bool:
         return b"\0\0" in file.read(20)
 
 
-def _read_bare(path: Path, kind: str | None, axes: str | None, max_pixels: int | None) -> Picture:
-    if kind is None:
-        from imgrecon.io._text import read_table
-
-        array = read_table(path)
-        check_size(path, array.shape, max_pixels)
-    else:
-        from imgrecon.io._arrays import read_array
-
-        array = read_array(path, kind, max_pixels, preferred=("psf", "kernel"))
-    array = np.atleast_2d(array)
+def _read_bare(form: Format, request: Request) -> Picture:
+    path, axes = request.path, request.axes
+    array = np.atleast_2d(form.load(path).read_array(request))
     with about(path):
         letters = axes or guess_axes(array.shape)
         if not axes and "S" in letters and min(array.shape[-3:-1]) <= MOST_COLOURS < array.size:
@@ -71,7 +68,7 @@ def _read_bare(path: Path, kind: str | None, axes: str | None, max_pixels: int |
             letters = letters if single else complete_axes("YX".rjust(array.ndim, "?"))
         picture = Picture(array, letters, metadata=Metadata(axes_guessed=not axes))
     planes_last = letters == "ZYX" and array.shape[0] == array.shape[1] != array.shape[2]
-    if kind == "mat" and planes_last and not axes:
+    if form is _MATLAB and planes_last and not axes:
         notify(
             f"{path}: the shape {array.shape} is read as Z, Y, X; "
             "if Z is last, save permute(psf, [3 1 2]) instead"
@@ -87,7 +84,7 @@ def _as_kernel(path: Path, picture: Picture) -> Picture:
         planes = np.moveaxis(kernel, axes.index(letter), 0)
         if len(planes) == 1 or (letter == "S" and (planes == planes[0]).all()):
             kernel, axes = planes[0], axes.replace(letter, "")
-    frames = [letter for letter in axes if letter in "TRQ"]
+    frames = [letter for letter in axes if letter in FRAMES]
     if len(frames) == 1 and "Z" not in axes:
         if not picture.metadata.axes_guessed:
             notify(f"{path}: a PSF has no {frames[0]} axis, so its frames were taken for Z planes")

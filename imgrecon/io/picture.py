@@ -2,78 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from imgrecon.common.units import full_scale, saturate
 from imgrecon.io.axes import NamedAxes, checked_axes, guess_axes
-
-
-@dataclass(frozen=True, eq=False)
-class Metadata:
-    """What `write` carries over from the file that was read.
-
-    Attributes
-    ----------
-    bits : int or None
-        The stored depth, where it is less than that of the array's type.
-    white : float or None
-        The value of white, where it is not the type's full scale.
-    colour : {"grey", "RGB", "CMYK"} or None
-        What the samples along the S axis mean.
-    premultiplied : bool
-        Whether the colours are already multiplied by alpha.
-    icc, exif, xmp : bytes or None
-        The colour profile and the camera's records, with the orientation set to upright.
-    png_chunks : tuple of (bytes, bytes)
-        A PNG's gamma, chromaticity and text chunks.
-    resolution : (float, float, str) or None
-        Print resolution along X and Y, in pixels per "inch" or "cm"; "" gives only their ratio.
-    time_step : float or None
-        Seconds between frames.
-    length_unit, time_unit : str
-        The units in which the file stated voxel size and time step, and will again.
-    channel_names : tuple of str
-    axes_guessed : bool
-        True where the file did not name all its axes.
-    flavour : str
-        "imagej" or "ome" for those kinds of TIFF.
-    native : mapping
-        Details that only the format of origin can take back; their form is not a promise.
-    """
-
-    bits: int | None = None
-    white: float | None = None
-    colour: str | None = None
-    premultiplied: bool = False
-    icc: bytes | None = field(default=None, repr=False)
-    exif: bytes | None = field(default=None, repr=False)
-    xmp: bytes | None = field(default=None, repr=False)
-    png_chunks: tuple[tuple[bytes, bytes], ...] = field(default=(), repr=False)
-    resolution: tuple[float, float, str] | None = None
-    time_step: float | None = None
-    length_unit: str = "µm"
-    time_unit: str = "s"
-    channel_names: tuple[str, ...] = ()
-    axes_guessed: bool = False
-    flavour: str = ""
-    native: Mapping[str, Any] = field(default_factory=dict, repr=False)
-
-    @property
-    def gamma(self) -> float | None:
-        """The exponent with which a PNG says it was encoded: 1 is linear light."""
-        chunk = dict(self.png_chunks).get(b"gAMA")
-        return int.from_bytes(chunk) / 100_000 if chunk else None
-
-    @property
-    def dpi(self) -> tuple[float, float] | None:
-        """The print resolution along X and Y in pixels per inch."""
-        if not self.resolution or not self.resolution[2]:
-            return None
-        x, y, unit = self.resolution
-        return (x, y) if unit == "inch" else (x * 2.54, y * 2.54)
+from imgrecon.io.metadata import Metadata
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +25,8 @@ class Picture(NamedAxes):
     alpha : ndarray or None
         Opacity, of the image's type and of its shape without the S axis.
     voxel_size : mapping
-        Size in µm for those of "Z", "Y" and "X" that are stated. See also `spacing`.
+        Size in µm for those of "Z", "Y" and "X" that are stated; in arcseconds if
+        `metadata.angular`. See also `spacing`.
     metadata : Metadata
 
     Examples
@@ -212,3 +148,28 @@ def from_samples(samples: NDArray, metadata: Metadata, leading: str = "") -> Pic
     grey = samples.ndim == len(leading) + 2
     metadata = replace(metadata, colour=metadata.colour or ("grey" if grey else "RGB"))
     return Picture(samples, leading + ("YX" if grey else "YXS"), alpha, {}, metadata)
+
+
+def with_depth(picture: Picture, bits: float | None) -> Picture:
+    """State the white of a camera that fills only the lowest `bits` of each word."""
+    if not bits or picture.dtype.kind != "u" or bits >= 8 * picture.dtype.itemsize:
+        return picture
+    white = 2 ** int(bits) - 1
+    # Some cameras put their significant bits at the top of the word.
+    if int(picture.image.max()) > white:
+        return picture
+    return replace(picture, metadata=replace(picture.metadata, white=white))
+
+
+def renamed(picture: Picture, axes: str) -> Picture:
+    """The picture under the user's axes, without what was said of axes that are now others."""
+    axes, metadata = checked_axes(axes, picture.shape), picture.metadata
+    if "S" in picture.axes and metadata.colour and "S" not in axes:
+        colours = picture.axes.index("S")
+        if axes[colours] == "C":  # They are still colours, and alpha goes with them.
+            axes = axes.replace("C", "S")
+    if axes.find("S") != picture.axes.find("S"):
+        metadata = replace(metadata, colour=None, icc=None)
+    if axes.find("C") != picture.axes.find("C"):
+        metadata = metadata.without_channels()
+    return replace(picture, axes=axes, metadata=replace(metadata, axes_guessed=False))

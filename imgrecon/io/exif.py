@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.io._picture import Picture
+from imgrecon.io.metadata import Metadata
+from imgrecon.io.picture import Picture
 
 PREFIX = b"Exif\0\0"
 EXIF_DIRECTORY, GPS_DIRECTORY = 34665, 34853
@@ -28,6 +29,16 @@ def apply_exif(picture: Picture) -> Picture:
         return picture
     orientation, exif = _mark_upright(picture.metadata.exif.removeprefix(PREFIX))
     return turn(replace(picture, metadata=replace(picture.metadata, exif=exif)), orientation)
+
+
+def as_upright(metadata: Metadata) -> Metadata:
+    """The records for pixels that their decoder has already turned."""
+    exif, xmp = metadata.exif, metadata.xmp
+    return replace(
+        metadata,
+        exif=_mark_upright(exif.removeprefix(PREFIX))[1] if exif else None,
+        xmp=_XMP_ORIENTATION.sub(rb"\g<1>1", xmp) if xmp else None,
+    )
 
 
 def turn(picture: Picture, orientation: int) -> Picture:

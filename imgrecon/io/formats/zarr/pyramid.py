@@ -1,13 +1,13 @@
 """The reduced levels of a multiscale image, made in bounded memory."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from imgrecon.common.units import saturate
-from imgrecon.io._zarr_read import scale_of
+from imgrecon.io.formats.zarr.reading import scale_of
 
 
 def reduction_factors(
@@ -29,13 +29,18 @@ def reduction_factors(
     return factors
 
 
+def regions(shape: Sequence[int], sides: Sequence[int]) -> Iterator[tuple[slice, ...]]:
+    """The blocks with these `sides` that cover an array."""
+    spans = [
+        [slice(start, min(start + side, size)) for start in range(0, size, side)]
+        for size, side in zip(shape, sides, strict=True)
+    ]
+    return product(*spans)
+
+
 def shrink_into(coarse: Any, fine: Any, factors: tuple[int, ...]) -> None:
     """Fill `coarse` with block means of `fine`, one of its chunks at a time."""
-    spans = [
-        [slice(start, min(start + chunk, size)) for start in range(0, size, chunk)]
-        for size, chunk in zip(coarse.shape, coarse.chunks, strict=True)
-    ]
-    for region in product(*spans):
+    for region in regions(coarse.shape, coarse.chunks):
         pairs = zip(region, factors, strict=True)
         block = fine[tuple(slice(span.start * n, span.stop * n) for span, n in pairs)]
         for axis, factor in enumerate(factors):

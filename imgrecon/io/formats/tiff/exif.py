@@ -8,13 +8,15 @@ from typing import Any
 import tifffile
 
 from imgrecon.common.notices import notify
-from imgrecon.io._exif import EXIF_DIRECTORY, GPS_DIRECTORY, PREFIX
+from imgrecon.io.exif import EXIF_DIRECTORY, GPS_DIRECTORY, PREFIX
 
 # Make, model, date, artist and copyright.
 _TEXT_TAGS = (271, 272, 306, 315, 33432)
+_DESCRIPTION = 270
+_WINDOWS_CAPTIONS = range(40091, 40096)
 _DIRECTORIES = (EXIF_DIRECTORY, GPS_DIRECTORY)
 _INTEROPERABILITY = 40965
-_ASCII, _LONG, _LONG8 = 2, 4, 16
+_BYTE, _ASCII, _LONG, _LONG8 = 1, 2, 4, 16
 
 
 def read_exif(path: Path, page: Any) -> bytes | None:
@@ -55,7 +57,9 @@ class ExifTags:
     """
 
     def __init__(self, exif: bytes | None, path: Path) -> None:
+        self.description = b""
         self.texts: dict[int, bytes] = {}
+        self.captions: dict[int, bytes] = {}
         self.directories: dict[int, dict[int, Any]] = {}
         if exif:
             try:
@@ -72,6 +76,9 @@ class ExifTags:
         for tag in _TEXT_TAGS:
             if isinstance(text := record.get(tag), str):
                 self.texts[tag] = text.encode("latin-1")  # Pillow's decoding, undone.
+        if isinstance(text := record.get(_DESCRIPTION), str):
+            self.description = text.strip(" \0").encode("latin-1")
+        self.captions = {tag: bytes(record[tag]) for tag in _WINDOWS_CAPTIONS if record.get(tag)}
         for tag in _DIRECTORIES:
             if tags := record.get_ifd(tag):
                 self.directories[tag] = {k: v for k, v in tags.items() if k != _INTEROPERABILITY}
@@ -87,6 +94,7 @@ class ExifTags:
 
     def extratags(self, big: bool) -> list[tuple]:
         texts = [(tag, _ASCII, 0, text, True) for tag, text in self.texts.items()]
+        texts += [(tag, _BYTE, len(text), text, True) for tag, text in self.captions.items()]
         return texts + [(t - 1, _LONG8 if big else _LONG, 1, 0, True) for t in self.directories]
 
     def link(self, written: Path) -> None:

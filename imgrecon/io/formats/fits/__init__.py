@@ -1,0 +1,122 @@
+"""FITS, through astropy. Rows stay in their stored order, so a FITS PSF fits a FITS image."""
+
+from dataclasses import dataclass
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+from astropy.utils.exceptions import AstropyWarning
+from numpy.typing import NDArray
+
+import imgrecon
+from imgrecon.io import gzipped
+from imgrecon.io.errors import FileError, about, damaged, silenced
+from imgrecon.io.formats.fits.header import axes_of, cards_for, pixel_size
+from imgrecon.io.formats.volumes import as_type, in_order, own_header
+from imgrecon.io.metadata import Metadata
+from imgrecon.io.picture import Picture
+from imgrecon.io.request import Request
+
+_TYPES = (
+    *("uint8", "int8", "int16", "uint16", "int32", "uint32", "int64", "uint64"),
+    *("float32", "float64"),
+)
+# These describe the stored numbers, which change.
+_OUTDATED = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
+
+
+@dataclass(frozen=True)
+class _Source:
+    """An image's header, and the other parts of its file (tables, error maps) byte for byte."""
+
+    header: Any
+    before: bytes = b""
+    after: bytes = b""
+
+
+def read(request: Request) -> Picture:
+    path = request.path
+    with (
+        silenced(AstropyWarning),
+        gzipped.opened(path) as file,
+        fits.open(file, memmap=False) as parts,
+    ):
+        images = [
+            part for part in parts if part.is_image and len(part.shape) > 1 and all(part.shape)
+        ]
+        image = images[request.choose([part.name for part in images])]
+        with about(path):
+            axes, guessed = axes_of(image.header, len(image.shape))
+        request.check_size(image.shape)
+        source = _source(path, image, parts.fileinfo(parts.index(image)))
+        pixels = image.data
+    voxel_size, unit = pixel_size(path, source.header, axes)
+    # astropy turns blank integers into NaN, except where they are unsigned.
+    blank = source.header.get("BLANK") if pixels.dtype.kind in "iu" else None
+    metadata = Metadata(
+        length_unit=unit,
+        axes_guessed=guessed,
+        nodata=blank + source.header.get("BZERO", 0) if isinstance(blank, int) else None,
+        records=("FITS header",),
+        native={"FITS": (pixels.shape, source)},
+    )
+    return Picture(pixels, axes, None, voxel_size, metadata)
+
+
+def _source(path: Path, image: Any, place: dict[str, Any]) -> _Source:
+    with gzipped.opened(path) as file:
+        before = file.read(place["hdrLoc"])
+        # Some writers leave out the padding that fills the last block.
+        needed = place["datSpan"] if isinstance(image, fits.CompImageHDU) else image.size
+        file.seek(place["datLoc"] + needed - 1)
+        if not file.read(1):
+            raise damaged(path, "it ends early")
+        file.seek(place["datLoc"] + place["datSpan"])
+        return _Source(image.header.copy(), before, file.read())
+
+
+def write(partial: Path, picture: Picture, path: Path) -> None:
+    pixels, source = picture.image, own_header(picture, "FITS")
+    if source is None:
+        pixels, axes = in_order(path, picture, "QRTCSZYX", "FITS")
+        source = _Source(fits.Header(cards_for(picture, axes)))
+    pixels = as_type(path, pixels, _TYPES, "FITS")
+    with silenced(AstropyWarning):
+        image = _image(pixels, source, picture.metadata, compressed=path.suffix.lower() == ".fz")
+        primary = isinstance(image, fits.PrimaryHDU)
+        if primary and source.after:
+            image.header.set("EXTEND", True, after=f"NAXIS{pixels.ndim}")
+        parts, encoded = fits.HDUList([image] if primary else [fits.PrimaryHDU(), image]), BytesIO()
+        try:
+            parts.writeto(encoded, output_verify="silentfix+ignore")
+        except (ValueError, fits.VerifyError) as error:
+            raise FileError.about(
+                path, f"astropy cannot write its header ({error}); write .tif"
+            ) from error
+    with gzipped.created(partial, path) as file:
+        # The input's own first parts take the place of the empty one.
+        skipped = len(parts[0].header.tostring()) if source.before else 0
+        file.writelines([source.before, encoded.getbuffer()[skipped:], source.after])
+
+
+def _image(pixels: NDArray, source: _Source, metadata: Metadata, compressed: bool) -> Any:
+    header = source.header.copy()
+    for key in _OUTDATED:
+        header.remove(key, ignore_missing=True, remove_all=True)
+    for line in metadata.description.splitlines():
+        header.add_comment(line.encode("unicode_escape").decode())
+    header.add_history(f"Written by imgrecon {imgrecon.__version__}")
+    # astropy would swap the bytes of the caller's own array, and back again.
+    pixels = np.array(pixels, order="C")
+    if compressed:
+        # Without quantising, this is lossless for floats too.
+        image = fits.CompImageHDU(pixels, header, compression_type="GZIP_2", quantize_level=0)
+    else:
+        image = (fits.ImageHDU if source.before else fits.PrimaryHDU)(pixels, header)
+    if metadata.nodata is not None and pixels.dtype.kind in "iu" and np.isfinite(metadata.nodata):
+        image.header["BLANK"] = int(metadata.nodata) - image.header.get("BZERO", 0)
+    elif metadata.nodata is not None and pixels.dtype.kind == "f":  # FITS marks floats by NaN.
+        image.data = np.where(pixels == metadata.nodata, np.nan, pixels).astype(pixels.dtype)
+    return image

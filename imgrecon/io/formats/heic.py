@@ -1,0 +1,46 @@
+"""HEIC, through pi-heif, at its full depth."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pi_heif
+
+from imgrecon.io.exif import as_upright
+from imgrecon.io.metadata import Metadata
+from imgrecon.io.picture import Picture, from_samples
+from imgrecon.io.request import Request
+
+# The codes of ITU-T H.273 that viewers show as sRGB: BT.709, unspecified, BT.601 and sRGB itself.
+_USUAL_PRIMARIES, _USUAL_CURVES = {1, 2}, {1, 2, 6, 13}
+
+
+def read(request: Request) -> Picture:
+    with request.path.open("rb") as file:
+        images = pi_heif.open_heif(file, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    image = images[request.choose([""] * len(images), images.primary_index)]
+    request.check_size(image.size[::-1])
+    metadata = replace(metadata_of(image.info), premultiplied=image.premultiplied_alpha)
+    # libheif has turned the pixels as the container says, which the EXIF only repeats.
+    return from_samples(np.array(image), as_upright(metadata))
+
+
+def metadata_of(info: Mapping[str, Any]) -> Metadata:
+    """What the container says, which AVIF shares."""
+    bits = info["bit_depth"]
+    metadata = Metadata(
+        bits=bits if bits > 8 else None,
+        white=2**bits - 1 if bits > 8 else None,
+        icc=info.get("icc_profile") or None,
+        exif=info.get("exif") or None,
+        xmp=info.get("xmp") or None,
+        records=("depth or gain map",) if info.get("depth_images") or info.get("aux") else (),
+    )
+    codes = info.get("nclx_profile", {})
+    primaries, curve = codes.get("color_primaries", 1), codes.get("transfer_characteristics", 1)
+    if primaries in _USUAL_PRIMARIES and curve in _USUAL_CURVES:
+        return metadata
+    # PNG states a wide gamut or an HDR curve by the same codes, for RGB of full range.
+    chunk = b"cICP", bytes([primaries, curve, 0, 1])
+    return replace(metadata, png_chunks=(chunk,), records=(*metadata.records, "colour space"))

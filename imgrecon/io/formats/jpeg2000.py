@@ -1,0 +1,74 @@
+"""JPEG 2000: imagecodecs for the pixels, since Pillow cuts deep colour to 8 bits."""
+
+import struct
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from io import BytesIO
+from typing import Any
+
+import imagecodecs
+from PIL.Jpeg2KImagePlugin import BoxReader, Jpeg2KImageFile
+
+from imgrecon.io.axes import MOST_COLOURS
+from imgrecon.io.errors import damaged
+from imgrecon.io.exif import apply_exif
+from imgrecon.io.formats.pillow import metadata_from
+from imgrecon.io.metadata import Metadata
+from imgrecon.io.picture import Picture, from_samples
+from imgrecon.io.request import Request
+
+_CODESTREAM = b"\xff\x4f\xff\x51"
+# From the codestream's start: the grid's size and offset, the components, the first one's depth.
+_SIZES = ">8x4I16xHB"
+_RECORDS = {
+    b"JpgTiffExif->JP2": "exif",
+    bytes.fromhex("be7acfcb97a942e89c71999491e3afac"): "xmp",
+}
+_PROFILE_METHODS = (2, 3)
+
+
+def read(request: Request) -> Picture:
+    data = request.path.read_bytes()
+    start = 0 if data.startswith(_CODESTREAM) else data.find(b"jp2c")
+    if start < 0 or (start := data.find(_CODESTREAM, start)) < 0:
+        raise damaged(request.path, "it has no codestream")
+    right, bottom, left, top, components, depth = struct.unpack_from(_SIZES, data, start)
+    request.check_size((bottom - top, right - left, components), "YXS")
+    samples = imagecodecs.jpeg2k_decode(data, planar=False)
+    metadata, bits = _metadata(data), (depth & 0x7F) + 1
+    has_palette = components == 1 and samples.ndim == 3
+    if samples.dtype.kind == "u" and bits < 8 * samples.itemsize and not has_palette:
+        metadata = replace(metadata, bits=bits, white=2**bits - 1)
+    if components > MOST_COLOURS:
+        return apply_exif(Picture(samples, "YXC", metadata=metadata))
+    return apply_exif(from_samples(samples, metadata))
+
+
+def _metadata(data: bytes) -> Metadata:
+    info: dict[Any, Any] = {}
+    mode = None
+    # Pillow knows at most four components.
+    with suppress(SyntaxError), Jpeg2KImageFile(BytesIO(data)) as image:
+        info, mode = dict(image.info), image.mode
+    if info.get("comment", b"").startswith((b"Created by OpenJPEG", b"Kakadu")):
+        del info["comment"]
+    if not data.startswith(_CODESTREAM):
+        for kind, body in _boxes(data):
+            if kind == b"colr" and body[0] in _PROFILE_METHODS:
+                info["icc_profile"] = body[3:]
+            elif kind == b"uuid":
+                info[_RECORDS.get(body[:16], "other")] = body[16:]
+    records = ("map position or other records",) if "other" in info else ()
+    return replace(metadata_from(info), colour="CMYK" if mode == "CMYK" else None, records=records)
+
+
+def _boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """The boxes that may hold records, also those within the header's box."""
+    reader = BoxReader(BytesIO(data), len(data))
+    with suppress(SyntaxError):  # The last box need not state its length.
+        while reader.has_next_box():
+            kind = reader.next_box_type()
+            if kind in (b"jp2h", b"colr", b"uuid"):
+                body = reader.read_boxes().fp.read()
+                yield from _boxes(body) if kind == b"jp2h" else [(kind, body)]

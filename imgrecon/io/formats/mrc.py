@@ -1,0 +1,101 @@
+"""MRC and CCP4 maps, through mrcfile."""
+
+from pathlib import Path
+from typing import Any
+
+import mrcfile
+import numpy as np
+from mrcfile.utils import data_shape_from_header
+
+from imgrecon.common.notices import notify
+from imgrecon.io.calibration import in_unit, micrometres
+from imgrecon.io.errors import FileError, damaged, silenced
+from imgrecon.io.formats.volumes import as_type, in_order, own_header
+from imgrecon.io.metadata import Metadata
+from imgrecon.io.picture import Picture
+from imgrecon.io.request import Request
+
+_TYPES = ("int8", "uint16", "int16", "float16", "float32")
+# mrcfile sets these from the pixels; all other fields are copied.
+_DERIVED = {"nx", "ny", "nz", "mode", "dmin", "dmax", "dmean", "rms", "map", "machst", "nsymbt"}
+_IMOD_STAMP, _IMOD_FIELDS = 1146047817, 40  # And where it lies in `extra2`, before the flags.
+
+
+def read(request: Request) -> Picture:
+    path = request.path
+    # Older programs leave out the signature and the byte order, which only `permissive` allows.
+    with silenced(RuntimeWarning):
+        with mrcfile.open(path, permissive=True, header_only=True) as file:
+            request.check_size(data_shape_from_header(file.header))
+        with mrcfile.open(path, permissive=True) as file:
+            header, extended = file.header.copy(), file.extended_header
+            if file.data is None:
+                raise damaged(path, f"it ends early, or its mode {header.mode} is unknown")
+            pixels = np.array(file.data)
+    if pixels.dtype.kind == "c":
+        raise FileError.about(path, "it holds a Fourier transform; save the image itself")
+    if pixels.dtype == np.int8 and _has_unsigned_bytes(header):
+        pixels = pixels.view(np.uint8)
+    axes = _axes(header, pixels.ndim)
+    metadata = Metadata(
+        length_unit="Å", records=("MRC header",), native={"MRC": (pixels.shape, (header, extended))}
+    )
+    # The sections of a stack may be slices after all, if the user's axes say so.
+    named = (request.axes or axes).upper()
+    sizes = {letter: size for letter, size in _voxel_size(header).items() if letter in named}
+    return Picture(pixels, axes, None, sizes, metadata)
+
+
+def _has_unsigned_bytes(header: Any) -> bool:
+    """The standard's bytes are signed; IMOD's only where a flag says so."""
+    stamp, flags = np.frombuffer(header.extra2.tobytes(), header.mode.dtype, 2, _IMOD_FIELDS)
+    return bool(stamp == _IMOD_STAMP and not flags & 1)
+
+
+def _axes(header: Any, ndim: int) -> str:
+    order = [int(header[name]) for name in ("maps", "mapr", "mapc")]
+    space = "".join("XYZ"[n - 1] for n in order) if sorted(order) == [1, 2, 3] else "ZYX"
+    if ndim == 2 or header.ispg == 0:  # Separate images, as in a tilt series.
+        return "T"[: ndim - 2] + space.replace("Z", "")
+    return "T"[: ndim - 3] + space
+
+
+def _voxel_size(header: Any) -> dict[str, float]:
+    sizes = {}
+    for letter in "ZYX":
+        length, count = float(header.cella[letter.lower()]), int(header["m" + letter.lower()])
+        # The header has single precision, so further digits are noise.
+        if count > 0 and (size := micrometres(f"{length / count:.7g}", "Å")):
+            sizes[letter] = size
+    return sizes
+
+
+def check(path: Path, picture: Picture) -> None:
+    others = set(picture.axes) - set("ZYX") | ({"S"} if picture.alpha is not None else set())
+    if len(others) > 1 and own_header(picture, "MRC") is None:
+        problem = f"MRC cannot hold axes {picture.axes}; write .tif, .npy or .zarr"
+        raise FileError.about(path, problem)
+
+
+def write(partial: Path, picture: Picture, path: Path) -> None:
+    pixels, axes, source = picture.image, picture.axes, own_header(picture, "MRC")
+    if source is None:
+        pixels, axes = in_order(path, picture, "QRTCSZYX", "MRC")
+        if axes[0] in "QRCS":
+            notify(f"{path}: MRC has no {axes[0]} axis, so it is stored as a stack of images")
+    compression = "gzip" if path.suffix.lower() == ".gz" else None
+    # mrcfile warns of NaN as it takes the statistics.
+    with silenced(RuntimeWarning), mrcfile.new(partial, None, compression, overwrite=True) as file:
+        file.set_data(as_type(path, pixels, _TYPES, "MRC"))
+        if source is not None:
+            header, extended = source
+            if extended is not None:
+                file.set_extended_header(extended)
+            for name in set(header.dtype.names) - _DERIVED:
+                file.header[name] = header[name]
+        if pixels.ndim == 3 and ("Z" in axes) == (file.header.ispg == 0):
+            (file.set_volume if "Z" in axes else file.set_image_stack)()
+        for letter, size in picture.voxel_size.items():
+            if size != _voxel_size(file.header).get(letter):
+                count = file.header["m" + letter.lower()]
+                file.header.cella[letter.lower()] = in_unit(size, "Å") * count

@@ -1,0 +1,67 @@
+"""Nikon's ND2, through nd2. Stage positions lie along R, unless one is chosen."""
+
+from typing import Any
+
+import nd2
+
+from imgrecon.io.calibration import micrometres, positive, seconds
+from imgrecon.io.errors import damaged, silenced
+from imgrecon.io.formats.microscopes import as_picture, letters_for
+from imgrecon.io.metadata import Metadata, names_if_any, stated_optics
+from imgrecon.io.picture import Picture
+from imgrecon.io.request import Request
+
+
+def read(request: Request) -> Picture:
+    path = request.path
+    with silenced(UserWarning), nd2.ND2File(path) as file:
+        sizes, position = dict(file.sizes), None
+        if request.series is not None:
+            position = request.choose(_position_names(file, sizes.pop("P", 1)))
+        axes = letters_for(path, sizes, {"P": "R"})
+        request.check_size(list(sizes.values()), axes)
+        try:
+            pixels = file.asarray(position).reshape(list(sizes.values()))
+        except IndexError as error:
+            raise damaged(path, "frames are missing") from error
+        # Files of before 2008 have no such list.
+        channels = getattr(file.metadata, "channels", None) or []
+        steps = dict(zip("XYZ", map(positive, file.voxel_size()), strict=True))
+        if channels:  # The library says 1 for an axis that is not calibrated.
+            calibrated = dict(zip("XYZ", channels[0].volume.axesCalibrated, strict=True))
+            steps = {letter: step for letter, step in steps.items() if calibrated[letter]}
+        bits = file.attributes.bitsPerComponentSignificant
+        return as_picture(pixels, axes, steps, _metadata(file, channels), bits)
+
+
+def _position_names(file: Any, count: int) -> list[str]:
+    loops = [loop for loop in file.experiment if loop.type == "XYPosLoop"]
+    names = [point.name or "" for loop in loops for point in loop.parameters.points]
+    return names if len(names) == count else [""] * count
+
+
+def _metadata(file: Any, channels: list[Any]) -> Metadata:
+    microscope = channels[0].microscope if channels else None
+    optics = microscope and stated_optics(
+        microscope.objectiveNumericalAperture,
+        microscope.immersionRefractiveIndex,
+        wavelengths=[micrometres(c.channel.emissionLambdaNm, "nm") for c in channels],
+        excitations=[micrometres(c.channel.excitationLambdaNm, "nm") for c in channels],
+        pinholes=[c.microscope.pinholeDiameterUm for c in channels],
+    )
+    return Metadata(
+        time_step=_time_step(file),
+        channel_names=names_if_any([c.channel.name for c in channels]),
+        optics=optics,
+    )
+
+
+def _time_step(file: Any) -> float | None:
+    """None where the phases of a time lapse have different steps."""
+    phases: list[Any] = []
+    for loop in file.experiment:
+        if loop.type in ("TimeLoop", "NETimeLoop"):
+            phases += getattr(loop.parameters, "periods", [loop.parameters])
+    # A period of 0 means as fast as the camera can, and the mean then says how fast that was.
+    periods = {phase.periodMs or phase.periodDiff.avg for phase in phases}
+    return seconds(periods.pop(), "ms") if len(periods) == 1 else None

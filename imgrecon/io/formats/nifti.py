@@ -1,0 +1,109 @@
+"""NIfTI, through nibabel. The voxels stay in their stored order, so the affine still holds."""
+
+from pathlib import Path
+from typing import Any
+
+import nibabel
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
+from numpy.typing import NDArray
+
+from imgrecon.common.notices import notify
+from imgrecon.io import gzipped
+from imgrecon.io.axes import SPATIAL
+from imgrecon.io.calibration import in_unit, micrometres, seconds, symbol
+from imgrecon.io.errors import FileError, about, complaints_of
+from imgrecon.io.formats.volumes import as_type, in_order, own_header
+from imgrecon.io.metadata import Metadata
+from imgrecon.io.picture import Picture, check_pixels, split_alpha
+from imgrecon.io.request import Request
+
+_AXES = "XYZTCRQ"
+_TYPES = (
+    *("uint8", "int8", "int16", "uint16", "int32", "uint32", "int64", "uint64"),
+    *("float32", "float64"),
+)
+_LONGEST_SIDE_OF_VERSION_1 = 2**15 - 1
+_LOG = "nibabel.global"
+
+
+def read(request: Request) -> Picture:
+    with complaints_of(_LOG), gzipped.opened(request.path) as file:
+        second = nibabel.Nifti2Header.may_contain_header(file.read(nibabel.Nifti2Header.sizeof_hdr))
+        file.seek(0)
+        kind: Any = nibabel.Nifti2Image if second else nibabel.Nifti1Image
+        image = kind.from_file_map({"image": nibabel.FileHolder(fileobj=file)}, mmap=False)
+        request.check_size(image.shape)
+        pixels = np.asarray(image.dataobj)
+    header, axes, alpha = image.header, _AXES[: pixels.ndim], None
+    steps = {letter: f"{step:.7g}" for letter, step in zip(axes, header.get_zooms(), strict=True)}
+    if pixels.dtype.names:
+        pixels, axes = structured_to_unstructured(pixels), axes + "S"
+        pixels, alpha = split_alpha(pixels, -1 if pixels.shape[-1] == 4 else None)
+    length_unit, time_unit = header.get_xyzt_units()
+    # By the custom of the field, lengths without a unit are millimetres.
+    length_unit = "mm" if length_unit == "unknown" else length_unit
+    sizes = {a: size for a in SPATIAL if (size := micrometres(steps.get(a), length_unit))}
+    metadata = Metadata(
+        colour="RGB" if "S" in axes else None,
+        length_unit=length_unit,
+        time_step=seconds(steps.get("T"), time_unit),
+        time_unit=time_unit if symbol(time_unit) else "s",
+        records=("affine",),
+        native={"NIfTI": (pixels.shape, header)},
+    )
+    with about(request.path):
+        check_pixels(pixels.shape, pixels.dtype)
+        return Picture(pixels, axes, alpha, sizes, metadata)
+
+
+def check(path: Path, picture: Picture) -> None:
+    if "C" in picture.axes and ("S" in picture.axes or picture.alpha is not None):
+        problem = f"NIfTI cannot hold axes {picture.axes}; write .tif, .npy or .zarr"
+        raise FileError.about(path, problem)
+
+
+def write(partial: Path, picture: Picture, path: Path) -> None:
+    header = own_header(picture, "NIfTI")
+    if header is None or "S" in picture.axes:
+        pixels = _arranged(path, picture)
+    else:
+        pixels = as_type(path, picture.image, _TYPES, "NIfTI")
+    second = (
+        isinstance(header, nibabel.Nifti2Header) or max(pixels.shape) > _LONGEST_SIDE_OF_VERSION_1
+    )
+    kind: Any = nibabel.Nifti2Image if second else nibabel.Nifti1Image
+    if header is not None:
+        image = kind(pixels, None, header, dtype=pixels.dtype)
+    else:
+        if "affine" in picture.metadata.records:
+            notify(f"{path}: the input's affine does not fit these pixels, and is left out")
+        image = _new_image(kind, pixels, picture)
+    with gzipped.created(partial, path) as file:
+        image.to_stream(file)
+
+
+def _arranged(path: Path, picture: Picture) -> NDArray:
+    """Each axis in its fixed place, with length 1 for those between that the picture lacks."""
+    pixels, axes = in_order(path, picture, "XYZTCSRQ", "NIfTI")
+    if "S" in axes and pixels.dtype == np.uint8 and pixels.shape[axes.index("S")] in (3, 4):
+        pixels, axes = np.moveaxis(pixels, axes.index("S"), -1), axes.replace("S", "")
+        colours = np.dtype([(name, "u1") for name in "RGBA"[: pixels.shape[-1]]])
+        pixels = unstructured_to_structured(pixels, colours)
+    else:
+        pixels, axes = as_type(path, pixels, _TYPES, "NIfTI"), axes.replace("S", "C")
+    places = _AXES[: _AXES.index(axes[-1]) + 1]
+    return pixels[tuple(slice(None) if letter in axes else None for letter in places)]
+
+
+def _new_image(kind: Any, pixels: NDArray, picture: Picture) -> Any:
+    metadata = picture.metadata
+    unit = "mm" if symbol(metadata.length_unit) in ("mm", "cm", "m") else "micron"
+    steps = [in_unit(picture.voxel_size[a], unit) if a in picture.voxel_size else 1 for a in "XYZ"]
+    image = kind(pixels, np.diag([*steps, 1]), dtype=pixels.dtype)
+    image.header.set_xyzt_units(
+        unit if picture.voxel_size else None, "sec" if metadata.time_step else None
+    )
+    if metadata.time_step:
+        image.header["pixdim"][4] = metadata.time_step
+    return image

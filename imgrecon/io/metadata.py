@@ -1,0 +1,153 @@
+"""What a file says about its image, in one form for all formats."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from imgrecon.io.calibration import ARCSECOND, positive
+
+PerChannel = tuple[float | None, ...]
+_IMMERSION_INDICES = {"air": 1.0, "dry": 1.0, "water": 1.333, "glycerol": 1.47, "oil": 1.518}
+
+
+@dataclass(frozen=True)
+class Optics:
+    """What a microscope's file says about its optics; None stands for what it does not say.
+
+    Each tuple is empty, or has an entry for each channel along C (one if there is no such axis).
+
+    Attributes
+    ----------
+    na : float or None
+        The objective's numerical aperture.
+    index : float or None
+        The refractive index of its immersion medium.
+    wavelengths, excitations : tuple
+        Of the emitted and the exciting light, in µm.
+    pinholes : tuple
+        The diameter of the pinhole itself, in µm.
+    pinholes_airy : tuple
+        The same in Airy units.
+    """
+
+    na: float | None = None
+    index: float | None = None
+    wavelengths: PerChannel = ()
+    excitations: PerChannel = ()
+    pinholes: PerChannel = ()
+    pinholes_airy: PerChannel = ()
+
+
+def stated_optics(na: Any, index: Any, **per_channel: Sequence[Any]) -> Optics | None:
+    """Optics from a file's raw values, if any is set. `index` may also be the medium's name."""
+    lists = {name: tuple(map(positive, values)) for name, values in per_channel.items()}
+    optics = Optics(
+        positive(na),
+        positive(index) or _IMMERSION_INDICES.get(str(index).lower()),
+        **{name: values for name, values in lists.items() if any(values)},
+    )
+    return None if optics == Optics() else optics
+
+
+def names_if_any(names: Sequence[Any]) -> tuple[str, ...]:
+    return tuple(str(name or "") for name in names) if any(names) else ()
+
+
+def as_text(stored: bytes | str | None) -> str:
+    """A comment from a format that states no encoding."""
+    if not isinstance(stored, bytes):
+        return stored or ""
+    try:
+        return stored.decode().rstrip("\0")
+    except UnicodeDecodeError:
+        return stored.decode("latin-1").rstrip("\0")
+
+
+@dataclass(frozen=True, eq=False)
+class Metadata:
+    """What `write` carries over from the file that was read.
+
+    Attributes
+    ----------
+    bits : int or None
+        The stored depth, where it is less than that of the array's type.
+    white : float or None
+        The value of white, where it is not the type's full scale.
+    colour : {"grey", "RGB", "CMYK"} or None
+        What the samples along the S axis mean.
+    premultiplied : bool
+        Whether the colours are already multiplied by alpha.
+    icc, exif, xmp : bytes or None
+        The colour profile and the camera's records, with the orientation set to upright.
+    png_chunks : tuple of (bytes, bytes)
+        A PNG's gamma, chromaticity and text chunks.
+    resolution : (float, float, str) or None
+        Print resolution along X and Y, in pixels per "inch" or "cm"; "" gives only their ratio.
+    time_step : float or None
+        Seconds between frames.
+    length_unit, time_unit : str
+        The units in which the file stated voxel size and time step, and will again.
+    channel_names : tuple of str
+    axes_guessed : bool
+        True where the file did not name all its axes.
+    flavour : str
+        "imagej" or "ome" for those kinds of TIFF.
+    linear : bool
+        True where the file says that its values are linear light, as a camera's raw file does.
+    description : str
+        The file's caption or comment.
+    nodata : float or None
+        The value that marks pixels where nothing was measured.
+    optics : Optics or None
+    records : tuple of str
+        What else the file held, in the words of the notice given when an output drops it.
+    native : mapping
+        Details that only the format of origin can take back; their form is not a promise.
+    """
+
+    bits: int | None = None
+    white: float | None = None
+    colour: str | None = None
+    premultiplied: bool = False
+    icc: bytes | None = field(default=None, repr=False)
+    exif: bytes | None = field(default=None, repr=False)
+    xmp: bytes | None = field(default=None, repr=False)
+    png_chunks: tuple[tuple[bytes, bytes], ...] = field(default=(), repr=False)
+    resolution: tuple[float, float, str] | None = None
+    time_step: float | None = None
+    length_unit: str = "µm"
+    time_unit: str = "s"
+    channel_names: tuple[str, ...] = ()
+    axes_guessed: bool = False
+    flavour: str = ""
+    linear: bool = False
+    description: str = field(default="", repr=False)
+    nodata: float | None = None
+    optics: Optics | None = None
+    records: tuple[str, ...] = ()
+    native: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def gamma(self) -> float | None:
+        """The exponent with which a PNG says it was encoded: 1 is linear light."""
+        chunk = dict(self.png_chunks).get(b"gAMA")
+        return int.from_bytes(chunk) / 100_000 if chunk else None
+
+    @property
+    def dpi(self) -> tuple[float, float] | None:
+        """The print resolution along X and Y in pixels per inch."""
+        if not self.resolution or not self.resolution[2]:
+            return None
+        x, y, unit = self.resolution
+        return (x, y) if unit == "inch" else (x * 2.54, y * 2.54)
+
+    @property
+    def angular(self) -> bool:
+        """Whether the voxel size is in arcseconds on the sky, and not in µm."""
+        return self.length_unit == ARCSECOND
+
+    def without_channels(self) -> "Metadata":
+        """For a picture whose C axis is no longer the one that the file described."""
+        optics = self.optics and stated_optics(self.optics.na, self.optics.index)
+        native = {key: value for key, value in self.native.items() if key != "channels"}
+        return replace(self, channel_names=(), optics=optics, native=native)
