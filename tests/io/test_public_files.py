@@ -37,6 +37,8 @@ def test_jpeg(samples, rewrite):
             assert np.abs(np.asarray(ImageOps.exif_transpose(after), int) - shown).mean() < 2
 
 
+@pytest.mark.filterwarnings("ignore:.*rest of the OME-XML")
+@pytest.mark.filterwarnings("error::imgrecon.Notice")
 def test_tiff(samples, rewrite):
     for path in samples("tiff"):
         with tifffile.TiffFile(path) as before, tifffile.TiffFile(rewrite(path)) as after:
