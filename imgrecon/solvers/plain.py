@@ -16,7 +16,7 @@ from imgrecon.solvers.fill import fill_grid
 from imgrecon.solvers.history import Region, Terms
 from imgrecon.solvers.padded_rows import PaddedRows
 from imgrecon.solvers.row_misfit import row_misfit
-from imgrecon_kernels.plain import Step, correct, predict
+from imgrecon_kernels.plain import Step, correct, predict, variation
 
 _SHARE_OF_LONGEST_STEP = 0.9
 _SHARE_OF_ROUNDING = 1 / 16  # adding this much and taking it off again changes no ordinary pixel
@@ -51,8 +51,7 @@ class PlainSolver(Solver):
         self._negligible = _SHARE_OF_ROUNDING * rounding
 
         self._region: Region | None = None
-        self._counted = layout.marks(layout.shape, None)
-        self._misfit_squared = self._tv = math.nan
+        self._misfit_squared = math.nan
 
     @staticmethod
     def check(prior: Prior, data_term: type[DataTerm]) -> None:
@@ -82,7 +81,7 @@ class PlainSolver(Solver):
         misfit.evaluate(self._x)
         predict(*operator, *state, self._low, self._high)
         self._misfit_squared = misfit.evaluate(self._trial[0])
-        moved, self._tv = correct(*operator, *state, self._negligible, *self._counted)
+        moved = correct(*operator, *state, self._negligible)
         self._x, self._spare = self._spare, self._x
         return math.sqrt(moved / self._solution.size) / self.problem.contrast
 
@@ -91,12 +90,14 @@ class PlainSolver(Solver):
         return self._solution
 
     def terms(self, x: NDArray, region: Region) -> Terms:
-        """A step evaluates Kp − b and Lp anyway. Once a region is asked for, it sums them there."""
-        if region == self._region:
-            return Terms(self._misfit_squared / 2, self._misfit_squared, self._tv, self._tv)
-        self._region, self._counted = region, self._layout.marks(self._layout.shape, region)
-        self._misfit.count(region)
-        return super().terms(x, region)
+        """A step evaluates Kp − b anyway. Once a region is asked for, it sums the squares there."""
+        p = self._trial[0]
+        if region != self._region:
+            self._region, self._counted = region, self._layout.marks(self._layout.shape, region)
+            self._misfit.count(region)
+            self._misfit_squared = self._misfit.evaluate(p)
+        tv = variation(self._grid, p, *self._counted)
+        return Terms(self._misfit_squared / 2, self._misfit_squared, tv, tv)
 
 
 @cache

@@ -105,17 +105,15 @@ def correct(
     trial: tuple[NDArray, NDArray],
     force: NDArray,
     negligible: float,
-    counted_rows: NDArray,
-    counted_columns: NDArray,
-) -> tuple[float, float]:
+) -> float:
     """(x⁺, y⁺) = (p, q) + λ(V(x, y) − V(p, q)). x⁺ replaces `force`, and y⁺ replaces y.
 
-    Returns ‖x⁺ − x‖², and TV(p) over the rows and columns that are counted, which are marked by 1.
+    Returns ‖x⁺ − x‖². `negligible` is far below the rounding of an ordinary value.
     """
     rows, count, field = grid.rows, len(grid.ahead), len(force)
     x, y, p, q = address(point[0]), address(point[1]), address(trial[0]), address(trial[1])
     ahead, behind, axes = address(grid.ahead), address(grid.behind), len(grid.scales)
-    moved = tv = 0.0
+    moved = 0.0
     for row in range(count):
         moves = repeat(x, 0.0)
         for channel in range(grid.channels):
@@ -141,9 +139,31 @@ def correct(
             _extend(grid, address(force), start)
         _wrap_dual(grid, y, row, field)
         moved += total(moves)
-        if counted_rows[row]:
-            tv += _variation_of_row(grid, p, row, address(counted_columns))
-    return moved, tv
+    return moved
+
+
+@kernel
+def variation(grid: Grid, image: NDArray, counted_rows: NDArray, counted_columns: NDArray) -> float:
+    """TV over the rows and columns that are marked by 1."""
+    rows, count, axes = grid.rows, len(grid.ahead), len(grid.scales)
+    x, lines, ahead = address(image), address(grid.lines), address(grid.ahead)
+    tv = 0.0
+    for row in range(count):
+        lengths = repeat(x, 0.0)
+        for channel in range(grid.channels):
+            start = rows.origin + (channel * count + row) * rows.pitch
+            for i in range(0, rows.width, LANES):
+                here = load(x, start + i)
+                squares = load(lines, i) if channel else repeat(x, 0.0)
+                for axis in range(axes):
+                    rise = load(x, start + i + ahead[row * axes + axis]) - here
+                    squares += grid.scales[axis] * grid.scales[axis] * rise * rise
+                if channel + 1 < grid.channels:
+                    store(lines, i, squares)
+                else:
+                    lengths += load(address(counted_columns), i) * sqrt(squares)
+        tv += counted_rows[row] * total(lengths)
+    return tv
 
 
 @part
@@ -160,26 +180,6 @@ def _project_row(grid: Grid, dual: Pointer, row: int, field: int, lengths: int) 
             for axis in range(len(grid.scales)):
                 at = start + i + axis * field
                 store(dual, at, factor * load(dual, at))
-
-
-@part
-def _variation_of_row(grid: Grid, image: Pointer, row: int, columns: Pointer) -> float:
-    """A row's share of TV, weighted by `columns`, while the row is still in the cache."""
-    rows, lines, axes = grid.rows, address(grid.lines), len(grid.scales)
-    variation = repeat(image, 0.0)
-    for channel in range(grid.channels):
-        start = rows.origin + (channel * len(grid.ahead) + row) * rows.pitch
-        for i in range(0, rows.width, LANES):
-            here = load(image, start + i)
-            squares = load(lines, i) if channel else repeat(image, 0.0)
-            for axis in range(axes):
-                rise = load(image, start + i + address(grid.ahead)[row * axes + axis]) - here
-                squares += grid.scales[axis] * grid.scales[axis] * rise * rise
-            if channel + 1 < grid.channels:
-                store(lines, i, squares)
-            else:
-                variation += load(columns, i) * sqrt(squares)
-    return total(variation)
 
 
 @part

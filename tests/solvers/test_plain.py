@@ -12,7 +12,7 @@ from imgrecon.common.threads import SERIAL
 from imgrecon.model.box import Box
 from imgrecon.model.data_terms import LeastSquares
 from imgrecon.model.problem import Problem
-from imgrecon.solvers import row_misfit
+from imgrecon.solvers import padded_rows, row_misfit
 from imgrecon.solvers.base import Settings, Solver
 from imgrecon.solvers.fill import fill_grid
 from imgrecon.solvers.plain import PlainSolver
@@ -27,7 +27,7 @@ def separable(rng, channels, sides):
 
 
 def general(rng, channels, sides):
-    return rng.random((channels, *sides)) * (rng.random((channels, *sides)) < 0.8)
+    return rng.random((channels, *sides)) * (np.arange(np.prod(sides)) % 5 < 4).reshape(sides)
 
 
 def make(shape, kind, sides, boundary, psfs=1, dtype=float, **settings):
@@ -122,6 +122,24 @@ def test_masks_highlights_a_background_and_a_tiles_core(boundary, most_taps, mon
     problem = make((2, 1, 8, 19), general, (1, 3, 2), boundary, **model)
     assert 0 < np.isinf(problem.ceilings()).mean() < 1
     check(problem, region=(slice(None), slice(0, 1), slice(2, 7), slice(3, 18)))
+
+
+def test_no_kernel_reaches_beyond_its_arrays(monkeypatch):
+    """NaN around each array would spoil a result if read, and would go if written."""
+    buffers = []
+
+    def between_guards(shape, dtype):
+        buffers.append(np.full(shape[0] + 400, np.nan, dtype))
+        buffers[-1][200:-200] = 0
+        return buffers[-1][200:-200]
+
+    monkeypatch.setattr(padded_rows, "aligned_zeros", between_guards)
+    rng = np.random.default_rng(1)
+    for _ in range(40):
+        shape = (rng.integers(1, 3), 1, rng.integers(1, 3), rng.integers(1, 70))
+        sides = (1, rng.integers(1, 4), rng.integers(1, 40))
+        check(make(shape, rng.choice([separable, general]), sides, rng.choice(BOUNDARIES)))
+    assert all(np.isnan([buffer[:200], buffer[-200:]]).all() for buffer in buffers)
 
 
 def test_a_separable_channel_beside_one_that_is_not():
