@@ -47,8 +47,11 @@ class Convolution:
 
     def norm_squared(self) -> float:
         """Schur's bound on ‖K‖². An asymmetric PSF on a mirrored scene takes it above 1."""
-        size = Convolution(np.abs(self._psf), self._frame, self._grid, self._edge)
-        columns = size.adjoint(np.ones((len(self._psf), *self._frame))).max()
+        # Away from the edges all columns of K have the same sum, so a small frame shows them all.
+        cut = np.maximum(np.subtract(self._frame, 2 * np.array(self._psf.shape[1:]) + 1), 0)
+        frame, grid = (tuple((shape - cut).tolist()) for shape in (self._frame, self._grid))
+        size = Convolution(np.abs(self._psf), frame, grid, self._edge)
+        columns = size.adjoint(np.ones((len(self._psf), *frame))).max()
         return float(columns * np.abs(self._psf).sum(axis=(1, 2, 3)).max())
 
     def _each_channel(self, values: NDArray, adjoint: bool) -> NDArray:
