@@ -1,10 +1,15 @@
-"""A name or a module that starts with an underscore is used only within its own package."""
+"""What the contracts in .importlinter cannot see, since they know only modules.
+
+A name or a module that starts with an underscore is used only within its own package.
+"""
 
 import ast
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
+
+import imgrecon
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = ["imgrecon", "kernels/imgrecon_kernels", "examples", "docs"]
@@ -57,6 +62,15 @@ def test_nothing_reaches_into_another_package(folder):
         if names := trespasses(path.read_text(encoding="utf-8"), package):
             found[str(path.relative_to(ROOT))] = names
     assert found == {}
+
+
+def test_only_the_top_layer_uses_the_names_of_the_top():
+    calls = {f"imgrecon.{name}" for name in imgrecon.__all__ if callable(getattr(imgrecon, name))}
+    for path in ROOT.glob("imgrecon/**/*.py"):
+        package = path.parent.relative_to(ROOT).parts
+        if not {"cli", "dask", "napari"}.intersection(package[1:2]):
+            used = used_names(path.read_text(encoding="utf-8"), ".".join(package))
+            assert not calls.intersection(used), path
 
 
 @pytest.mark.parametrize(
