@@ -28,6 +28,7 @@ def deblur_file(
     *,
     axes: str | None = None,
     channel_axis: int | None = None,
+    series: int | str | None = None,
     spacing: float | Sequence[float] | None = None,
     max_pixels: int | None = io.MAX_PIXELS,
     dtype: DTypeLike | None = None,
@@ -54,11 +55,14 @@ def deblur_file(
         The output's extension chooses its format.
     psf : array, str, path or list
         As for `deblur`, but an array has the axes (Z,) Y, X whatever the file's order, and then
-        the channels if it has a kernel for each.
+        the channels if it has a kernel for each. ``"widefield"``, ``"confocal"`` and ``"airy"``
+        take the numbers that they lack from the file.
     axes : str, optional
         A letter for each axis as stored, such as ``"TYX"``, in place of the file's.
     channel_axis : int, optional
         Marks the channels of a file that names no axes.
+    series : int or str, optional
+        The number, from 0, or the name of one of the file's several images.
     spacing : float or sequence of float, optional
         The voxel size along (Z,) Y, X in micrometres, in place of the file's.
     max_pixels : int or None
@@ -83,7 +87,8 @@ def deblur_file(
     -------
     Result
         Its `image` is what was written; from store to store, the new Zarr array, not loaded.
-        It also has `seconds`, and `isnr` if a truth was given.
+        Its `keywords` are for this function. It also has `seconds`,
+        and `isnr` if a truth was given.
 
     Examples
     --------
@@ -102,7 +107,7 @@ def deblur_file(
         local_path(input),
         local_path(output),
         source,
-        Reader(axes, channel_axis, max_pixels),
+        Reader(axes, channel_axis, series, max_pixels),
         spacing=spacing,
         dtype=None if dtype is None else np.dtype(dtype),
         mask=mask,

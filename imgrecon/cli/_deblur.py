@@ -63,6 +63,8 @@ def run(arguments: Namespace, console: Console) -> int:
                 _interrupts.check()
                 if not arguments.history:
                     record.pop("history", None)
+                if arguments.schedule and "keywords" in record:  # to the library, any function
+                    record["keywords"]["schedule"] = arguments.schedule
                 failures += record["status"] == "failed"
                 _records.report(record, console)
         finally:

@@ -10,7 +10,7 @@ from imgrecon.cli._errors import usage
 
 
 def reader(arguments: Namespace) -> Reader:
-    return Reader(arguments.axes, arguments.channel_axis, pixel_limit(arguments))
+    return Reader(arguments.axes, arguments.channel_axis, arguments.series, pixel_limit(arguments))
 
 
 def pixel_limit(arguments: Namespace) -> int | None:

@@ -1,6 +1,6 @@
 """Every command and flag. This imports nothing heavy, so that help comes at once."""
 
-from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -15,6 +15,7 @@ PSFs (sizes in pixels, angles in degrees anticlockwise):
   gaussian:sigma=2            soft blur; sigma=2x1x1 is 3-D
   box:size=9                  a uniform average
   widefield:na=1.4,wavelength=0.52   a microscope; also confocal and airy
+  widefield                   the same, with the numbers from the image's file
   FILE                        a picture or stack, .npy, .mat or a text table; a grid's .npz"""
 _ESTIMATED = """\
   disk:auto, motion:auto, gaussian:auto   fit the numbers to the image
@@ -35,7 +36,8 @@ _DEBLUR_EXAMPLES = f"""\
 examples:
   imgrecon deblur photo.jpg -o sharp.png --psf disk:radius=6 --plot compare.png
   imgrecon deblur scans/ -o sharp/ --psf gaussian:sigma=1.5 --skip-existing
-  imgrecon deblur stack.ome.tif -o sharp.ome.tif --psf psf.tif --noise poisson
+  imgrecon deblur stack.ome.tif -o sharp.ome.tif --psf psf.tif
+  imgrecon deblur cells.czi -o sharp.ome.tif --psf widefield
   imgrecon deblur large.ome.zarr -o sharp.ome.zarr --psf psf.tif"""
 _BLUR_EXAMPLES = f"""\
 {_PSFS}
@@ -109,6 +111,7 @@ def _reading(group: Any) -> None:
     add = group.add_argument
     add("--axes", help="a letter for each axis as stored, such as TZCYX (default: the file's)")
     add("--channel-axis", type=int, metavar="N", help="the axis that holds the channels")
+    add("--series", metavar="N|NAME", help="one of a file's several images, counted from 0")
     _spacing(group)
     add(
         "--max-pixels",
@@ -151,7 +154,12 @@ def _deblur(commands: Any) -> None:
 
     add = parser.add_argument_group("the look of the result").add_argument
     add("--strength", type=float, metavar="S", help="2 is smoother, 0.5 sharper (default: 1)")
-    add("--weight", type=_values.weight, metavar="W", help="the weight of TV (default: auto)")
+    add(
+        "--weight",
+        type=_values.number_or_auto,
+        metavar="W",
+        help="the weight of TV (default: auto)",
+    )
     add("--prior", metavar="{tv,tv2}", help="tv2 avoids staircases in smooth shading")
 
     add = parser.add_argument_group("how the image was made").add_argument
@@ -163,11 +171,22 @@ def _deblur(commands: Any) -> None:
         help="in the image's units; either may be none (default: an integer type's range)",
     )
     add("--mask", metavar="FILE", help="white where a pixel was observed, black to fill it in")
-    add("--noise", metavar="{gaussian,poisson}", help="poisson suits photon counts")
     add("--background", type=float, metavar="B", help="for poisson: a constant under the image")
     add("--gain", type=float, metavar="G", help="for poisson: the image's units for each photon")
     add("--linear", action="store_true", help="deblur an sRGB photo in linear light")
     add("--mend-psf", action="store_true", help="remove the PSF's camera offset and recentre it")
+
+    title = "chosen from the picture, unless a --weight is given"
+    add = parser.add_argument_group(title).add_argument
+    add("--noise", metavar="{auto,gaussian,poisson}", help="poisson suits photon counts")
+    add("--white", type=_values.number_or_auto, metavar="LEVEL", help="where light was clipped")
+    add("--no-white", dest="white", action="store_const", const=False, help="none was clipped")
+    for flag, summary in {
+        "--outliers": "leave out hot pixels, cosmic rays and a zero margin",
+        "--sky": "the picture is stars or spots on an even ground",
+        "--balance": "own weights for frames and channels of different brightness",
+    }.items():
+        add(flag, action=BooleanOptionalAction, help=summary)
 
     files = parser.add_argument_group("files")
     add = files.add_argument

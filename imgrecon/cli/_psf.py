@@ -12,7 +12,7 @@ from imgrecon import io
 from imgrecon.api.files.arrangement import Arrangement
 from imgrecon.api.files.masks import visible_part
 from imgrecon.api.files.plots import check_plot_suffix, draw_psf
-from imgrecon.api.files.reader import Spacing, check_srgb, stated_spacing
+from imgrecon.api.files.reader import Spacing, needs_decoding, stated_spacing
 from imgrecon.api.files.saved_psf import check_psf_suffix, save_psf
 from imgrecon.api.files.white import Stretch
 from imgrecon.cli._console import Console
@@ -38,6 +38,7 @@ class _Found:
     spacing: Spacing
     more: dict[str, Any] = field(default_factory=dict)
     """Fields of the record that only this action has."""
+    angular: bool = False
 
 
 def run(arguments: Namespace, console: Console) -> int:
@@ -64,7 +65,7 @@ def run(arguments: Namespace, console: Console) -> int:
         for kernel in kernels_of(found.psf):
             prepare(kernel)  # for its notices
     if output:
-        save_psf(output, found.psf, found.spacing)
+        save_psf(output, found.psf, found.spacing, found.angular)
     if plot:
         draw_psf(plot, found.psf, found.spacing)
 
@@ -86,15 +87,15 @@ def _load(arguments: Namespace) -> _Found:
     if isinstance(loaded, Grid):
         return _Found(loaded, None)
     spacing = psf.own_spacing or given
-    flaws = {}
+    flaws, angular = {}, False
     if psf.files:
         picture = io.read_psf(psf.given)
-        spacing = spacing or stated_spacing(picture, None)
+        spacing, angular = spacing or stated_spacing(picture, None), picture.metadata.angular
         flaws = _mended_flaws(picture) if psf.mended else {}
     if spacing is None:
         return _Found(loaded, None, flaws)
     axes, sizes = loaded.array.ndim - loaded.has_channels, listed(spacing)
-    return _Found(loaded, tuple(sizes * axes if len(sizes) == 1 else sizes[-axes:]), flaws)
+    return _Found(loaded, tuple(sizes * axes if len(sizes) == 1 else sizes[-axes:]), flaws, angular)
 
 
 def _mended_flaws(picture: io.Picture) -> dict[str, Any]:
@@ -120,16 +121,13 @@ def _estimate(arguments: Namespace) -> _Found:
     if arguments.size:
         spec = spec._replace(parameters={"size": arguments.size})
     with about(Path(arguments.source)):
-        picture = Stretch(reader(arguments).read(arguments.source)).picture()
-        if arguments.linear:
-            check_srgb(picture)
+        picture = reader(arguments).read(arguments.source)
         arrangement = Arrangement.of(picture, psf, arguments.spacing)
-        options = Options(linear=arguments.linear, **arrangement.keywords)
+        options = Options(linear=needs_decoding(picture, arguments.linear), **arrangement.keywords)
         pixels, mask = map(arrangement.arrange, visible_part(picture, arrangement))
         kernel, fitted, _ = estimate_for_deblur(pixels, mask, spec, options, None)
-    return _Found(
-        Loaded(np.asarray(kernel), False), arrangement.spacing, {"fitted": fitted} if fitted else {}
-    )
+    more = {"fitted": fitted} if fitted else {}
+    return _Found(Loaded(np.asarray(kernel), False), arrangement.spacing, more, arrangement.angular)
 
 
 def _average(arguments: Namespace) -> _Found:
@@ -149,4 +147,5 @@ def _average(arguments: Namespace) -> _Found:
         kernels = [measure(stack) for stack in stacks]
     psf = Loaded(stacked(kernels), True) if len(kernels) > 1 else Loaded(kernels[0], False)
     spacing = stated_spacing(picture, arguments.spacing)
-    return _Found(psf, spacing and spacing[-len(space) :])
+    angular = picture.metadata.angular and arguments.spacing is None
+    return _Found(psf, spacing and spacing[-len(space) :], angular=angular)

@@ -4,6 +4,7 @@ from typing import Any
 
 from imgrecon.api.files.job import FileResult
 from imgrecon.cli._console import Console
+from imgrecon.cli._flags import as_flags
 from imgrecon.cli._tasks import Task
 
 Record = dict[str, Any]
@@ -27,6 +28,7 @@ def of_result(task: Task, result: FileResult) -> Record:
         "weight": result.weight,
         "iterations": result.iterations,
         "seconds": round(result.seconds, 4),
+        "keywords": result.keywords,
         **{name: value for name, value in optional.items() if value is not None},
     }
 
@@ -47,4 +49,6 @@ def report(record: Record, console: Console) -> None:
         if "isnr" in record:
             parts.append(f"ISNR {record['isnr']:.2f} dB")
         parts.append(f"{record['seconds']:.1f} s")
+        if record["keywords"]:
+            parts[-1] += f"; to repeat: {as_flags(record['keywords'])}"
     console.result(record, f"{record['input']} -> {record['output']}: {', '.join(parts)}")

@@ -11,10 +11,9 @@ from imgrecon.api.files.plots import check_plot_suffix
 from imgrecon.api.files.saved_psf import check_psf_suffix
 from imgrecon.cli._errors import UsageError, usage
 from imgrecon.io.atomic import check_distinct
-from imgrecon.io.errors import FileError, local_path
-from imgrecon.io.reading import READABLE_SUFFIXES
+from imgrecon.io.errors import local_path, system_failure
+from imgrecon.io.formats import READABLE_SUFFIXES, WRITABLE_SUFFIXES, WRITTEN_LIST, suffix_of
 from imgrecon.io.stores import is_store
-from imgrecon.io.writing import WRITABLE_SUFFIXES
 from imgrecon.psf.grid_file import holds_grid
 
 
@@ -105,8 +104,7 @@ def make_folder(path: Path) -> None:
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        problem = f"this folder cannot be made ({error.strerror}); choose another name"
-        raise FileError.about(path, problem) from error
+        raise system_failure(path, "written", error) from error
 
 
 class _Place:
@@ -116,7 +114,7 @@ class _Place:
         if text == "":
             raise UsageError(f"{flag} is empty; give a file or a folder")
         self.path = path = local_path(text or ".")
-        suffix = path.suffix.lower()
+        suffix = suffix_of(path)
         named_as_folder = not suffix or (text or "").endswith(("/", os.sep)) or _is_folder(path)
         self.is_folder = text is not None and suffix != ".zarr" and named_as_folder
         if text is not None and many and not self.is_folder:
@@ -144,9 +142,14 @@ class _Companions:
         if folder not in self._by_stem:
             self._by_stem[folder] = {}
             for path in _pictures_in(folder):
-                self._by_stem[folder].setdefault(path.stem, []).append(path)
-        namesakes = self._by_stem[folder].get(name.stem, [])
+                self._by_stem[folder].setdefault(_stem(path), []).append(path)
+        namesakes = self._by_stem[folder].get(_stem(name), [])
         return namesakes[0] if len(namesakes) == 1 else folder / name.name
+
+
+def _stem(path: Path) -> str:
+    """The name without its extension, which may have two parts."""
+    return path.name[: len(path.name) - len(suffix_of(path))].removesuffix(".ome")
 
 
 def _is_folder(path: Path) -> bool:
@@ -158,7 +161,7 @@ def _pictures_in(folder: Path) -> list[Path]:
         path
         for path in sorted(folder.iterdir())
         if not path.name.startswith(".")
-        and (is_store(path) if path.is_dir() else path.suffix.lower() in READABLE_SUFFIXES)
+        and (is_store(path) if path.is_dir() else suffix_of(path) in READABLE_SUFFIXES)
     ]
 
 
@@ -181,21 +184,22 @@ def _expand(name: str) -> Sequence[tuple[Path, str | None]]:
 
 
 def _chosen_suffix(text: str | None, outputs: _Place) -> str | None:
-    known = "png, tif, ome.tif, jpg, webp, bmp, npy, zarr or ome.zarr"
-    if outputs.file and outputs.file.suffix.lower() not in WRITABLE_SUFFIXES:
-        raise UsageError(f"{outputs.file}: imgrecon does not write this extension; use {known}")
+    if outputs.file and suffix_of(outputs.file) not in WRITABLE_SUFFIXES:
+        raise UsageError(
+            f"{outputs.file}: imgrecon does not write this extension; use {WRITTEN_LIST}"
+        )
     if text is None:
         return None
     suffix = "." + text.lower().lstrip(".")
     if suffix.removeprefix(".ome") not in WRITABLE_SUFFIXES:
-        raise UsageError(f"--format must be {known}, not {text!r}")
+        raise UsageError(f"--format must be one of {WRITTEN_LIST}, not {text!r}")
     if outputs.file:
         raise UsageError("--format is for a folder of outputs; a file's extension sets its format")
     return suffix
 
 
 def _output_name(source: Path, suffix: str | None) -> str:
-    if suffix is None and source.suffix.lower() in WRITABLE_SUFFIXES:
+    if suffix is None and suffix_of(source) in WRITABLE_SUFFIXES:
         return source.name
     # TIFF holds whatever a format that is only read may have held.
-    return source.stem.removesuffix(".ome") + (suffix or (".zarr" if is_store(source) else ".tif"))
+    return _stem(source) + (suffix or (".zarr" if is_store(source) else ".tif"))

@@ -31,7 +31,7 @@ def joined(argv: Sequence[str]) -> list[str]:
     return words
 
 
-def weight(text: str) -> float | str:
+def number_or_auto(text: str) -> float | str:
     try:
         return text if text == "auto" else float(text)
     except ValueError:

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import psutil
@@ -12,7 +13,7 @@ from napari.layers import Image
 from numpy.typing import NDArray
 
 import imgrecon
-from imgrecon.io.calibration import unit_size
+from imgrecon.io.calibration import micrometres
 from imgrecon.psf.loading import Loaded, on_image_grid
 from imgrecon.psf.preparation import real_array
 
@@ -54,7 +55,13 @@ def _spacing(layer: Image) -> tuple[float, ...] | None:
     scale = np.abs(layer.scale[-3:]).tolist()
     if set(scale) == {1} and set(units) == {"pixel"}:
         return None
-    return tuple(step * unit_size(unit) for step, unit in zip(scale, units, strict=True))
+    # A scale without a unit counts as µm, and one in a unit that is no length as unstated.
+    sizes = [
+        step if unit == "pixel" else micrometres(step, unit)
+        for step, unit in zip(scale, units, strict=True)
+    ]
+    lengths = tuple(takewhile(lambda size: size is not None, reversed(sizes)))[::-1]
+    return cast(tuple[float, ...], lengths) if len(lengths) >= 2 else None
 
 
 def deblur_layer(

@@ -1,4 +1,4 @@
-"""A grid's file: NumPy's .npz with one array named ``grid``, of (row, column, y, x).
+"""A grid's file: NumPy's .npz with an array named ``grid``, of (row, column, y, x).
 
 The name tells it from a bare 4-D array, which is a 3-D PSF for each channel.
 """
@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from imgrecon.psf.arguments import MAX_SAMPLES
 from imgrecon.psf.grid import Grid
 
 SUFFIX = ".npz"
@@ -26,10 +27,12 @@ def holds_grid(path: str | os.PathLike) -> bool:
 
 
 def read_grid(path: str | os.PathLike) -> Grid:
-    from imgrecon import io
-    from imgrecon.io.errors import about
+    from imgrecon.io.errors import about, reading
+    from imgrecon.io.formats.npz import read_array
+    from imgrecon.io.request import Request
 
-    kernels = io.read(path).image
+    with reading(Path(path)):
+        kernels = read_array(Request(Path(path), max_pixels=MAX_SAMPLES, preferred=("grid",)))
     with about(Path(path)):
         return Grid(kernels)
 

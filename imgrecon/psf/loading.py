@@ -3,19 +3,22 @@
 import math
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.common.messages import message_of
 from imgrecon.common.notices import notify
 from imgrecon.psf import _optics, models
+from imgrecon.psf.acquisition import Acquisition, completed
 from imgrecon.psf.arguments import PerAxis, by, listed, per_axis
 from imgrecon.psf.grid import Grid
 from imgrecon.psf.grid_file import holds_grid, read_grid
 from imgrecon.psf.measured import mend, resample
 from imgrecon.psf.preparation import normalised, window
-from imgrecon.psf.spec import OPTICAL_AXES, Spec, is_spec, parse
+from imgrecon.psf.spec import LENS, LENS_EXAMPLE, OPTICAL_AXES, Spec, is_spec, parse
 
 _MODELS: dict[str, Callable[..., NDArray[np.float64]]] = {
     "gaussian": models.gaussian,
@@ -27,6 +30,7 @@ _MODELS: dict[str, Callable[..., NDArray[np.float64]]] = {
     "confocal": _optics.confocal,
 }
 Name = str | os.PathLike
+_BARE_ARRAY = Acquisition()
 _SAME_SPACING = 0.005  # files round their voxel sizes
 
 
@@ -70,7 +74,11 @@ def is_named(psf: object) -> bool:
 
 
 def load_with_channels(
-    source: Name | Sequence[Name], spacing: PerAxis | None = None, *, mended: bool = False
+    source: Name | Sequence[Name],
+    spacing: PerAxis | None = None,
+    *,
+    mended: bool = False,
+    acquisition: Acquisition = _BARE_ARRAY,
 ) -> Loaded | Grid:
     """`load`, also saying whether there are channels. `mended` mends a file before resampling.
 
@@ -85,47 +93,56 @@ def load_with_channels(
         if len(names) > 1:
             raise ValueError(f"{os.fspath(grids[0])}: a grid serves all channels; give it alone")
         return mended_grid(read_grid(grids[0])) if mended else read_grid(grids[0])
-    each = [
-        Loaded(build(parse(str(name)), spacing), False)
-        if is_spec(name)
-        else _read(name, spacing, mended)
-        for name in names
-    ]
-    return each[0] if len(each) == 1 else _one_for_each_channel(each, names)
+    kernels: list[NDArray] = []
+    for index, name in enumerate(names):
+        if is_spec(name):
+            channel = index if len(names) > 1 else None
+            specs = completed(parse(str(name)), acquisition.optics, channel)
+            kernels += [build(spec, spacing, acquisition) for spec in specs]
+            continue
+        own = _read(name, spacing, mended, acquisition.angular)
+        if len(own) > 1 and len(names) > 1:
+            raise ValueError(f"{os.fspath(name)}: it holds a PSF for each channel; give it alone")
+        kernels += own
+    if len({kernel.ndim for kernel in kernels}) > 1:
+        raise ValueError("some of the channels' PSFs are 2-D and some 3-D; make them all the same")
+    return Loaded(stacked(kernels), True) if len(kernels) > 1 else Loaded(kernels[0], False)
 
 
 def mended_grid(grid: Grid) -> Grid:
     return Grid([[mend(kernel) for kernel in row] for row in grid.kernels])
 
 
-def _one_for_each_channel(each: list[Loaded], names: Sequence[Name]) -> Loaded:
-    for loaded, name in zip(each, names, strict=True):
-        if loaded.has_channels:
-            raise ValueError(f"{os.fspath(name)}: it holds a PSF for each channel; give it alone")
-    if len({loaded.array.ndim for loaded in each}) > 1:
-        raise ValueError("some of the channels' PSFs are 2-D and some 3-D; make them all the same")
-    return Loaded(stacked([loaded.array for loaded in each]), True)
-
-
-def _read(source: Name, spacing: PerAxis | None, mended: bool) -> Loaded:
+def _read(
+    source: Name, spacing: PerAxis | None, mended: bool, angular: bool | None
+) -> list[NDArray]:
+    """A kernel for each of the file's channels, on the image's grid."""
     from imgrecon.io import read_psf
 
     picture = read_psf(source)
     axis = picture.channel_axis
-    has_channels = axis is not None
     planes = picture.image[None] if axis is None else np.moveaxis(picture.image, axis, 0)
     try:
         clean = mend if mended else normalised
         kernels = [clean(plane) for plane in planes]
         own = picture.spacing or [picture.voxel_size.get(letter, 0.0) for letter in "YX"]
         if all(own) and spacing is not None:
-            kernels = on_image_grid(kernels, own, spacing, source)
+            unit = "arcseconds" if picture.metadata.angular else "µm"
+            if angular in (None, picture.metadata.angular):
+                kernels = on_image_grid(kernels, own, spacing, source, unit)
+            else:
+                notify(
+                    f"{os.fspath(source)}: the PSF's pixel size is in {unit} and the image's is "
+                    "not, so their pixels are taken to be equal"
+                )
     except (TypeError, ValueError) as error:
-        raise type(error)(f"{os.fspath(source)}: {error}") from None
-    return Loaded(stacked(kernels) if has_channels else kernels[0], has_channels)
+        raise type(error)(f"{os.fspath(source)}: " + message_of(error)) from None
+    return kernels
 
 
-def build(spec: Spec, spacing: PerAxis | None = None) -> NDArray[np.float64]:
+def build(
+    spec: Spec, spacing: PerAxis | None = None, acquisition: Acquisition = _BARE_ARRAY
+) -> NDArray[np.float64]:
     """The array for a parsed text."""
     if spec.estimated:
         name = spec.kind if spec.kind == "blind" else f"{spec.kind}:auto"
@@ -133,23 +150,40 @@ def build(spec: Spec, spacing: PerAxis | None = None) -> NDArray[np.float64]:
             f"the PSF {name!r} is estimated from an image, for all channels together; "
             "pass it alone to deblur, or use estimate_psf"
         )
-    parameters = spec.parameters
-    if spec.kind in OPTICAL_AXES and "spacing" not in parameters:
-        ndim = OPTICAL_AXES[spec.kind]
-        if spacing is None:
-            example = by((0.2, 0.065, 0.065)[-ndim:])
-            raise ValueError(
-                f"the PSF {spec.kind!r} needs a voxel size and the image states none; "
-                f"add it in micrometres, as in spacing={example}"
-            )
-        if len(listed(spacing)) == 2 < ndim:
-            raise ValueError(f"the PSF {spec.kind!r} is 3-D and the image's spacing 2-D; use airy")
-        parameters = {**parameters, "spacing": listed(spacing)[-ndim:]}
-    return _MODELS[spec.kind](**parameters)
+    if spec.kind in OPTICAL_AXES:
+        return _optical(spec, spacing, acquisition)
+    return _MODELS[spec.kind](**spec.parameters)
+
+
+def _optical(spec: Spec, spacing: PerAxis | None, acquisition: Acquisition) -> NDArray[np.float64]:
+    """On the image's grid, unless the text states its own."""
+    kind, parameters, ndim = spec.kind, spec.parameters, OPTICAL_AXES[spec.kind]
+    if missing := [name for name in LENS if name not in parameters]:
+        raise ValueError(
+            f"the PSF {kind!r} needs {' and '.join(missing)}, which the image does not state for "
+            f"every channel; give the numbers, as in {kind}:{LENS_EXAMPLE}"
+        )
+    model = partial(_MODELS[kind], **parameters)
+    if "spacing" in parameters:
+        return model()
+    if spacing is None or acquisition.angular:
+        stated = "one in arcseconds" if acquisition.angular else "none"
+        raise ValueError(
+            f"the PSF {kind!r} needs a voxel size and the image states {stated}; "
+            f"add it in micrometres, as in spacing={by((0.2, 0.065, 0.065)[-ndim:])}"
+        )
+    sizes = listed(spacing)[-ndim:]
+    if len(sizes) == 2 < ndim:
+        if not acquisition.flat:
+            raise ValueError(f"the PSF {kind!r} is 3-D and the image's spacing 2-D; use airy")
+        notify(f"the image has no Z axis, so the PSF is the plane of focus of the {kind} model")
+        volume = model(spacing=[parameters["wavelength"], *sizes])  # any step along Z would do
+        return normalised(volume[len(volume) // 2])
+    return model(spacing=sizes)
 
 
 def on_image_grid(
-    kernels: list[NDArray], own: PerAxis, spacing: PerAxis, source: str | os.PathLike
+    kernels: list[NDArray], own: PerAxis, spacing: PerAxis, source: Name, unit: str = "µm"
 ) -> list[NDArray]:
     ndim = kernels[0].ndim
     old, new = listed(own), listed(spacing)
@@ -166,8 +200,8 @@ def on_image_grid(
         return kernels
     kernels = [resample(kernel, 1, [1.0] * (ndim - shared) + ratios) for kernel in kernels]
     notify(
-        f"{os.fspath(source)}: the PSF was resampled from its voxel size of {by(stated)} µm "
-        f"to the image's {by(wanted)} µm"
+        f"{os.fspath(source)}: the PSF was resampled from its voxel size of {by(stated)} {unit} "
+        f"to the image's {by(wanted)} {unit}"
     )
     return kernels
 

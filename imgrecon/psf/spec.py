@@ -20,7 +20,7 @@ class Spec(NamedTuple):
     @property
     def needs_image(self) -> bool:
         """Whether it is an optical model that leaves some of its numbers to the image's file."""
-        return self.kind in OPTICAL_AXES and not {*_LENS, "spacing"} <= set(self.parameters)
+        return self.kind in OPTICAL_AXES and not {*LENS, "spacing"} <= set(self.parameters)
 
 
 class _Syntax(NamedTuple):
@@ -29,17 +29,18 @@ class _Syntax(NamedTuple):
     example: str
 
 
-_LENS = ("na", "wavelength")
-_LENS_EXAMPLE = "na=1.4,wavelength=0.52"
+LENS = ("na", "wavelength")
+LENS_EXAMPLE = "na=1.4,wavelength=0.52"
 _KINDS = {
     "gaussian": _Syntax(("sigma",), ("size",), "sigma=2"),
     "motion": _Syntax(("length",), ("angle",), "length=21,angle=30"),
     "disk": _Syntax(("radius",), (), "radius=9"),
     "box": _Syntax(("size",), (), "size=9"),
-    "airy": _Syntax(_LENS, ("spacing", "size"), _LENS_EXAMPLE),
-    "widefield": _Syntax(_LENS, ("spacing", "size", "index"), _LENS_EXAMPLE),
+    # The image's file may state the lens, so these require nothing yet.
+    "airy": _Syntax((), (*LENS, "spacing", "size"), LENS_EXAMPLE),
+    "widefield": _Syntax((), (*LENS, "spacing", "size", "index"), LENS_EXAMPLE),
     "confocal": _Syntax(
-        _LENS, ("spacing", "size", "index", "excitation", "pinhole"), _LENS_EXAMPLE
+        (), (*LENS, "spacing", "size", "index", "excitation", "pinhole"), LENS_EXAMPLE
     ),
     "blind": _Syntax((), ("size",), "size=31"),
 }
@@ -58,6 +59,10 @@ def is_spec(source: object) -> bool:
     # One letter before the colon is a Windows drive.
     looks_like_one = bool(colon) and len(head) > 1 and head.isalpha()
     return looks_like_one and not os.path.exists(source)
+
+
+def parameter_names(kind: str) -> tuple[str, ...]:
+    return _KINDS[kind].required + _KINDS[kind].optional
 
 
 def parse(text: str) -> Spec:

@@ -20,7 +20,7 @@ def test_defaults_sharpen_and_report(run, blurred, sharp):
     ran = run(f"{JOB} -o out.png --truth truth.png --json")
     [record] = ran.records
     assert (ran.status, ran.err) == (0, "")
-    assert record.keys() == {"input", "output", "weight", "iterations", "status", "seconds", "isnr"}
+    assert " ".join(record) == "input output weight iterations status seconds keywords isnr"
     assert record["weight"] == imgrecon.deblur(blurred, DISK).weight
     assert record["isnr"] == pytest.approx(metrics.isnr(sharp, blurred, io.read("out.png")))
     assert record["isnr"] > 5
@@ -38,6 +38,8 @@ def test_each_keyword_has_a_flag():
         ("--strength 3 --prior tv2", {"strength": 3, "prior": "tv2"}),
         ("--bounds 60 none --boundary reflect", {"bounds": (60, None), "boundary": "reflect"}),
         ("--bounds -1,150 --tile 24", {"bounds": (-1, 150), "tile": 24}),
+        ("--white 200 --no-sky --outliers", {"white": 200, "sky": False, "outliers": True}),
+        ("--no-white --balance", {"white": False, "balance": True}),
         ("--linear --spacing 2,1", {"linear": True, "spacing": (2, 1)}),
         ("--noise poisson --background 9", {"noise": "poisson", "background": 9}),
         (

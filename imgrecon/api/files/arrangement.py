@@ -31,12 +31,15 @@ class Arrangement:
     psf: Any
     """The kernels for this file, or the text that asks for an estimate."""
     spacing: Spacing
+    angular: bool
+    """Whether `spacing` is in arcseconds."""
 
     @classmethod
     def of(cls, source: io.Picture | io.Store, psf: PsfSource, given_spacing: Any) -> "Arrangement":
         sizes = dict(zip(source.axes, source.shape, strict=True))
         spacing = stated_spacing(source, given_spacing)
-        kernels = psf.given if psf.estimated else psf.kernels(spacing, source)
+        angular = source.metadata.angular if given_spacing is None else None
+        kernels = psf.given if psf.estimated else psf.kernels(spacing, source, angular)
         space, channels = "YX", [letter for letter in "SC" if letter in sizes]
         if isinstance(kernels, Loaded):
             space = SPATIAL[kernels.has_channels - kernels.array.ndim :]
@@ -56,7 +59,7 @@ class Arrangement:
         channel, solved = channels[0] if channels else None, source.axes
         if not solved.replace(channel or "", "").endswith(space):
             solved = "".join(letter for letter in solved if letter not in space) + space
-        return cls(source.axes, solved, space, channel, kernels, spacing)
+        return cls(source.axes, solved, space, channel, kernels, spacing, bool(angular))
 
     @property
     def keywords(self) -> dict[str, Any]:

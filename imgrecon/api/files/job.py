@@ -16,9 +16,9 @@ from imgrecon.api.deblur import checked_truth, deblur
 from imgrecon.api.files import output_type, plots, stores
 from imgrecon.api.files.arrangement import Arrangement
 from imgrecon.api.files.batch import Batch
-from imgrecon.api.files.masks import given_mask, visible_part
+from imgrecon.api.files.masks import given_mask, visible_part, with_holes_of
 from imgrecon.api.files.psf_source import PsfSource
-from imgrecon.api.files.reader import Reader, check_srgb
+from imgrecon.api.files.reader import Reader, needs_decoding
 from imgrecon.api.files.saved_psf import check_psf_fits, check_psf_suffix, save_psf
 from imgrecon.api.files.white import Stretch
 from imgrecon.api.result import Result
@@ -27,6 +27,7 @@ from imgrecon.io.atomic import check_distinct, check_writable
 from imgrecon.io.errors import about
 from imgrecon.io.stores import is_store
 from imgrecon.io.writing import check_output
+from imgrecon.psf.arguments import listed
 from imgrecon.psf.loading import Loaded
 
 
@@ -110,12 +111,12 @@ class FileJob:
         check_output(self.output, picture)
         stretch, dtype = Stretch(picture), output_type.working_type(picture, self.dtype)
         arrangement, truth = self._arrangement(picture), self._truth_for(picture)
-        pixels, mask = visible_part(stretch.picture(), arrangement)
+        pixels, mask = visible_part(picture, arrangement)
         given = given_mask(self.mask, arrangement, picture.shape, self.reader.max_pixels)
         if given is not None:
             mask = given if mask is None else np.where(mask, given, False)
         pixels = arrangement.arrange(pixels)
-        keywords = stretch.keywords(self._keywords(arrangement, mask, cores), dtype)
+        keywords = stretch.keywords(self._keywords(picture, arrangement, mask, cores), dtype)
         if self.scheduler:
             result = stores.on_cluster(arrangement, pixels, self.output, self.scheduler, keywords)
         else:
@@ -128,48 +129,62 @@ class FileJob:
         if truth is not None:
             before = np.nan_to_num(picture.image.astype(float), nan=0.0, posinf=0.0, neginf=0.0)
             isnr = metrics.isnr(truth, before, image.astype(float))
-        finished = output_type.finished(picture, image, self.dtype)
+        finished = with_holes_of(picture, output_type.finished(picture, image, self.dtype))
         with self.batch.writing():
             self._write_reports(arrangement, picture, picture.image, image, result)
             # Last, so that an output that exists is the sign that all is done.
             io.write(self.output, finished)
-        return FileResult.of(result, image=finished.image, isnr=isnr)
+        repeating = self._repeating(stretch.undo_keywords(result.keywords))
+        return FileResult.of(result, image=finished.image, isnr=isnr, keywords=repeating)
 
     def _store_to_store(self, cores: int) -> FileResult:
         store = self.reader.open_store(self.input)
         arrangement = self._arrangement(store)
         mask = given_mask(self.mask, arrangement, store.shape, self.reader.max_pixels)
-        keywords = self._keywords(arrangement, mask, cores) | {
+        keywords = self._keywords(store, arrangement, mask, cores) | {
             "dtype": output_type.streamed_type(store.dtype, self.dtype),
             "scheduler": self.scheduler,
         }
         result = stores.store_to_store(arrangement, store, self.output, keywords)
         self._write_reports(arrangement, store, store.array, result.image, result)
-        return FileResult.of(result)
+        return FileResult.of(result, keywords=self._repeating(result.keywords))
 
-    def _keywords(self, arrangement: Arrangement, mask: Any, cores: int) -> dict[str, Any]:
+    def _repeating(self, used: dict[str, Any]) -> dict[str, Any]:
+        """From the keywords that repeat the solve, those that repeat the file."""
+        own = {
+            "axes": self.reader.axes,
+            "channel_axis": self.reader.channel_axis,
+            "series": self.reader.series,
+            "spacing": None if self.spacing is None else tuple(listed(self.spacing)),
+            "dtype": None if self.dtype is None else self.dtype.name,
+            "mask": os.fspath(self.mask) if isinstance(self.mask, str | os.PathLike) else None,
+        }
+        return {name: value for name, value in (used | own).items() if value is not None}
+
+    def _keywords(
+        self, source: io.Picture | io.Store, arrangement: Arrangement, mask: Any, cores: int
+    ) -> dict[str, Any]:
         def progress(share: float) -> None:
             self.batch.check()
             if self.progress is not None:
                 self.progress(share)
 
         own = {"mask": arrangement.arrange(mask), "workers": cores, "progress": progress}
+        own["linear"] = needs_decoding(source, self.keywords.get("linear", False))
         return self.keywords | arrangement.keywords | own
 
     def _arrangement(self, source: io.Picture | io.Store) -> Arrangement:
-        if self.keywords.get("linear"):
-            check_srgb(source)
         arrangement = Arrangement.of(source, self.psf, self.spacing)
         if self.saved_psf:
             psf = Loaded(np.ones((1, 1)), False) if self.psf.estimated else arrangement.psf
-            check_psf_fits(self.saved_psf, psf, arrangement.spacing)
+            check_psf_fits(self.saved_psf, psf)
         return arrangement
 
     def _truth_for(self, picture: io.Picture) -> NDArray | None:
         """In the picture's units."""
         if not isinstance(self.truth, str | os.PathLike):
             return checked_truth(self.truth, picture.image)
-        truth = self.reader.read(self.truth)
+        truth = replace(self.reader, series=None).read(self.truth)
         with about(Path(self.truth)):
             whites = [p.metadata.white for p in (picture, truth)]
             if any(whites) and "f" not in (picture.dtype.kind, truth.dtype.kind):
@@ -189,7 +204,7 @@ class FileJob:
         if self.psf.estimated:
             psf = None if result.psf is None else Loaded(np.asarray(result.psf), False)
         if self.saved_psf and psf is not None:
-            save_psf(self.saved_psf, psf, arrangement.spacing)
+            save_psf(self.saved_psf, psf, arrangement.spacing, arrangement.angular)
         if self.plot:
             inks = full_scale(source.dtype) if source.metadata.colour == "CMYK" else None
             views = [plots.view(a, source.axes, arrangement.space, inks) for a in (before, after)]

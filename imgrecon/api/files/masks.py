@@ -1,6 +1,7 @@
-"""Which pixels of a file count as observed: by its alpha, and by `mask`."""
+"""Which pixels of a file count as observed: by its alpha, its nodata value, and `mask`."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from imgrecon import io
 from imgrecon.api.files.arrangement import Arrangement
+from imgrecon.api.files.white import Stretch
 from imgrecon.common.notices import notify
 from imgrecon.io.errors import about
 
@@ -17,16 +19,44 @@ _MOST_GREY = 0.05
 
 
 def visible_part(picture: io.Picture, arrangement: Arrangement) -> tuple[NDArray, NDArray | None]:
-    """The pixels and their mask, as stored. A frame that shows nothing is solved as a blank."""
-    visible = picture.visible
+    """The stretched pixels and their mask, as stored. A frame that shows nothing is made blank."""
+    pixels, visible = Stretch(picture).picture().image, picture.visible
+    if (holes := _holes(picture)) is not None:
+        visible = ~holes if visible is None else visible & ~holes
     if visible is None:
-        return picture.image, None
+        return pixels, None
     frame = arrangement.space + "S"
     within = tuple(axis for axis, letter in enumerate(picture.axes) if letter in frame)
     hidden = ~visible.any(axis=within, keepdims=True)
     if not hidden.any():
-        return picture.image, visible
-    return np.where(hidden, picture.dtype.type(0), picture.image), visible | hidden
+        return pixels, visible
+    return np.where(hidden, picture.dtype.type(0), pixels), visible | hidden
+
+
+def with_holes_of(original: io.Picture, restored: io.Picture) -> io.Picture:
+    """The nodata value where the original had it, and nowhere else."""
+    nodata = original.metadata.nodata
+    if nodata is None:
+        return restored
+    holes, image = _holes(original), restored.image
+    if image.dtype.kind in "iu":
+        limits = np.iinfo(image.dtype)
+        if not (limits.min <= nodata <= limits.max and float(nodata).is_integer()):
+            notify(
+                f"{image.dtype} cannot hold the nodata value {nodata:g}; such pixels were filled"
+            )
+            return replace(restored, metadata=replace(restored.metadata, nodata=None))
+        image = np.where(image == nodata, int(nodata) + (-1 if nodata > 0 else 1), image)
+    if holes is not None:
+        image = np.where(holes, image.dtype.type(nodata), image)
+    return replace(restored, image=image, metadata=replace(restored.metadata, nodata=nodata))
+
+
+def _holes(picture: io.Picture) -> NDArray | None:
+    if (nodata := picture.metadata.nodata) is None:
+        return None
+    holes = np.isnan(picture.image) if np.isnan(nodata) else picture.image == nodata
+    return holes if holes.any() else None
 
 
 def given_mask(

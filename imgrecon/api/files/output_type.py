@@ -12,9 +12,11 @@ from imgrecon.io.flatten import displayed_range
 
 
 def working_type(picture: Picture, wanted: np.dtype | None) -> np.dtype | None:
-    """The type to ask `deblur` for: floats, wherever the result is converted afterwards."""
+    """The type to ask `deblur` for: None for the input's, or else floats to convert."""
     if wanted is None or wanted == picture.dtype:
         return None
+    if {wanted.kind, picture.dtype.kind} <= set("iu") and wanted.itemsize < picture.dtype.itemsize:
+        return None  # Floats would lift the upper bound, and the input's type is fine enough.
     return np.dtype(wanted if wanted.kind == "f" else np.float32)
 
 

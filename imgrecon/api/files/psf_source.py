@@ -9,6 +9,7 @@ import numpy as np
 
 from imgrecon import io
 from imgrecon.api.files.reader import Spacing
+from imgrecon.psf.acquisition import Acquisition
 from imgrecon.psf.grid import Grid
 from imgrecon.psf.loading import Loaded, is_named, load_with_channels, mended_grid, stacked
 from imgrecon.psf.measured import mend
@@ -20,7 +21,7 @@ class PsfSource:
     """An array, a grid, a text, a file, or a text or file for each channel.
 
     What is wrong with it whatever the image is refused at once. The kernels are built once for
-    each voxel size, so a batch shares one source.
+    each voxel size and microscope, so a batch shares one source.
     """
 
     def __init__(self, given: Any, mended: bool = False) -> None:
@@ -32,7 +33,7 @@ class PsfSource:
         self.files = [Path(name) for name in names if not is_spec(name)]
         self.specs = [parse(str(name)) for name in names if is_spec(name)]
         self.estimated = len(names) == 1 and any(spec.estimated for spec in self.specs)
-        self._built: dict[Spacing, Loaded | Grid] = {}
+        self._built: dict[tuple[Spacing, Acquisition], Loaded | Grid] = {}
         self._lock = threading.Lock()
 
     def check(self) -> None:
@@ -47,16 +48,25 @@ class PsfSource:
         return next(stated, None)
 
     def kernels(
-        self, spacing: Spacing, image: io.Picture | io.Store | None = None
+        self,
+        spacing: Spacing,
+        image: io.Picture | io.Store | None = None,
+        angular: bool | None = None,
     ) -> Loaded | Grid:
+        """For an image with this voxel size, which may be `angular`."""
         if isinstance(self.given, Grid):
             return mended_grid(self.given) if self.mended else self.given
         if not is_named(self.given):
             return self._from_array(image)
+        acquisition = Acquisition()
+        if image is not None:
+            acquisition = Acquisition(image.metadata.optics, angular, flat="Z" not in image.axes)
         with self._lock:
-            if spacing not in self._built:
-                self._built[spacing] = load_with_channels(self.given, spacing, mended=self.mended)
-            return self._built[spacing]
+            if (spacing, acquisition) not in self._built:
+                self._built[spacing, acquisition] = load_with_channels(
+                    self.given, spacing, mended=self.mended, acquisition=acquisition
+                )
+            return self._built[spacing, acquisition]
 
     def _from_array(self, image: io.Picture | io.Store | None) -> Loaded:
         array = np.atleast_2d(real_array("the PSF", self.given))

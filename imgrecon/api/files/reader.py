@@ -20,13 +20,15 @@ class Reader:
 
     axes: str | None = None
     channel_axis: int | None = None
+    series: int | str | None = None
     max_pixels: int | None = io.MAX_PIXELS
 
     def read(self, path: PathLike) -> io.Picture:
-        return self._with_channels(io.read(path, axes=self.axes, max_pixels=self.max_pixels))
+        picture = io.read(path, axes=self.axes, series=self.series, max_pixels=self.max_pixels)
+        return self._with_channels(picture)
 
     def open_store(self, path: PathLike) -> io.Store:
-        return self._with_channels(io.open_store(path, axes=self.axes))
+        return self._with_channels(io.open_store(path, axes=self.axes, series=self.series))
 
     def _with_channels(self, source: Source) -> Source:
         """Follow `channel_axis`, where the file's own names for its axes leave room."""
@@ -46,9 +48,11 @@ class Reader:
         return replace(source, axes=others[:axis] + "C" + others[axis:])
 
 
-def check_srgb(source: io.Picture | io.Store) -> None:
-    if source.metadata.colour == "CMYK":
+def needs_decoding(source: io.Picture | io.Store, linear: bool) -> bool:
+    """The keyword `linear` for `deblur`: a file in linear light is left as it is."""
+    if linear and source.metadata.colour == "CMYK":
         raise ValueError(keyword("linear", True) + " is for sRGB, and this is CMYK; leave it out")
+    return linear and not source.metadata.linear
 
 
 def stated_spacing(source: io.Picture | io.Store, given: Any) -> Spacing:

@@ -8,6 +8,7 @@ import numpy as np
 from imgrecon import io
 from imgrecon.common.units import saturate
 from imgrecon.io.axes import SPATIAL
+from imgrecon.io.calibration import ARCSECOND
 from imgrecon.io.errors import FileError
 from imgrecon.io.writing import check_output
 from imgrecon.psf import grid_file
@@ -25,7 +26,7 @@ def check_psf_suffix(path: Path) -> None:
         )
 
 
-def check_psf_fits(path: Path, psf: Loaded | Grid, spacing: Sequence[float] | None) -> None:
+def check_psf_fits(path: Path, psf: Loaded | Grid) -> None:
     """Refuse now what `save_psf` would refuse."""
     if isinstance(psf, Grid) != (path.suffix.lower() == grid_file.SUFFIX):
         wanted = (
@@ -35,18 +36,22 @@ def check_psf_fits(path: Path, psf: Loaded | Grid, spacing: Sequence[float] | No
         )
         raise FileError.about(path, wanted)
     if isinstance(psf, Loaded):
-        check_output(path, _as_picture(path, psf, spacing))
+        check_output(path, _as_picture(path, psf, None, False))
 
 
-def save_psf(path: Path, psf: Loaded | Grid, spacing: Sequence[float] | None) -> None:
-    check_psf_fits(path, psf, spacing)
+def save_psf(
+    path: Path, psf: Loaded | Grid, spacing: Sequence[float] | None, angular: bool = False
+) -> None:
+    check_psf_fits(path, psf)
     if isinstance(psf, Grid):
         grid_file.write_grid(path, psf)
     else:
-        io.write(path, _as_picture(path, psf, spacing))
+        io.write(path, _as_picture(path, psf, spacing, angular))
 
 
-def _as_picture(path: Path, psf: Loaded, spacing: Sequence[float] | None) -> io.Picture:
+def _as_picture(
+    path: Path, psf: Loaded, spacing: Sequence[float] | None, angular: bool
+) -> io.Picture:
     """The PSF as the format of `path` keeps it best."""
     array, suffix = psf.array, path.suffix.lower()
     space = SPATIAL[psf.has_channels - array.ndim :]
@@ -54,7 +59,10 @@ def _as_picture(path: Path, psf: Loaded, spacing: Sequence[float] | None) -> io.
     if suffix == ".png":
         pixels = saturate(array * (65535 / array.max()), np.uint16)
         return io.Picture(pixels, axes.replace("C", "S"))
-    if suffix in (".tif", ".tiff", ".mrc"):
+    if suffix in (".tif", ".tiff", ".fits", ".mrc"):
+        if angular and suffix != ".fits":  # The others have no unit for it.
+            spacing = None
         voxel_size = dict(zip(space[::-1], (spacing or ())[::-1], strict=False))
-        return io.Picture(array.astype(np.float32), axes, voxel_size=voxel_size)
+        metadata = io.Metadata(length_unit=ARCSECOND) if angular and spacing else io.Metadata()
+        return io.Picture(array.astype(np.float32), axes, voxel_size=voxel_size, metadata=metadata)
     return io.Picture(array, axes, metadata=io.Metadata(axes_guessed=True))

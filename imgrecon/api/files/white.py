@@ -1,6 +1,8 @@
 """Files whose white is under their type's maximum, such as 12 bits in a 16-bit word."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,15 @@ from numpy.typing import DTypeLike, NDArray
 from imgrecon import io
 from imgrecon.common.units import full_scale, saturate
 
+_LEVELS = ("bounds", "background", "gain", "white")
+
 
 class Stretch:
-    """Moves white to the type's maximum, where the library looks for it and for clipped light."""
+    """Moves white to the type's maximum, where the library looks for it and for clipped light.
+
+    The keyword `white` would not do: the weight, the default bounds and sRGB all count by that
+    maximum.
+    """
 
     def __init__(self, picture: io.Picture) -> None:
         self._original = picture
@@ -31,15 +39,36 @@ class Stretch:
 
     def keywords(self, given: dict[str, Any], dtype: DTypeLike | None) -> dict[str, Any]:
         """Those of `deblur`, for a result that `undo` turns into `dtype`."""
-        moved = dict(given)
-        for name in given.keys() & {"background", "gain"}:
-            moved[name] = self.apply(given[name])
-        if given.get("bounds") is not None:
-            moved["bounds"] = tuple(map(self.apply, given["bounds"]))
-        unrounded = self._floats if dtype is None and self._factor != 1 else dtype
-        return moved | {"dtype": unrounded}
+        moved = given | self._levels(given, self._factor)
+        if self._factor != 1 and _is_number(moved.get("white")):
+            moved["white"] = round(moved["white"])  # as the pixels are
+        return moved | {"dtype": dtype}
+
+    def undo_keywords(self, used: dict[str, Any]) -> dict[str, Any]:
+        """A result's keywords in the file's units."""
+        moved = used | self._levels(used, 1 / self._factor)
+        if self._factor != 1 and _is_number(white := moved.get("white", False)):
+            whole = round(white)
+            moved["white"] = whole if round(whole * self._factor) == used["white"] else white
+        return moved
+
+    def _levels(self, keywords: dict[str, Any], factor: float) -> dict[str, Any]:
+        """The keywords that count in the image's units, multiplied."""
+
+        def scaled(value: Any) -> Any:
+            if isinstance(value, Iterable) and not isinstance(value, str):
+                return tuple(map(scaled, value))
+            return value * factor if _is_number(value) else value
+
+        return {
+            name: scaled(keywords[name]) for name in _LEVELS if name in keywords and factor != 1
+        }
 
     def undo(self, image: NDArray, dtype: DTypeLike | None) -> NDArray:
         if self._factor == 1:
             return image
         return saturate(image / self._factor, self._original.dtype if dtype is None else dtype)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
