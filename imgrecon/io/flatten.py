@@ -4,6 +4,7 @@ Each change that this takes is told in a notice.
 """
 
 from dataclasses import dataclass, replace
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -77,10 +78,8 @@ def flatten(path: Path, picture: Picture, form: FlatFormat) -> Picture:
     convert_inks = picture.metadata.colour == "CMYK" and not (form.cmyk and picture.alpha is None)
     picture = _unsigned(path, picture, replace(form, deepest=np.uint8) if convert_inks else form)
     if convert_inks:
-        from imgrecon.io.formats.pillow import cmyk_to_rgb
-
         notify(f"{path}: CMYK was converted to RGB for {form.name}; write .tif to keep the inks")
-        picture = _as_rgb(picture, cmyk_to_rgb(picture.image, picture.metadata.icc))
+        picture = _as_rgb(picture, _cmyk_to_rgb(picture.image, picture.metadata.icc))
     if picture.alpha is not None and not form.alpha:
         notify(f"{path}: {form.name} has no alpha, so the ground is white; write .png to keep it")
         covered = _opacity(picture)
@@ -91,6 +90,20 @@ def flatten(path: Path, picture: Picture, form: FlatFormat) -> Picture:
         notify(f"{path}: {form.name} stores grey as three equal colours{profile}")
         picture = _as_rgb(picture, np.repeat(picture.image[..., None], 3, axis=-1))
     return picture
+
+
+def _cmyk_to_rgb(inks: NDArray, icc: bytes | None) -> NDArray:
+    """8-bit inks as sRGB, through their profile if there is a usable one."""
+    from PIL import Image, ImageCms
+
+    image = Image.frombytes("CMYK", inks.shape[1::-1], inks.tobytes())
+    if icc:
+        try:
+            srgb = ImageCms.createProfile("sRGB")
+            return np.array(ImageCms.profileToProfile(image, BytesIO(icc), srgb, outputMode="RGB"))
+        except ImageCms.PyCMSError:
+            notify("the CMYK profile is unusable, so the inks were converted without it")
+    return np.array(image.convert("RGB"))
 
 
 def _as_rgb(picture: Picture, image: NDArray) -> Picture:
@@ -114,7 +127,8 @@ def _encoded(path: Path, picture: Picture, form: FlatFormat) -> Picture:
     """Linear light in sRGB, which viewers assume; as it is, it would look far too dark."""
     notify(f"{path}: the linear light was encoded as sRGB for {form.name}; .tif keeps it linear")
     top = full_scale(form.deepest)
-    light = np.nan_to_num(np.divide(picture.image, picture.white, dtype=np.float32), copy=False)
+    white = displayed_range(picture, top)[1]
+    light = np.nan_to_num(np.divide(picture.image, white, dtype=np.float32), copy=False)
     alpha = picture.alpha
     if alpha is not None:
         alpha = saturate(alpha * (top / picture.opaque), form.deepest)

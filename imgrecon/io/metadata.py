@@ -92,6 +92,8 @@ class Metadata:
         True where the file did not name all its axes.
     flavour : str
         "imagej" or "ome" for those kinds of TIFF.
+    native : mapping
+        Details that only the format of origin can take back; their form is not a promise.
     linear : bool
         True where the file says that its values are linear light, as a camera's raw file does.
     description : str
@@ -101,8 +103,6 @@ class Metadata:
     optics : Optics or None
     records : tuple of str
         What else the file held, in the words of the notice given when an output drops it.
-    native : mapping
-        Details that only the format of origin can take back; their form is not a promise.
     """
 
     bits: int | None = None
@@ -120,12 +120,12 @@ class Metadata:
     channel_names: tuple[str, ...] = ()
     axes_guessed: bool = False
     flavour: str = ""
+    native: Mapping[str, Any] = field(default_factory=dict, repr=False)
     linear: bool = False
     description: str = field(default="", repr=False)
     nodata: float | None = None
     optics: Optics | None = None
     records: tuple[str, ...] = ()
-    native: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def gamma(self) -> float | None:

@@ -5,12 +5,10 @@ from pathlib import Path
 
 from imgrecon.io import gzipped
 from imgrecon.io.errors import FileError, PathLike, about, local_path, reading
-from imgrecon.io.formats import BY_SUFFIX, FORMATS, HEAD_SIZE, READABLE_SUFFIXES, Format, suffix_of
+from imgrecon.io.formats import BY_SUFFIX, FORMATS, HEAD_SIZE, Format, suffix_of
 from imgrecon.io.picture import Picture, renamed
 from imgrecon.io.request import Request
 from imgrecon.io.stores import is_store
-
-__all__ = ["MAX_PIXELS", "READABLE_SUFFIXES", "identify", "read", "read_as"]
 
 MAX_PIXELS = 2**30
 """The default limit on the pixels of one file, over all its planes."""

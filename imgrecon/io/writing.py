@@ -12,7 +12,6 @@ from imgrecon.io.errors import FileError, PathLike, local_path
 from imgrecon.io.formats import (
     BY_SUFFIX,
     FORMATS,
-    WRITABLE_SUFFIXES,
     WRITTEN_LIST,
     Format,
     suffix_of,
@@ -20,8 +19,6 @@ from imgrecon.io.formats import (
 from imgrecon.io.formats.zarr.reading import import_zarr
 from imgrecon.io.formats.zarr.writing import write_store
 from imgrecon.io.picture import Picture
-
-__all__ = ["WRITABLE_SUFFIXES", "check_output", "stated", "write"]
 
 _STORE = BY_SUFFIX[".zarr"]
 _SRGB_GAMMA = 1 / 2.2

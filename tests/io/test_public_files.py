@@ -53,3 +53,50 @@ def test_tiff(samples, rewrite):
             assert_array_equal(after.asarray(), stored, path.name, strict=True)
             assert after.pages[0].iccprofile == page.iccprofile
             assert after.is_ome == before.is_ome
+
+
+@pytest.mark.filterwarnings("ignore:.*of its 3 images")
+@pytest.mark.parametrize(
+    ("name", "axes", "shape", "total", "spacing"),
+    [
+        ("ic3478rss_256.fits", "YX", (256, 256), 825_563, (0.396, 0.396)),
+        ("comp.fits", "YX", (300, 440), 34_417_871, (7, 7)),
+        ("EMD-3001.map", "YXZ", (25, 43, 73), 41.82456, (3.925e-5, 4.48e-5, 4.59e-5)),
+        ("example4d.nii.gz", "XYZT", (128, 96, 24, 2), 101_985_356, (2000, 2000, 2200)),
+        ("CD_s*.czi", "TCZYX", (3, 2, 5, 170, 240), 1_308_355_531, (0.32, 0.0906, 0.0906)),
+        ("example-zstack.nd2", "ZYX", (11, 128, 128), 95_146_474, (6, 0.323, 0.323)),
+        ("Leica*.lif", "CYX", (20, 64, 64), 547_248, (0.105, 0.105)),
+        ("arrow.heic", "YXS", (4032, 3024, 3), 5_819_706_553, None),
+        ("cosmos*.avif", "YXS", (428, 1024, 3), 403_111_849, None),
+        ("goodstuff.j2k", "YXS", (800, 480, 3), 136_966_821, None),
+    ],
+)
+def test_instruments_and_phones(public_data, tmp_path, name, axes, shape, total, spacing):
+    [path] = (public_data / "more-formats").glob(name)
+    picture = io.read(path)
+    assert (picture.axes, picture.shape) == (axes, shape)
+    assert picture.image.sum(dtype=float) == pytest.approx(total, rel=1e-3 if "S" in axes else 1e-7)
+    assert picture.spacing == (spacing and pytest.approx(spacing, rel=2e-3))
+    (cut := tmp_path / "cut").write_bytes(path.read_bytes()[: path.stat().st_size // 10])
+    with pytest.raises(ValueError, match="truncated or damaged"):
+        io.read(cut)
+
+
+@pytest.mark.parametrize(
+    ("name", "channels", "optics"),
+    [
+        ("CD_s*.czi", ("LED555", "LED470"), io.Optics(1.2, 1.33, (0.568, 0.517), (0.553, 0.493))),
+        ("*.nd2", ("FITC BP",), io.Optics(0.75, 1.0, (0.512,), (0.405,))),
+    ],
+)
+def test_microscopes_state_their_optics(public_data, tmp_path, name, channels, optics):
+    [path] = (public_data / "more-formats").glob(name)
+    (misnamed := tmp_path / "a.tif").write_bytes(path.read_bytes())
+    metadata = io.read(misnamed, series=0).metadata
+    assert (metadata.channel_names, metadata.optics) == (channels, optics)
+
+
+def test_a_phones_heic_is_not_turned_twice(public_data):
+    metadata = io.read(public_data / "more-formats" / "arrow.heic").metadata
+    (exif := Image.Exif()).load(metadata.exif)
+    assert (exif[271], exif[274], metadata.icc[36:40]) == ("Apple", 1, b"acsp")

@@ -1,5 +1,9 @@
+import contextlib
 import pickle
+import shutil
 import sys
+import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -125,3 +129,112 @@ def test_missing_extra_says_what_to_install(tmp_path, noise, monkeypatch):
     monkeypatch.setitem(sys.modules, "zarr", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[dask\]"'):
         io.write(tmp_path / "a.zarr", noise((8, 9)))
+
+
+@pytest.mark.parametrize(
+    ("names", "axes"),
+    [
+        (["time", "lat", "lon"], "TYX"),
+        (["Band", "northing", "easting"], "CYX"),
+        (["longitude", "latitude", "depth"], "XYZ"),
+        (["time", "height", "width"], "TYX"),
+        (["dim_0", "dim_1", "dim_2"], "ZYX"),
+    ],
+)
+def test_axis_names_of_other_fields(tmp_path, noise, rewrite, names, axes):
+    zarr.create_array(tmp_path / "a.zarr", data=noise((5, 8, 9)), dimension_names=names)
+    assert io.open_store(tmp_path / "a.zarr").axes == axes
+    assert list(zarr.open_array(rewrite(tmp_path / "a.zarr")).metadata.dimension_names) == names
+
+
+@pytest.mark.parametrize(("version", "fill"), [(3, 7.5), (3, np.nan), (2, -1), (2, None)])
+def test_fill_value_is_kept(tmp_path, rewrite, version, fill):
+    path = tmp_path / "a.zarr"
+    zarr.create_array(path, data=np.zeros((8, 9), "f4"), fill_value=fill, zarr_format=version)
+    after = zarr.open_array(rewrite(path))
+    assert_array_equal(after.fill_value, fill)
+    assert_array_equal(after, np.zeros((8, 9)))
+    if fill is not None:
+        with pytest.warns(Notice, match="fill value"):
+            io.write(path, io.read(path).with_image(np.zeros((8, 9), "u1")))
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_name_position_and_colours_survive_other_axes(tmp_path, noise, rewrite, version):
+    group = make_ome(path := tmp_path / "a.zarr", noise((2, 5, 21, 26)), version)
+    attributes = group.attrs.asdict()
+    ome = attributes.get("ome", attributes)
+    ome["multiscales"][0]["name"], ome["omero"]["channels"][0]["color"] = "cell", "00FF00"
+    for dataset in ome["multiscales"][0]["datasets"]:
+        dataset["coordinateTransformations"].append(
+            {"type": "translation", "translation": [0, 1, 2, 3]}
+        )
+    group.attrs.update(attributes)
+    with pytest.warns(Notice, match="Zarr attributes"):
+        rewrite(path, "b.tif")
+    with pytest.warns(Notice, match="names and colours are left out"):
+        io.write(tmp_path / "b.zarr", io.read(path, axes="TZYX"))
+    store = io.open_store(tmp_path / "b.zarr")
+    assert (store.axes, store.spacing, len(store.levels)) == ("TZYX", (0.5, 0.1, 0.1), 3)
+    after = store.attributes.get("ome", store.attributes)["multiscales"][0]
+    assert (after["name"], after["datasets"]) == ("cell", ome["multiscales"][0]["datasets"])
+
+    ome["multiscales"][0]["axes"][:2] = [{"name": "c"}, {"name": "t", "unit": "second"}]
+    group.attrs.update(attributes)
+    io.write(tmp_path / "b.zarr", io.read(path, axes="CZYX"))
+    store = io.open_store(tmp_path / "b.zarr")
+    assert store.voxel_size == {"Y": 0.1, "X": 0.1}
+    assert store.attributes.get("ome", store.attributes)["omero"] == ome["omero"]
+
+
+@pytest.mark.parametrize("inner", [".", "a.zarr"])
+def test_a_zipped_store_is_read(tmp_path, noise, inner):
+    make_ome(tmp_path / "a.zarr", pixels := noise((2, 5, 21, 26)), 3)
+    root = tmp_path / "a.zarr" if inner == "." else tmp_path
+    picture = io.read(shutil.make_archive(tmp_path / "z", "zip", root, inner))
+    assert_array_equal(picture, pixels)
+    io.write(tmp_path / "b.zarr", picture)
+    assert io.read(tmp_path / "b.zarr").spacing == (0.5, 0.1, 0.1)
+
+
+def test_a_well_of_a_plate_is_chosen_by_its_path(tmp_path, noise):
+    row = zarr.create_group(path := tmp_path / "plate.zarr").create_group("A")
+    for well in ("10", "2"):
+        row.create_group(well)
+        make_ome(path / "A" / well / "0", pixels := noise((2, 5, 8, 9)), 3, shapes=())
+    (path / "notes.txt").touch()
+    assert_array_equal(io.read(path, series="A/2/0"), pixels)
+    with pytest.raises(ValueError, match="0: A/2/0, 1: A/10/0"):
+        io.read(path)
+
+
+def test_writes_in_flight_do_not_bring_back_an_interrupted_store(tmp_path, noise, monkeypatch):
+    """Ctrl-C ends the caller's wait, and not the work on Zarr's own thread."""
+    from zarr.storage import _local
+
+    put, begun = _local._put, threading.Event()
+
+    def slow_put(*arguments, **keywords):
+        begun.set()
+        time.sleep(0.05)
+        return put(*arguments, **keywords)
+
+    def fill(array):
+        with contextlib.suppress(BaseException):
+            array[...] = 1
+
+    def interrupted():
+        with io.create_store(
+            tmp_path / "a.zarr", io.Picture(noise((8, 8))), chunks=(1, 1)
+        ) as array:
+            monkeypatch.setattr(_local, "_put", slow_put)
+            writers.append(threading.Thread(target=fill, args=[array]))
+            writers[0].start()
+            begun.wait()
+            raise KeyboardInterrupt
+
+    writers = []
+    with pytest.raises(KeyboardInterrupt):
+        interrupted()
+    writers[0].join()
+    assert not list(tmp_path.iterdir())

@@ -1,12 +1,15 @@
 """HEIC, through pi-heif, at its full depth."""
 
+import struct
 from collections.abc import Mapping
 from dataclasses import replace
+from io import BytesIO
 from typing import Any
 
 import numpy as np
 import pi_heif
 
+from imgrecon.io.errors import damaged
 from imgrecon.io.exif import as_upright
 from imgrecon.io.metadata import Metadata
 from imgrecon.io.picture import Picture, from_samples
@@ -17,13 +20,27 @@ _USUAL_PRIMARIES, _USUAL_CURVES = {1, 2}, {1, 2, 6, 13}
 
 
 def read(request: Request) -> Picture:
-    with request.path.open("rb") as file:
-        images = pi_heif.open_heif(file, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    data = request.path.read_bytes()
+    if _is_cut(data):  # libheif would leave the missing tiles black.
+        raise damaged(request.path, "it ends early")
+    images = pi_heif.open_heif(BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
     image = images[request.choose([""] * len(images), images.primary_index)]
     request.check_size(image.size[::-1])
     metadata = replace(metadata_of(image.info), premultiplied=image.premultiplied_alpha)
     # libheif has turned the pixels as the container says, which the EXIF only repeats.
     return from_samples(np.array(image), as_upright(metadata))
+
+
+def _is_cut(data: bytes) -> bool:
+    """Whether a box with pixels is longer than the file. Each begins with its length and kind."""
+    at = 0
+    while at + 16 <= len(data):
+        length, kind, long_length = struct.unpack_from(">I4sQ", data, at)
+        length = long_length if length == 1 else length
+        if length < 8 or at + length > len(data):
+            return length >= 8 and kind == b"mdat"
+        at += length
+    return False
 
 
 def metadata_of(info: Mapping[str, Any]) -> Metadata:

@@ -35,8 +35,9 @@ def read(request: Request) -> Picture:
         raise damaged(request.path, "it has no codestream")
     right, bottom, left, top, components, depth = struct.unpack_from(_SIZES, data, start)
     request.check_size((bottom - top, right - left, components), "YXS")
-    samples = imagecodecs.jpeg2k_decode(data, planar=False)
     metadata, bits = _metadata(data), (depth & 0x7F) + 1
+    # Shown the profile, the decoder would convert the colours to sRGB.
+    samples = imagecodecs.jpeg2k_decode(data[start:] if metadata.icc else data, planar=False)
     has_palette = components == 1 and samples.ndim == 3
     if samples.dtype.kind == "u" and bits < 8 * samples.itemsize and not has_palette:
         metadata = replace(metadata, bits=bits, white=2**bits - 1)
@@ -54,11 +55,14 @@ def _metadata(data: bytes) -> Metadata:
     if info.get("comment", b"").startswith((b"Created by OpenJPEG", b"Kakadu")):
         del info["comment"]
     if not data.startswith(_CODESTREAM):
-        for kind, body in _boxes(data):
+        boxes = list(_boxes(data))
+        for kind, body in boxes:
             if kind == b"colr" and body[0] in _PROFILE_METHODS:
                 info["icc_profile"] = body[3:]
             elif kind == b"uuid":
                 info[_RECORDS.get(body[:16], "other")] = body[16:]
+        if b"pclr" in dict(boxes):  # A palette needs the whole file, which then gives sRGB.
+            info.pop("icc_profile", None)
     records = ("map position or other records",) if "other" in info else ()
     return replace(metadata_from(info), colour="CMYK" if mode == "CMYK" else None, records=records)
 
@@ -69,6 +73,6 @@ def _boxes(data: bytes) -> Iterator[tuple[bytes, bytes]]:
     with suppress(SyntaxError):  # The last box need not state its length.
         while reader.has_next_box():
             kind = reader.next_box_type()
-            if kind in (b"jp2h", b"colr", b"uuid"):
+            if kind in (b"jp2h", b"colr", b"pclr", b"uuid"):
                 body = reader.read_boxes().fp.read()
                 yield from _boxes(body) if kind == b"jp2h" else [(kind, body)]

@@ -79,7 +79,10 @@ def check(path: Path, picture: Picture) -> None:
 
 def write(partial: Path, picture: Picture, path: Path) -> None:
     pixels, axes, source = picture.image, picture.axes, own_header(picture, "MRC")
-    if source is None:
+    if source is None or picture.alpha is not None:
+        if "MRC header" in picture.metadata.records:
+            notify(f"{path}: the input's header does not fit these pixels, and is left out")
+        source = None
         pixels, axes = in_order(path, picture, "QRTCSZYX", "MRC")
         if axes[0] in "QRCS":
             notify(f"{path}: MRC has no {axes[0]} axis, so it is stored as a stack of images")

@@ -15,7 +15,7 @@ from imgrecon.io.calibration import in_unit, micrometres, seconds, symbol
 from imgrecon.io.errors import FileError, about, complaints_of
 from imgrecon.io.formats.volumes import as_type, in_order, own_header
 from imgrecon.io.metadata import Metadata
-from imgrecon.io.picture import Picture, check_pixels, split_alpha
+from imgrecon.io.picture import Picture, check_pixels, join_alpha, split_alpha
 from imgrecon.io.request import Request
 
 _AXES = "XYZTCRQ"
@@ -65,7 +65,7 @@ def check(path: Path, picture: Picture) -> None:
 
 def write(partial: Path, picture: Picture, path: Path) -> None:
     header = own_header(picture, "NIfTI")
-    if header is None or "S" in picture.axes:
+    if header is None or "S" in picture.axes or picture.alpha is not None:
         pixels = _arranged(path, picture)
     else:
         pixels = as_type(path, picture.image, _TYPES, "NIfTI")
@@ -85,12 +85,14 @@ def write(partial: Path, picture: Picture, path: Path) -> None:
 
 def _arranged(path: Path, picture: Picture) -> NDArray:
     """Each axis in its fixed place, with length 1 for those between that the picture lacks."""
-    pixels, axes = in_order(path, picture, "XYZTCSRQ", "NIfTI")
+    pixels, axes = join_alpha(picture)
     if "S" in axes and pixels.dtype == np.uint8 and pixels.shape[axes.index("S")] in (3, 4):
-        pixels, axes = np.moveaxis(pixels, axes.index("S"), -1), axes.replace("S", "")
+        pixels, axes = in_order(path, Picture(pixels, axes), _AXES + "S", "NIfTI")
+        axes = axes.removesuffix("S")
         colours = np.dtype([(name, "u1") for name in "RGBA"[: pixels.shape[-1]]])
         pixels = unstructured_to_structured(pixels, colours)
     else:
+        pixels, axes = in_order(path, picture, "XYZTCSRQ", "NIfTI")
         pixels, axes = as_type(path, pixels, _TYPES, "NIfTI"), axes.replace("S", "C")
     places = _AXES[: _AXES.index(axes[-1]) + 1]
     return pixels[tuple(slice(None) if letter in axes else None for letter in places)]

@@ -3,14 +3,11 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from io import BytesIO
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image
 
-from imgrecon.common.notices import notify
 from imgrecon.io.errors import FileError, damaged, silenced
 from imgrecon.io.exif import apply_exif
 from imgrecon.io.metadata import Metadata, as_text
@@ -77,17 +74,3 @@ def as_pillow(picture: Picture) -> Image.Image:
     if picture.metadata.colour == "CMYK":
         return Image.frombuffer("CMYK", samples.shape[1::-1], samples, "raw", "CMYK", 0, 1)
     return Image.fromarray(samples)
-
-
-def cmyk_to_rgb(inks: NDArray, icc: bytes | None) -> NDArray:
-    """8-bit inks as sRGB, through their profile if there is a usable one."""
-    image = Image.frombytes("CMYK", inks.shape[1::-1], inks.tobytes())
-    if icc:
-        from PIL import ImageCms
-
-        try:
-            srgb = ImageCms.createProfile("sRGB")
-            return np.array(ImageCms.profileToProfile(image, BytesIO(icc), srgb, outputMode="RGB"))
-        except ImageCms.PyCMSError:
-            notify("the CMYK profile is unusable, so the inks were converted without it")
-    return np.array(image.convert("RGB"))

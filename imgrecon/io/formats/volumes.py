@@ -16,7 +16,7 @@ from imgrecon.io.picture import Picture, join_alpha
 def own_header(picture: Picture, name: str) -> Any:
     """What the reader of the format `name` put aside, if it still describes the picture."""
     shape, header = picture.metadata.native.get(name, (None, None))
-    return header if shape == picture.shape and picture.alpha is None else None
+    return header if shape == picture.shape else None
 
 
 def in_order(path: Path, picture: Picture, template: str, name: str) -> tuple[NDArray, str]:

@@ -11,6 +11,7 @@ from astropy.utils.exceptions import AstropyWarning
 from numpy.typing import NDArray
 
 import imgrecon
+from imgrecon.common.notices import notify
 from imgrecon.io import gzipped
 from imgrecon.io.errors import FileError, about, damaged, silenced
 from imgrecon.io.formats.fits.header import axes_of, cards_for, pixel_size
@@ -53,7 +54,7 @@ def read(request: Request) -> Picture:
         source = _source(path, image, parts.fileinfo(parts.index(image)))
         pixels = image.data
     voxel_size, unit = pixel_size(path, source.header, axes)
-    # astropy turns blank integers into NaN, except where they are unsigned.
+    # astropy turns blank integers into NaN, but before version 8 not unsigned ones.
     blank = source.header.get("BLANK") if pixels.dtype.kind in "iu" else None
     metadata = Metadata(
         length_unit=unit,
@@ -79,7 +80,9 @@ def _source(path: Path, image: Any, place: dict[str, Any]) -> _Source:
 
 def write(partial: Path, picture: Picture, path: Path) -> None:
     pixels, source = picture.image, own_header(picture, "FITS")
-    if source is None:
+    if source is None or picture.alpha is not None:
+        if "FITS header" in picture.metadata.records:
+            notify(f"{path}: the input's header does not fit these pixels, and is left out")
         pixels, axes = in_order(path, picture, "QRTCSZYX", "FITS")
         source = _Source(fits.Header(cards_for(picture, axes)))
     pixels = as_type(path, pixels, _TYPES, "FITS")

@@ -107,11 +107,9 @@ def _part(request: Request, tiff: Any, series: Any, stack: str) -> Picture:
     pixels = decode(tiff, series)[(None,) * len(stack)]
     metadata = Metadata(colour=colour, axes_guessed=letters != stated)
     picture = described(path, tiff, series, Picture(pixels, letters, metadata=metadata))
+    picture = turn(picture, page.tags.valueof(ORIENTATION, 1))
     with about(path):
-        picture = as_shown(
-            picture if request.axes is None else _renamed(picture, request.axes), page
-        )
-    return turn(picture, page.tags.valueof(ORIENTATION, 1))
+        return as_shown(picture if request.axes is None else _renamed(picture, request.axes), page)
 
 
 def _renamed(picture: Picture, axes: str) -> Picture:
@@ -170,7 +168,7 @@ def _says_the_same(picture: Picture, first: Picture) -> bool:
         and not any(_differs(own, shared, name) for name in (*_OWN_FIELDS, "description"))
         and all(
             own.native.get(key) in (None, [], {}, shared.native.get(key))
-            for key in ("tags", "json")
+            for key in ("tags", "json", "ome")
         )
     )
 
