@@ -16,7 +16,7 @@ from qtpy.QtWidgets import (
 )
 
 from imgrecon.napari._layers import Snapshot
-from imgrecon.pipeline.options import CHOICES
+from imgrecon.pipeline.options import CHOICES, SWITCHES
 
 _PSF_TEXTS = (
     "gaussian:sigma=2",
@@ -29,14 +29,21 @@ _PSF_TEXTS = (
     "motion:auto",
     "blind",
 )
+_MEASURED = ("file", "layer")
+_STATES = {"auto": "auto", "on": True, "off": False}
 _TIPS = {
     "Image": "Its scale is the voxel size, in µm unless it has other units",
+    "PSF from": "estimate finds camera shake or defocus from the picture alone",
     "PSF": "As for --psf. A 2-D PSF deblurs each plane of a stack, and a 3-D one the volume",
     "Mend PSF": "Remove a measured PSF's camera offset, and recentre it",
     "Weight": "auto, or a number: larger is smoother",
     "Strength": "Multiplies the weight: 2 is smoother, 0.5 sharper",
     "Prior": "tv2 avoids staircases in smooth shading",
     "Noise": "poisson for photon counts",
+    "White": "auto, off, or the level at which the light was clipped",
+    "Outliers": "Leave out hot pixels, cosmic rays and a zero margin",
+    "Sky": "The picture is stars or spots on an even ground",
+    "Balance": "Own weights for frames and channels of different brightness",
     "Background": "For Poisson noise: the constant under the image",
     "Boundary": "How the scene goes on outside the frame",
 }
@@ -64,7 +71,8 @@ class Form(QWidget):
         self._layers = layers
         self._listed: list[Image] = []
         self.image, self.psf_layer = _choice(), _choice()
-        self.psf_from, self.psf_text = _choice(["text", "file", "layer"]), _choice(_PSF_TEXTS)
+        self.psf_from = _choice(["text", "file", "layer", "estimate"])
+        self.psf_text = _choice(_PSF_TEXTS)
         self.psf_text.setEditable(True)
         self.psf_file, self.browse, self.mend = QLineEdit(), QPushButton("Browse…"), QCheckBox()
         self.weight, self.background = QLineEdit("auto"), QLineEdit("0")
@@ -74,6 +82,8 @@ class Form(QWidget):
         self.strength.setValue(1)
         self.prior, self.noise = _choice(CHOICES["prior"]), _choice(CHOICES["noise"])
         self.boundary = _choice(CHOICES["boundary"])
+        self.white = QLineEdit("auto")
+        self.switches = {name: _choice(_STATES) for name in SWITCHES}
 
         self._rows = QFormLayout(self)
         self._rows.setContentsMargins(0, 0, 0, 0)
@@ -90,6 +100,8 @@ class Form(QWidget):
             ("Prior", self.prior),
             ("Noise", self.noise),
             ("Background", self.background),
+            ("White", self.white),
+            *((name.capitalize(), box) for name, box in self.switches.items()),
             ("Boundary", self.boundary),
         ]:
             field.setToolTip(_TIPS.get(label, ""))
@@ -111,6 +123,8 @@ class Form(QWidget):
         return Snapshot.of(self._listed[self.image.currentIndex()])
 
     def chosen_psf(self) -> Snapshot | str | Path:
+        if self.psf_from.currentText() == "estimate":
+            return "blind"
         if self.psf_from.currentText() == "layer":
             if self.psf_layer.currentIndex() == self.image.currentIndex():
                 raise ValueError("the PSF layer is the image itself; choose another layer")
@@ -123,14 +137,17 @@ class Form(QWidget):
 
     def keywords(self) -> dict[str, Any]:
         poisson = self.noise.currentText() == "poisson"
+        white = self.white.text().strip().lower() or "auto"
         return {
+            **{name: _STATES[box.currentText()] for name, box in self.switches.items()},
+            "white": False if white == "off" else _number_or_text(white),
             "weight": _number_or_text(self.weight.text().strip().lower() or "auto"),
             "strength": self.strength.value(),
             "prior": self.prior.currentText(),
             "noise": self.noise.currentText(),
             "background": _number_or_text(self.background.text().strip() or "0") if poisson else 0,
             "boundary": self.boundary.currentText(),
-            "mend_psf": self.mend.isChecked() and self.psf_from.currentText() != "text",
+            "mend_psf": self.mend.isChecked() and self.psf_from.currentText() in _MEASURED,
         }
 
     def _follow_layers(self, *_: object) -> None:
@@ -148,7 +165,7 @@ class Form(QWidget):
             (self.psf_file, source == "file"),
             (self.browse, source == "file"),
             (self.psf_layer, source == "layer"),
-            (self.mend, source != "text"),
+            (self.mend, source in _MEASURED),
             (self.background, self.noise.currentText() == "poisson"),
         ]:
             field.setVisible(applies)

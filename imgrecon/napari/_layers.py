@@ -99,7 +99,7 @@ def _kernel(psf: Snapshot, image: Snapshot, mend: bool) -> Loaded:
 
 
 def result_layer(image: Snapshot, result: imgrecon.Result) -> Image:
-    figures = ("weight", "iterations", "status", "psf", "fitted")
+    figures = ("weight", "iterations", "status", "psf", "fitted", "keywords")
     metadata = {"imgrecon": {name: getattr(result, name) for name in figures}}
     return Image(
         result.image, name=f"{image.name} deblurred", metadata=metadata, **image.appearance

@@ -20,8 +20,10 @@ from imgrecon.api.result import Result
 from imgrecon.napari._background import Background
 from imgrecon.napari._form import Form
 from imgrecon.napari._layers import deblur_layer, result_layer
+from imgrecon.pipeline.options import SWITCHES
 
 _LOOK_EVERY_MS = 50
+_CHOSEN = ("noise", "white", *SWITCHES)
 _USERS_ERRORS = (ValueError, TypeError, OSError, ImportError, FloatingPointError)
 
 
@@ -102,8 +104,10 @@ class DeblurWidget(QWidget):
 def _summary(result: Result) -> str:
     ending = "converged in" if result.status == "converged" else "not converged after"
     text = f"Weight {result.weight:.3g}; {ending} {result.iterations} steps."
-    fitted = ", ".join(f"{name} {value:.3g}" for name, value in result.fitted.items())
-    return f"{text} Fitted: {fitted}." if fitted else text
+    if fitted := ", ".join(f"{name} {value:.3g}" for name, value in result.fitted.items()):
+        text += f" Fitted: {fitted}."
+    chosen = (f"{name}={result.keywords[name]!r}" for name in _CHOSEN if name in result.keywords)
+    return f"{text} With {listing}." if (listing := ", ".join(chosen)) else text
 
 
 def _explained(error: Exception) -> str:

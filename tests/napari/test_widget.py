@@ -54,10 +54,30 @@ def test_every_field_reaches_the_solver(viewer, widget, run, grey, tmp_path):
     choices = {"prior": "tv2", "noise": "poisson", "boundary": "reflect"}
     for name, value in choices.items():
         getattr(form, name).setCurrentText(value)
-    run()
+    form.white.setText("190")
+    form.switches["outliers"].setCurrentText("on")
+    assert "noise='poisson', white=190.0, outliers=True" in run()
+    choices |= {"white": 190, "outliers": True}
     numbers = {"weight": 0.02, "background": 3, "mend_psf": True}
     expected = imgrecon.deblur(grey, tmp_path / "psf.npy", **numbers, **choices)
     assert_array_equal(viewer.layers[-1].data, expected.image)
+
+
+def test_the_blur_can_be_estimated(viewer, widget, run):
+    shaken = imgrecon.blur(
+        data.camera()[60:252, 160:352], "motion:length=9", noise_level=0.005, seed=0
+    )
+    viewer.add_image(shaken)
+    widget.form.psf_from.setCurrentText("estimate")
+    run()
+    assert_array_equal(viewer.layers[-1].data, imgrecon.deblur(shaken, "blind").image)
+
+
+def test_seconds_are_no_voxel_size(viewer):
+    from imgrecon.napari._layers import Snapshot
+
+    layer = viewer.add_image(np.zeros((3, 8, 8)), scale=(5, 200, 200), units=("s", "nm", "nm"))
+    assert Snapshot.of(layer).spacing == pytest.approx((0.2, 0.2))
 
 
 def test_a_volume_takes_its_spacing_from_the_scale(viewer, widget, run, grey):
