@@ -14,7 +14,7 @@ from imgrecon import transforms
 from imgrecon.common.threads import SERIAL, ThreadPool
 from imgrecon.model.box import Box
 from imgrecon.model.problem import Problem
-from imgrecon.solvers import spectral as fbf
+from imgrecon.solvers.fbf import begin
 
 JOB = JOBS["paper"].problem()
 
@@ -23,7 +23,7 @@ def stepper(shape, boundary, pool=SERIAL):
     """One step of the paper's job with the box, some way into the solve; and the grid."""
     data, psf = JOB.tiled(shape).blurred[None, None], JOB.psf[None, None]
     problem = Problem(data, psf, boundary, box=Box(0.0, 1.0))
-    step = partial(fbf.SpectralFBF(problem, JOB.weight, pool).step, JOB.weight)
+    step = partial(begin(problem, JOB.weight, pool).step, JOB.weight)
     for _ in range(3):
         step()
     return step, problem.grid[1:]

@@ -35,14 +35,3 @@ def _with_gaps(values: NDArray, places: list[int], length: int, axis: int) -> ND
     first, *others = np.split(values, places, axis)
     gap = np.full((*values.shape[:axis], length, *values.shape[axis + 1 :]), math.nan, values.dtype)
     return np.concatenate([first, *(part for piece in others for part in (gap, piece))], axis)
-
-
-def outer_share(plan: Plan, tile: Tile) -> float:
-    """The share of a tile's sides that border on the unknown scene."""
-    if not plan.tiled:
-        return 1.0
-    if plan.options.boundary != "unknown":
-        return 0.0
-    axes = zip(tile.spans, plan.layout.space, strict=True)
-    sides = [end for span, n in axes if n > 1 for end in (span.start == 0, span.stop == n)]
-    return sum(sides) / len(sides)

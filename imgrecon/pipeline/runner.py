@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from imgrecon.common.threads import SERIAL, ThreadPool
 from imgrecon.common.units import saturate
 from imgrecon.pipeline.calibration import Calibration
-from imgrecon.pipeline.cuts import outer_share, tile_scene
+from imgrecon.pipeline.cuts import tile_scene
 from imgrecon.pipeline.overflow import notify_overflow, overflowing
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.recording import Recorder
@@ -63,7 +63,6 @@ class _GroupRun:
             options.tol,
             options.max_iter,
             core,
-            outer_share(plan, tile),
         )
         self.solver = options.solver(problem, settings, pool)
         self.overflow = 0

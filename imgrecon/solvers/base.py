@@ -35,8 +35,6 @@ class Settings(NamedTuple):
     max_iter: int | None = None
     core: Region = (slice(None),) * 4
     """The part of the solution that is wanted."""
-    outer_share: float = 1.0
-    """The share of the core's sides that lie on the image's own frame."""
 
 
 class Solver(ABC):

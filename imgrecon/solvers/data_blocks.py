@@ -1,4 +1,4 @@
-"""The three ways in which the data term enters the FBF iteration."""
+"""The two ways in which the data term enters `SpectralFBF`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.model.problem import Problem
-from imgrecon.solvers.fill import fill_grid, without_holes
-from imgrecon.transforms import Cosine, Field, Transform, fourier
+from imgrecon.solvers.fill import fill_grid
+from imgrecon.transforms import Cosine, Field, Transform
 from imgrecon_kernels import data_term, primal
 from imgrecon_kernels.lanes import LANES
 
@@ -36,22 +36,12 @@ class DataBlock(ABC):
     start: Start
 
     @abstractmethod
-    def step(self, pixels: NDArray, mu: float, rho: float) -> None:
-        """Move the data term's dual, if it has one. Only `MirroredBlock` reads x's `pixels`."""
-
-    def add_adjoint(self, pixels: NDArray, weight: float) -> None:  # noqa: B027
-        """Add Kᵀ of the dual, where the spectral pass cannot."""
+    def step(self, mu: float, rho: float) -> None:
+        """Move the data term's dual, if it has one."""
 
 
 def data_block_for(problem: Problem, exact: bool) -> Callable[..., DataBlock]:
-    if problem.asymmetric:
-        return MirroredBlock
-    if (
-        problem.complete
-        and problem.boundary != "unknown"
-        and problem.data_term.quadratic
-        and not exact
-    ):
+    if problem.complete and problem.data_term.quadratic and not exact:
         return DirectBlock
     return DualBlock
 
@@ -69,7 +59,7 @@ class DirectBlock(DataBlock):
         self.start = _tikhonov(problem, transform, field, s)
         self.x, self.blur, self.other = self.start.x, self.start.power, field.spectrum
 
-    def step(self, pixels: NDArray, mu: float, rho: float) -> None:
+    def step(self, mu: float, rho: float) -> None:
         """There is no dual to move."""
 
 
@@ -92,63 +82,8 @@ class DualBlock(DataBlock):
         transform.multiply(self.other, self.x, self.blur)
         transform.last_axis(self.other, True)
 
-    def step(self, pixels: NDArray, mu: float, rho: float) -> None:
+    def step(self, mu: float, rho: float) -> None:
         self._transform.data_step(self._field, self._data, self._term(mu, rho))
-
-
-class MirroredBlock(DataBlock):
-    """An asymmetric PSF on a mirrored scene: blur the doubled scene, and observe one corner of it.
-
-    Summed over all corners KᵀK is diagonal in the DCT, which for one corner it is not.
-    """
-
-    mode = primal.BOUNDED
-
-    def __init__(
-        self, problem: Problem, transform: Cosine, pixels: NDArray, s: float, exact: bool
-    ) -> None:
-        self._problem, channels = problem, len(problem.data)
-        self._axes = [axis for axis in (1, 2, 3) if problem.psf.shape[axis] > 1]
-        sizes = enumerate(problem.frame, 1)
-        grid = tuple(2 * n if axis in self._axes else n for axis, n in sizes)
-        self._doubled = doubled = fourier(grid, transform.dtype, transform.pool)
-        self._field, self._residual = doubled.field(channels), doubled.pixels(channels)
-        self._data, self._term = doubled.pixel_data(problem.data), partial(_term, problem, exact)
-
-        self._mirror(without_holes(problem.data))
-        self.start = _tikhonov(problem, doubled, self._field, s)
-        doubled.inverse(Field(self._field.pixels, self.start.x))
-        first = transform.field(channels)
-        transform.inside(first.pixels)[...] = problem.framed(self._field.pixels)
-        transform.forward(first)
-        self.x = self.other = first.spectrum
-        self.blur = transform.flipped_power(problem.psf)
-
-    def step(self, pixels: NDArray, mu: float, rho: float) -> None:
-        self._mirror(self._problem.framed(pixels))
-        self._convolve(adjoint=False)
-        self._residual += self._field.pixels
-        self._doubled.pixel_data_step(self._residual, self._data, self._term(mu, rho))
-
-    def add_adjoint(self, pixels: NDArray, weight: float) -> None:
-        self._field.pixels[...] = self._residual
-        self._convolve(adjoint=True)
-        folded = self._doubled.inside(self._field.pixels)
-        for axis in self._axes:
-            near, far = np.split(folded, 2, axis)
-            folded = near + np.flip(far, axis)
-        self._problem.framed(pixels)[...] += weight * folded
-
-    def _mirror(self, image: NDArray) -> None:
-        for axis in self._axes:
-            image = np.concatenate([image, np.flip(image, axis)], axis)
-        self._doubled.inside(self._field.pixels)[...] = image
-
-    def _convolve(self, adjoint: bool) -> None:
-        self._doubled.forward(self._field)
-        spectrum = self._field.spectrum
-        self._doubled.multiply(spectrum, spectrum, self.start.response, adjoint)
-        self._doubled.inverse(self._field)
 
 
 def _term(problem: Problem, exact: bool, mu: float, rho: float) -> data_term.Term:

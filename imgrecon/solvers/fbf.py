@@ -6,13 +6,32 @@ from imgrecon.common.threads import SERIAL, ThreadPool
 from imgrecon.model.data_terms import DataTerm
 from imgrecon.model.problem import Problem
 from imgrecon.solvers.base import Settings, Solver
+from imgrecon.solvers.history import Region
+from imgrecon.solvers.margin import MarginFBF
+from imgrecon.solvers.mirror import MirroredFBF
 from imgrecon.solvers.spectral import SpectralFBF
 from imgrecon.solvers.step_sizes import exact_fit_alpha
-from imgrecon.solvers.stopping import StoppingRule
 
 # Warm-up: ε and the weight's factor for steps 1 to 4. From then on they are 0 and 1.
 _WARM_UP = ((0.01, 1.05), (0.005, 1.0), (0.0025, 1.0), (0.00125, 1.0))
 _THREADS_PAY_FROM = 2**18  # values in the problem
+
+Iteration = MarginFBF | SpectralFBF
+
+
+def begin(
+    problem: Problem,
+    alpha: float,
+    pool: ThreadPool = SERIAL,
+    exact: bool = False,
+    core: Region = (slice(None),) * 4,
+) -> Iteration:
+    """The iteration that suits the problem's boundary, at its start."""
+    if problem.boundary == "unknown":
+        return MarginFBF(problem, alpha, pool, exact, core)
+    if problem.asymmetric:
+        return MirroredFBF(problem, alpha, pool, exact, core)
+    return SpectralFBF(problem, alpha, pool, exact, core)
 
 
 class SpectralSolver(Solver):
@@ -26,8 +45,7 @@ class SpectralSolver(Solver):
         first = settings.weight if settings.schedule is None else self.point(1)[1]
         self._tuned_for = self.alpha(first or 0.0)
         pool = pool if problem.data.size >= _THREADS_PAY_FROM else SERIAL
-        self._iteration = SpectralFBF(problem, self._tuned_for, pool, self._exact)
-        self._stopping = StoppingRule(problem, settings.core, settings.outer_share)
+        self._iteration = begin(problem, self._tuned_for, pool, self._exact, settings.core)
 
     @staticmethod
     def offset_and_scale(
@@ -46,8 +64,8 @@ class SpectralSolver(Solver):
         if self.settings.schedule is not None and alpha != self._tuned_for:
             self._iteration.retune(alpha)
             self._tuned_for = alpha
-        move = self._iteration.step(alpha, epsilon, self._stopping.sample)
-        return self._stopping.residual(move, alpha, self._iteration.noise_gain)
+        self._iteration.step(alpha, epsilon)
+        return self._iteration.remaining
 
     def solution(self) -> NDArray:
         return self._iteration.solution(last=self.status is not None)

@@ -1,7 +1,9 @@
-"""The penalty-Tikhonov FBF iteration in a spectral metric. docs/method.md derives it."""
+"""The penalty-Tikhonov FBF iteration in a spectral metric, for periodic and mirrored scenes.
+
+docs/method.md derives it.
+"""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +12,12 @@ from numpy.typing import NDArray
 from imgrecon.common.threads import SERIAL, ThreadPool
 from imgrecon.model.problem import Problem
 from imgrecon.solvers.data_blocks import data_block_for
+from imgrecon.solvers.history import Region
+from imgrecon.solvers.prior_duals import PriorDuals
 from imgrecon.solvers.step_sizes import choose_steps
+from imgrecon.solvers.stopping import StoppingRule
 from imgrecon.transforms import Field, cosine, fourier
-from imgrecon_kernels import duals, primal
+from imgrecon_kernels import primal
 from imgrecon_kernels.lanes import LANES
 
 THETA = 3.0
@@ -33,28 +38,27 @@ class SpectralFBF:
     """
 
     def __init__(
-        self, problem: Problem, alpha: float, pool: ThreadPool = SERIAL, exact: bool = False
+        self,
+        problem: Problem,
+        alpha: float,
+        pool: ThreadPool = SERIAL,
+        exact: bool = False,
+        core: Region = (slice(None),) * 4,
     ) -> None:
         self.problem, self._pool, self._exact = problem, pool, exact
         dtype, channels = problem.data.dtype, len(problem.data)
         self.transform = transform = (fourier if problem.wraps else cosine)(
             problem.grid, dtype, pool
         )
-        axes = 3 if problem.grid[0] > 1 else 2
-        further = problem.prior.further_fields(axes)
-        transform.reserve(channels * (_IMAGES_BESIDE_DUALS + axes + further + problem.box.binds))
-        self._work = transform.field(channels)
-        self._gradient_dual = transform.pixels(axes, channels)
-        self._further_dual = transform.pixels(further, channels)
-        self._box_dual = transform.pixels(channels * problem.box.binds)
-        self._stencil = duals.Stencil(problem.grid[2], problem.wraps, *problem.scales)
+        transform.reserve(channels * _IMAGES_BESIDE_DUALS + PriorDuals.images(problem))
+        self._work, self._duals = transform.field(channels), PriorDuals(problem, transform)
 
         self.retune(alpha)
         s, self._mu, self._taken = self.steps.prior, self.steps.data, 0
         self._block = block = data_block_for(problem, exact)(
             problem, transform, self._work.pixels, s, exact
         )
-        self.noise_gain = block.start.gain
+        self._stopping, self.remaining = StoppingRule(problem, core), math.inf
         self._spectra = primal.Spectra(
             block.x, transform.spectrum(channels), self._work.spectrum, block.other
         )
@@ -64,23 +68,13 @@ class SpectralFBF:
         pool.run(primal.begin, len(self._moves), self._spectra, self._laplacian, FIRST_DUAL * s)
         transform.last_axis(self._work.spectrum, True)
 
-        self._high = problem.ceilings()
-        self._ceilings = transform.pixels(0 if self._high is None else channels)
-        if self._high is not None:
-            transform.inside(self._ceilings)[...] = self._high
-
     def retune(self, alpha: float) -> None:
         """Fit the steps to another weight. The duals, stored over their steps, scale along."""
         self.steps = choose_steps(self.problem, alpha, self._exact)
         self._age = 0
 
-    def step(
-        self, alpha: float, epsilon: float = 0.0, look: Callable[[NDArray], None] | None = None
-    ) -> float:
-        """One step towards the central path's point (ε, β = 1/α); returns the RMS move.
-
-        `look` is shown the extrapolation of x that the duals see.
-        """
+    def step(self, alpha: float, epsilon: float = 0.0) -> float:
+        """One step towards the central path's point (ε, β = 1/α); returns the RMS move."""
         transform, work, block = self.transform, self._work, self._block
         rho = CALM_RHO if self._taken < CALM_STEPS else RHO
         s, box = self.steps.prior, self.steps.box
@@ -89,15 +83,12 @@ class SpectralFBF:
             self._age += 1
             self._mu = self.steps.data_after(self._age)
             # It may borrow the pixels, so it goes before they are filled.
-            block.step(work.pixels, mu, rho)
+            block.step(mu, rho)
 
         transform.inverse_partly(work)
-        if look is not None:
-            look(work.pixels)
-        if block.mode == primal.BOUNDED:
-            block.step(work.pixels, mu, rho)
-        self._prior_and_box(alpha, rho)
-        block.add_adjoint(work.pixels, mu / s)
+        self._stopping.sample(work.pixels)
+        slopes = 1.0 if self._taken else 1 + FIRST_DUAL
+        self._duals.step(work.pixels, alpha / s, box / s, rho, slopes)
         transform.forward_partly(work)
 
         data_step = 0.0 if block.mode == primal.DIRECT else mu
@@ -108,30 +99,9 @@ class SpectralFBF:
         self._pool.run(primal.primal_step, len(self._moves), self._spectra, *operators, self._moves)
         self._taken += 1
         size = len(work.pixels) * math.prod(self.problem.grid)
-        return math.sqrt(float(self._moves.sum()) / (transform.energy * size))
-
-    def _prior_and_box(self, alpha: float, rho: float) -> None:
-        """Move their duals, and replace the pixels by Lᵀ of those, in units of the TV step."""
-        problem, run, x = self.problem, self._pool.run, self._work.pixels
-        s, box = self.steps.prior, self.steps.box
-        rows, stencil = math.prod(problem.grid[:2]), self._stencil
-        problem.prior.step_dual(x, self._further_dual, stencil, alpha / s, rho, self._pool)
-
-        differences = stencil
-        if not self._taken:
-            z, y, across = ((1 + FIRST_DUAL) * scale for scale in problem.scales)
-            differences = duals.Stencil(stencil.width, stencil.wraps, z, y, across)
-        limits = duals.Limits(*problem.box, box / s)
-        fields = (self._gradient_dual, self._box_dual, self._ceilings)
-        if problem.grid[0] > 1:
-            run(duals.gradient_step, rows, x, fields[0], differences, alpha / s, rho)
-            run(duals.gather, rows, x, *fields, stencil, limits, rho)
-        else:
-            stencils = (differences, stencil)
-            run(duals.step_and_gather, rows, x, fields, stencils, alpha / s, limits, rho)
-            for first in self._pool.starts(rows):
-                duals.gather(first, first + 1, x, *fields, stencil, limits, rho)
-        problem.prior.add_adjoint(x, self._further_dual, stencil, self._pool)
+        move = math.sqrt(float(self._moves.sum()) / (transform.energy * size))
+        self.remaining = self._stopping.residual(move, alpha, block.start.gain)
+        return move
 
     def residual(self) -> NDArray:
         """Kx − b on the frame. Needs a wrapping grid.
@@ -156,11 +126,7 @@ class SpectralFBF:
         field = self._work if last else self.transform.field(len(self._block.x))
         field.spectrum[...] = self._block.x
         self.transform.inverse(field)
-        x = self.transform.inside(field.pixels)
-        if self.problem.box.binds:
-            high = self.problem.box.high if self._high is None else self._high
-            np.clip(x, self.problem.box.low, high, out=x)
-        return x
+        return self._duals.clipped(self.transform.inside(field.pixels))
 
     @cached_property
     def _spare_spectrum(self) -> NDArray:

@@ -6,6 +6,8 @@ of noise; ``python -m benchmarks.step_sizes`` checks them against their neighbou
 
 from typing import NamedTuple
 
+import numpy as np
+
 from imgrecon.model.data_terms import LeastSquares
 from imgrecon.model.problem import Problem
 
@@ -15,10 +17,16 @@ DATA_STEP = 3.5
 """The data dual's first step over this power of the relative weight, within the range below."""
 _DATA_POWER, _DATA_RANGE = 0.4, (0.035, 0.5)
 _MOST_SHORTENING = 12
-# The metric counts an asymmetric blur once for each mirror image, so its step is shorter.
-_MIRRORED_SHARE = 0.3
 # For an exact fit, the stand-in for α is this times the cube of the blur's mean power.
 _EXACT_WEIGHT, _LEAST_EXACT_WEIGHT = 0.01, 1e-6
+
+# With the margin solved, a long step damps the ripples that a mild blur leaves, and a short one
+# moves the waves that a strong blur has wiped out. The step falls between these two points.
+NOMINAL_PRIOR_STEP = 5.0
+_UNRESOLVED, _PRIOR_STEPS = (0.1, 0.3), (7.0, 3.2)
+_DIRECT_BOX_STEP = 0.1
+# A fixed data step, over the first of the shortening ones.
+_FIXED_SHARE, _FIXED_SHARE_FOR_PHOTONS = 1.2, 0.4
 
 
 class Steps(NamedTuple):
@@ -45,8 +53,6 @@ def choose_steps(problem: Problem, alpha: float, exact: bool = False) -> Steps:
         data, shortening = longest, 0.0
     factors = LeastSquares().step_factors(problem.data) if exact else problem.step_factors
     prior, data = factors.prior * PRIOR_STEP * relative, factors.data * data
-    if problem.asymmetric:
-        data, shortening = _MIRRORED_SHARE * data, 0.0
     return Steps(prior, factors.box * prior * problem.box.binds, data, shortening)
 
 
@@ -54,3 +60,20 @@ def exact_fit_alpha(problem: Problem) -> float:
     """What stands in for α when the fit is exact: the stronger the blur, the smaller."""
     weight = _EXACT_WEIGHT * problem.mean_power**3
     return problem.contrast * min(max(weight, _LEAST_EXACT_WEIGHT), _EXACT_WEIGHT)
+
+
+def prior_step_for(unresolved: float) -> float:
+    """The TV dual's step over the relative weight, under the unknown boundary."""
+    return float(np.interp(unresolved, _UNRESOLVED, _PRIOR_STEPS))
+
+
+def margin_steps(
+    problem: Problem, alpha: float, prior_step: float, exact: bool, direct: bool
+) -> Steps:
+    """The data's step stays fixed, since the margin's systems depend on it."""
+    steps = choose_steps(problem, alpha, exact)
+    prior = steps.prior * prior_step / PRIOR_STEP
+    if direct:
+        return Steps(prior, _DIRECT_BOX_STEP * prior * problem.box.binds, 1.0, 0.0)
+    share = _FIXED_SHARE if problem.data_term.quadratic or exact else _FIXED_SHARE_FOR_PHOTONS
+    return Steps(prior, steps.box * prior_step / PRIOR_STEP, share * steps.data, 0.0)

@@ -16,21 +16,28 @@ _MOST_ERROR = 1.5  # however poor the picture, two solves of it should agree to 
 _USUAL_RANGE = 4  # of what `sample` sees of an ordinary picture, in units of the contrast
 _HEAD_START = 30  # steps: small moves early on say less than their count suggests
 _STEPS_PER_SLOPE = 4
+# Fitted on 192 problems, to end within 0.05 dB in the fewest steps at the default tol.
+_MARGIN_ERROR, _MARGIN_POWER, _LEAST_MARGIN_ERROR = 4.2, 1.2, 0.02
+_USUAL_STEPS = 20
 _EVERY = 7  # rows in a sample; odd, to stay out of step with JPEG's blocks and sensors' mosaics
 
 
+def margin_residual(move: float, steps: int, contrast: float, unresolved: float) -> float:
+    """The normalised fixed-point residual of `MarginFBF`, from the core's RMS move."""
+    error = _MARGIN_ERROR * unresolved**_MARGIN_POWER
+    ahead = math.sqrt(steps / _USUAL_STEPS) * move
+    return ahead / (contrast * min(max(error, _LEAST_MARGIN_ERROR), _MOST_ERROR))
+
+
 class StoppingRule:
-    """The unobserved scene around a problem settles last. Around a tile's `core` it is thrown
-    away, so it counts only for the `outer` share of the sides, those on the image's own frame.
+    """The normalised fixed-point residual of `SpectralFBF`.
+
+    The scene beyond a tile's `core` settles last and is thrown away, so its moves do not count.
     """
 
-    def __init__(self, problem: Problem, core: tuple[slice, ...], outer: float) -> None:
-        self._problem, self._core, self._outer = problem, core, outer
-        # What rounds the grid up to a fast size lies beyond the blur's reach, and drifts for long.
-        margin = sum(problem.grid) - sum(problem.frame)
-        needed = sum(side - 1 for side in problem.psf.shape[1:])
-        if margin > 2 * needed:
-            self._outer *= (2 * needed / margin) ** 2
+    def __init__(self, problem: Problem, core: tuple[slice, ...]) -> None:
+        self._problem, self._core = problem, core
+        self._has_halo = problem.data[core].size < problem.data.size
         self._steps, self._slope, self._range = 0, 0.0, 0.0
         self._before: NDArray | None = None
         self._core_move = math.inf
@@ -41,7 +48,7 @@ class StoppingRule:
         if self._steps % _STEPS_PER_SLOPE == 0:
             framed = self._problem.framed(extrapolation)
             self._slope, self._range = _typical_slope(framed), float(np.ptp(framed[:, :, ::_EVERY]))
-        if self._outer < 1:
+        if self._has_halo:
             sample = extrapolation[self._core][:, :, ::_EVERY].copy()
             if self._before is not None:
                 self._before -= sample
@@ -52,8 +59,7 @@ class StoppingRule:
         """The normalised fixed-point residual, from the last step's RMS move."""
         contrast = self._problem.contrast
         error = alpha / contrast * noise_gain * (self._slope / contrast) ** 0.75
-        inner = min(move, self._core_move)
-        move = math.sqrt(self._outer * move**2 + (1 - self._outer) * inner**2) / contrast
+        move = min(move, self._core_move) / contrast
         ahead = math.sqrt(self._steps + _HEAD_START) * move
         # A few bright spots reach far beyond the contrast, and need no more digits for that.
         least = _LEAST_ERROR * max(self._range / (_USUAL_RANGE * contrast), 1)

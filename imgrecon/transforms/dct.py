@@ -2,9 +2,6 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
-from functools import reduce
-from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,25 +51,12 @@ class Cosine(Transform):
 
     def response(self, psf: NDArray) -> NDArray:
         """Only for a PSF that is odd-sized and symmetric in each axis."""
-        return self._arranged(self._sample(psf, np.cos, (1, 1, 1)))
-
-    def flipped_power(self, psf: NDArray) -> NDArray:
-        """Σ |H|² over the flips of the axes along which the PSF extends: a bound on KᵀK."""
-        flips = product(*((1, -1) if side > 1 else (1,) for side in psf.shape[1:]))
-        responses = (self._sample(psf, lambda t: np.exp(1j * t), signs) for signs in flips)
-        return self._arranged(reduce(np.add, (np.abs(h) ** 2 for h in responses)))
-
-    def _sample(self, psf: NDArray, wave: Callable[..., NDArray], signs: Shape) -> NDArray:
-        for sign, angle, side in zip(signs, self.angles(), psf.shape[1:], strict=True):
-            waves = wave(sign * np.outer(np.arange(side) - side // 2, angle))
-            single = np.complex64 if waves.dtype.kind == "c" else np.float32
-            kind = np.result_type(self.dtype, single)
-            psf = np.einsum(
-                "cabk,kn->cabn", np.moveaxis(psf, 1, -1).astype(kind), waves.astype(kind)
+        values = psf
+        for angle, side in zip(self.angles(), psf.shape[1:], strict=True):
+            waves = np.cos(np.outer(np.arange(side) - side // 2, angle)).astype(self.dtype)
+            values = np.einsum(
+                "cabk,kn->cabn", np.moveaxis(values, 1, -1).astype(self.dtype), waves
             )
-        return psf
-
-    def _arranged(self, values: NDArray) -> NDArray:
         field = self.field(len(values))
         self.inside(field.pixels)[...] = values
         return field.spectrum

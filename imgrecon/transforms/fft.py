@@ -86,11 +86,24 @@ class LaneFourier(Fourier):
             seen[..., whole, :rest] = data[..., width - rest :]
         return strips.reshape(-1, self.grid[1] * fft.ENTRY)
 
+    def from_strips(self, strips: NDArray) -> NDArray:
+        """The reverse of `arranged_data`, with padded rows."""
+        depth, height, _ = self.grid
+        split = strips.reshape(-1, depth, self._strips, height, fft.ENTRY)
+        return split.swapaxes(2, 3).reshape(-1, depth, height, self.columns)
+
     def data_step(self, dual: Field, data: NDArray, term: data_term.Term) -> None:
         spectrum = dual.spectrum
         self._along_depth(spectrum, True)
         arguments = (self._by_block(spectrum), data, self._plans[1], self._scale, term)
         self.pool.run(data_term.step_in_strips, len(data), *arguments, scratch=self._scratch)
+        self._along_depth(spectrum, False)
+
+    def target_step(self, spectrum: NDArray, data: NDArray, dual: NDArray, *numbers: Any) -> None:
+        """`data_term.target_in_strips` on a partial spectrum; it documents the `numbers`."""
+        self._along_depth(spectrum, True)
+        arguments = (self._by_block(spectrum), data, dual, self._plans[1], self._scale, *numbers)
+        self.pool.run(data_term.target_in_strips, len(data), *arguments, scratch=self._scratch)
         self._along_depth(spectrum, False)
 
     def _by_block(self, spectrum: NDArray) -> NDArray:

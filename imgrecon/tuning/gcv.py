@@ -9,10 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.model.problem import Problem
+from imgrecon.solvers.fbf import Iteration, begin
 from imgrecon.solvers.fill import without_holes
-from imgrecon.solvers.spectral import SpectralFBF
-from imgrecon.transforms import Field, for_both_parts
+from imgrecon.solvers.margin import MarginFBF
+from imgrecon.transforms import for_both_parts
 
+# Steps at the first weight, and at each later one. A data term that is a dual settles more slowly.
+_DIRECT_STEPS, _OTHER_STEPS = (3, 2), (7, 4)
 _DARK = 0.04  # of the brightness at which the typical photon arrives
 _MOST_NEGATIVE = 0.3  # of the peak
 
@@ -34,27 +37,33 @@ class PathSolve:
 
     def __init__(self, problem: Problem, per_weight: float, factors: NDArray) -> None:
         self._problem, self._per_weight, self._factors = problem, per_weight, factors
-        self._solve: SpectralFBF | None = None
+        self._solve: Iteration | None = None
 
-    def walk_to(self, weight: float, steps: int) -> None:
+    def walk_to(self, weight: float) -> None:
         """Leaves the spectrum of the residual, times `factors`, in `residual`."""
         alpha = weight * self._per_weight
+        first = self._solve is None
         if self._solve is None:
-            self._solve = SpectralFBF(self._problem, alpha)
+            self._solve = begin(self._problem, alpha)
             self.transform = self._solve.transform
-            self._field = self.transform.field(len(self._problem.data))
-        self._solve.retune(alpha)
-        for _ in range(steps):
+        else:
+            self._solve.retune(alpha)
+        direct = isinstance(self._solve, MarginFBF) and self._solve.direct
+        at_first, later = _DIRECT_STEPS if direct else _OTHER_STEPS
+        for _ in range(at_first if first else later):
             self._solve.step(alpha)
-        self.residual = self.spectrum(self._solve.residual(), self._field)
+        if isinstance(self._solve, MarginFBF) and direct:
+            self.residual = self._solve.residual_spectrum.reshape(len(self._problem.data), -1)
+        else:
+            self.residual = self.spectrum(np.nan_to_num(self._solve.residual(), copy=False))
 
     def value_range(self) -> tuple[float, float]:
         assert self._solve is not None
         x = self._problem.framed(self._solve.solution())
         return float(x.min()), float(x.max())
 
-    def spectrum(self, values: NDArray, field: Field) -> NDArray:
-        field.pixels.fill(0)
+    def spectrum(self, values: NDArray) -> NDArray:
+        field = self.transform.field(len(values))
         np.multiply(values, self._factors, out=self._problem.framed(field.pixels))
         self.transform.forward(field)
         return field.spectrum.reshape(len(values), -1)
@@ -108,8 +117,7 @@ class GcvEstimate:
     @cached_property
     def _probe(self) -> tuple[NDArray, NDArray]:
         solve = self.solves[0]
-        field = solve.transform.field(len(self._pattern))
-        spectrum = solve.spectrum(self._pattern, field)
+        spectrum = solve.spectrum(self._pattern)
         return spectrum, self._products(spectrum, spectrum)
 
     @cached_property

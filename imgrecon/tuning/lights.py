@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from imgrecon.model.box import Box, dilated
 from imgrecon.model.problem import Problem
+from imgrecon.solvers.fbf import begin
 from imgrecon.solvers.fill import without_holes
-from imgrecon.solvers.spectral import SpectralFBF
 from imgrecon.transforms import Shape
 
 # Shares of the range from black to white.
@@ -89,7 +89,7 @@ def _roughened(problem: Problem, black: float) -> Problem:
 
 
 def _solution(problem: Problem, alpha: float) -> NDArray:
-    iteration = SpectralFBF(problem, alpha)
+    iteration = begin(problem, alpha)
     for _ in range(_STEPS):
         iteration.step(alpha)
     return iteration.solution(last=True)

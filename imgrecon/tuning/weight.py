@@ -15,7 +15,7 @@ from imgrecon.tuning.gcv import GcvEstimate, Sample
 
 # Relative weights: where the path starts at the most, and where it ends for want of noise.
 _HIGHEST, _LOWEST = 0.5, 3e-7
-_FIRST_STEPS, _STEPS = 10, 6
+_FOR_A_BLANK = 1e-4
 _STEEP = 0.35  # while the risk's logarithm falls by more in an octave, walk two octaves at once
 _TILT = 0.02  # per octave: where the risk is flat, the smoother picture wins
 _COLOURED_NOISE = 1.5  # octaves more weight for each unit of log(low-frequency noise / all noise)
@@ -42,7 +42,9 @@ def choose_weight(
     units = [sample.problem.contrast / sample.per_weight for sample in samples]
     lowest = math.log2(_LOWEST * max(units))
     if not any(probe.noise for probe in probes):
-        return 2**lowest
+        # Any weight keeps a blank, but the lowest would magnify its rounding errors.
+        blank = all(np.nanmin(s.problem.data) == np.nanmax(s.problem.data) for s in samples)
+        return _FOR_A_BLANK * max(units) if blank else 2**lowest
     relative = (p.noise / s.problem.contrast for p, s in zip(probes, samples, strict=True))
     start = max(
         unit * min(2 * noise, _HIGHEST) for unit, noise in zip(units, relative, strict=True)
@@ -53,7 +55,7 @@ def choose_weight(
         path: list[_Point] = []
         octave = first
         while octave >= lowest and not (len(path) > 1 and path[-1].risk > path[-2].risk):
-            visit = methodcaller("walk_to", 2**octave, _STEPS if path else _FIRST_STEPS)
+            visit = methodcaller("walk_to", 2**octave)
             list(pool.map(visit, solves))
             sums = np.sum([probe.sums() for probe in probes], axis=0)
             point = _judge(octave, sums, not problem.data_term.quadratic, gain)

@@ -1,12 +1,13 @@
 """The pass of an FBF step for the data term, where that is a dual block. See `duals`."""
 
+import math
 from typing import NamedTuple
 
 from numpy.typing import NDArray
 
 from imgrecon_kernels.fft import Plan, strip_from_spectrum, strip_to_spectrum
-from imgrecon_kernels.jit import kernel
-from imgrecon_kernels.lanes import LANES, address, load, sqrt, store, where_less
+from imgrecon_kernels.jit import kernel, part
+from imgrecon_kernels.lanes import LANES, Vector, address, load, sqrt, store, where_less
 
 GAUSSIAN = 0  # ½‖Kx − b‖²
 POISSON = 1  # Σ λ − b·log λ, with λ = Kx + background
@@ -22,28 +23,28 @@ class Term(NamedTuple):
     rho: float
 
 
+@part
+def _resolvent(u: Vector, seen: Vector, term: Term) -> Vector:
+    """NaN in `seen` is unobserved. A clipped pixel only gives a lower limit."""
+    mu, mean = term.step, u + term.background
+    if term.kind == POISSON:
+        v = mu * mean
+        root = sqrt((v - 1.0) * (v - 1.0) + (4 * mu) * seen)
+        # Two forms of (1 + v − root)/2μ; each avoids the other's cancellation.
+        dark = (1.0 + v - root) * (0.5 / mu)
+        q = where_less(v, 0.0, dark, 2.0 * (mean - seen) / (1.0 + v + root))
+    else:
+        q = (1.0 if term.kind == EXACT else 1 / (1 + mu)) * (mean - seen)
+    return where_less(seen, term.clipped, q, where_less(q, 0.0, q, 0.0))
+
+
 @kernel
 def step(start: int, stop: int, dual: NDArray, data: NDArray, term: Term) -> None:
-    """The relaxed resolvent on a range of vectors of the flat `dual`, with Kx already added.
-
-    NaN in `data` is unobserved. A clipped pixel only gives a lower limit.
-    """
+    """The relaxed resolvent on a range of vectors of the flat `dual`, with Kx already added."""
     r, b = address(dual), address(data)
-    kind, mu, background, clipped, rho = term
-    shrink = 1.0 if kind == EXACT else 1 / (1 + mu)
     for at in range(start * LANES, stop * LANES, LANES):
-        u, seen = load(r, at), load(b, at)
-        mean = u + background
-        if kind == POISSON:
-            v = mu * mean
-            root = sqrt((v - 1.0) * (v - 1.0) + (4 * mu) * seen)
-            # Two forms of (1 + v − root)/2μ; each avoids the other's cancellation.
-            dark = (1.0 + v - root) * (0.5 / mu)
-            q = where_less(v, 0.0, dark, 2.0 * (mean - seen) / (1.0 + v + root))
-        else:
-            q = shrink * (mean - seen)
-        q = where_less(seen, clipped, q, where_less(q, 0.0, q, 0.0))
-        store(r, at, u + rho * (q - u))
+        u = load(r, at)
+        store(r, at, u + term.rho * (_resolvent(u, load(b, at), term) - u))
 
 
 @kernel
@@ -64,4 +65,36 @@ def step_in_strips(
     for strip in range(start, stop):
         strip_from_spectrum(scratch, spectrum, strip, plan, scale)
         step(0, strips.shape[1] // LANES, scratch, strips[strip], term)
+        strip_to_spectrum(scratch, spectrum, strip, plan)
+
+
+@kernel
+def target_in_strips(
+    start: int,
+    stop: int,
+    scratch: NDArray,
+    spectrum: NDArray,
+    strips: NDArray,
+    duals: NDArray,
+    plan: Plan,
+    scale: float,
+    term: Term,
+    last_rho: float,
+    shortening: float,
+) -> None:
+    """Move the dual by the Kx in `spectrum`, and leave there the B that x is to fit next.
+
+    `duals` is arranged like `strips`, with NaN in the bands; there B goes on from Kx. The dual is
+    stored over its step, so it grows by the `shortening` of that step.
+    """
+    line = address(scratch)
+    for strip in range(start, stop):
+        strip_from_spectrum(scratch, spectrum, strip, plan, scale)
+        b, r = address(strips[strip]), address(duals[strip])
+        for at in range(0, strips.shape[1], LANES):
+            blurred = load(line, at)
+            u = blurred + shortening * (load(r, at) + (last_rho - 1) * blurred)
+            q = _resolvent(u, load(b, at), term)
+            store(r, at, u + term.rho * (q - u))
+            store(line, at, where_less(u, math.inf, u - 2.0 * q, blurred))
         strip_to_spectrum(scratch, spectrum, strip, plan)

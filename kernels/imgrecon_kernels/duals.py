@@ -33,6 +33,8 @@ class Stencil(NamedTuple):
     along_z: float
     along_y: float
     along_x: float
+    support: tuple[int, int, int]
+    """The prior holds for this many of the first planes, rows and columns."""
 
 
 class Limits(NamedTuple):
@@ -66,14 +68,21 @@ def left_of(image: Pointer, row: int, i: int, width: int, wrap: bool) -> Vector:
 
 
 @part
-def relaxed_projection(square: Vector, radius: float, rho: float, pixels: int) -> Vector:
+def relaxed_projection(square: Vector, radius: float, rho: float, held: int, pixels: int) -> Vector:
     """The factor on a vector of this squared length: 1 + ρ·(min(1, radius/length) − 1).
 
-    It is 0 in the padding, after the first `pixels` lanes.
+    After the first `held` lanes the radius is 0. After the first `pixels` there is only padding.
     """
     length = sqrt(square)
     factor = where_less(length, radius, 1.0, (1 - rho) + (rho * radius) / length)
-    return first_lanes(pixels, factor, 0.0)
+    return first_lanes(pixels, first_lanes(held, factor, 1 - rho), 0.0)
+
+
+@part
+def held_in_row(z: int, y: int, stencil: Stencil) -> int:
+    """For how many of a row's pixels the prior holds."""
+    depth, height, width = stencil.support
+    return width if z < depth and y < height else 0
 
 
 @part
@@ -81,7 +90,7 @@ def _across_and_down(
     image: Pointer, v: Pointer, row: int, i: int, down: int, size: int, stencil: Stencil
 ) -> tuple[Vector, Vector]:
     """The two fields of the dual that every image has, with the differences added."""
-    width, wrap, _, along_y, along_x = stencil
+    width, wrap, _, along_y, along_x, _ = stencil
     here = load(image, row + i)
     across = load(v, row + i) + along_x * (right_of(image, row, i, width, wrap) - here)
     return across, load(v, row + i + size) + along_y * (load(image, row + i + down) - here)
@@ -100,11 +109,12 @@ def gradient_step(
         z, y = divmod(line, height)
         down = neighbours(y, height, stride, wrap)[1]
         deeper = neighbours(z, depth, height * stride, wrap)[1]
+        held = held_in_row(z, y, stencil)
         if channels == depth == 1:
             # A grey picture's dual can stay in the registers.
             for i in range(0, width, LANES):
                 u, w = _across_and_down(image, v, line * stride, i, down, size, stencil)
-                factor = relaxed_projection(u * u + w * w, radius, rho, width - i)
+                factor = relaxed_projection(u * u + w * w, radius, rho, held - i, width - i)
                 store(v, line * stride + i, factor * u)
                 store(v, line * stride + i + size, factor * w)
             continue
@@ -122,7 +132,7 @@ def gradient_step(
                     u = load(v, at + 2 * size) + along_z * (load(image, at + deeper) - here)
                     store(v, at + 2 * size, u)
                     square += u * u
-            factor = relaxed_projection(square, radius, rho, width - i)
+            factor = relaxed_projection(square, radius, rho, held - i, width - i)
             for field in range(len(dual) * channels):
                 at = field * volume + line * stride + i
                 store(v, at, factor * load(v, at))
@@ -146,7 +156,7 @@ def gather(
     """
     image, v, w, tops = address(x), address(dual), address(box), address(ceilings)
     channels, depth, height, stride = x.shape
-    width, _, along_z, along_y, along_x = stencil
+    width, _, along_z, along_y, along_x, _ = stencil
     low, high, kappa = limits
     size, boxed, varying = x.size, box.size > 0, ceilings.size > 0
     for channel in range(channels):

@@ -49,9 +49,13 @@ def plan(length: int, dtype: np.dtype) -> Plan:
     if passes is None:
         raise ValueError(f"the length {length} has a prime factor above 5")
     roots = np.exp(-2j * np.pi * np.arange(length) / length).view(float).astype(dtype)
-    places = np.arange(length).reshape(passes).T.ravel()
     code = _compiled_passes(dtype).address if passes else 0
-    return np.array(passes, np.intp), roots, places, code
+    return np.array(passes, np.intp), roots, places(length), code
+
+
+def places(length: int) -> NDArray:
+    """Where each frequency ends up: in digit-reversed order."""
+    return np.arange(length).reshape(radices(length)).T.ravel()
 
 
 def scratch_size(length: int) -> int:

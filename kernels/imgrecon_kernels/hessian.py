@@ -4,7 +4,14 @@ import math
 
 from numpy.typing import NDArray
 
-from imgrecon_kernels.duals import Stencil, left_of, neighbours, relaxed_projection, right_of
+from imgrecon_kernels.duals import (
+    Stencil,
+    held_in_row,
+    left_of,
+    neighbours,
+    relaxed_projection,
+    right_of,
+)
 from imgrecon_kernels.jit import kernel, part
 from imgrecon_kernels.lanes import LANES, Pointer, Vector, address, first_lanes, load, repeat, store
 
@@ -18,7 +25,7 @@ def step(
     """The second-order block, with the fields xx, yy, xy and, in a volume, zz, xz, yz."""
     image, v = address(x), address(dual)
     channels, depth, height, stride = x.shape
-    width, wrap, sz, sy, sx = stencil
+    width, wrap, sz, sy, sx, _ = stencil
     volume, size = depth * height * stride, x.size
     for line in range(start, stop):
         z, y = divmod(line, height)
@@ -44,7 +51,9 @@ def step(
                     square += _add(v, at + 3 * size, sz * sz, zz)
                     square += _add(v, at + 4 * size, _ROOT_2 * sx * sz, xz)
                     square += _add(v, at + 5 * size, _ROOT_2 * sy * sz, yz)
-            factor = relaxed_projection(square, radius, rho, width - i)
+            factor = relaxed_projection(
+                square, radius, rho, held_in_row(z, y, stencil) - i, width - i
+            )
             for field in range(len(dual) * channels):
                 at = field * volume + line * stride + i
                 store(v, at, factor * load(v, at))
@@ -75,7 +84,7 @@ def add_adjoint(
 ) -> None:
     image, v = address(x), address(dual)
     channels, depth, height, stride = x.shape
-    width, wrap, sz, sy, sx = stencil
+    width, wrap, sz, sy, sx, _ = stencil
     size = x.size
     for channel in range(channels):
         for line in range(start, stop):

@@ -96,6 +96,20 @@ def repeat(typing: Any, pointer: Any, number: Any) -> Any:
 
 
 @intrinsic
+def converted(typing: Any, pointer: Any, vector: Any) -> Any:
+    """`vector` in the precision of `pointer`."""
+    lanes = Lanes(pointer.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if lanes == vector:
+            return values[1]
+        cast = builder.fpext if lanes.dtype.bitwidth > vector.dtype.bitwidth else builder.fptrunc
+        return cast(values[1], context.get_value_type(lanes))
+
+    return lanes(pointer, vector), generate
+
+
+@intrinsic
 def first_lanes(typing: Any, count: Any, vector: Any, other: Any) -> Any:
     """`vector` in the first `count` lanes, `other` in the rest."""
     lanes = vector if isinstance(vector, Lanes) else other

@@ -15,7 +15,6 @@ from imgrecon_kernels.lanes import LANES, Pointer, Vector, address, load, repeat
 # Where the data term enters a step.
 DIRECT = 0  # in the resolvent: `other` holds Kᵀb, `blur` holds |H|²
 DUAL = 1  # as a dual block: `other` holds its spectrum, `blur` holds H
-BOUNDED = 2  # as a dual block that the caller has added to `pull`: `blur` bounds |H|²
 
 _PADDING = 1e-30  # |H|² is smaller only where a spectrum is padded
 

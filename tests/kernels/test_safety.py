@@ -72,13 +72,13 @@ def test_importing_the_package_is_light():
 def test_steps_allocate_no_arrays():
     code = """
 import tracemalloc, numpy
-from imgrecon.solvers.spectral import SpectralFBF
+from imgrecon.solvers.fbf import begin
 from imgrecon.model.problem import Problem
 from imgrecon.model import box, priors
 model = {"box": box.Box(low=0.0), "prior": priors.PRIORS["tv2"]}
 data = numpy.random.default_rng(0).random((1, 1, 200, 200), "f4")
 problem = Problem(data, numpy.ones((1, 1, 3, 3)) / 9, "unknown", **model)
-solve = SpectralFBF(problem, 0.01)
+solve = begin(problem, 0.01)
 solve.step(0.01)
 tracemalloc.start()
 solve.step(0.01)

@@ -1,20 +1,19 @@
 """The fused passes against a dense NumPy twin of the iteration, and the theory behind it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import fft, linalg, ndimage
+from scipy import linalg, ndimage
 
 import imgrecon
 from imgrecon import splitting as sp
-from imgrecon.common.threads import SERIAL
 from imgrecon.model.box import Box
 from imgrecon.model.priors import PRIORS
 from imgrecon.model.problem import Problem
 from imgrecon.solvers.spectral import CALM_RHO, CALM_STEPS, FIRST_DUAL, RHO, THETA, SpectralFBF
-from imgrecon.transforms import cosine
 from imgrecon_kernels.gradient import divergence, gradient
 from tests import oracles
 
@@ -26,14 +25,14 @@ class Twin:
 
     def __init__(self, problem, steps):
         self.problem, self.steps = problem, steps
-        self.b = problem.data.ravel()
+        self.b = np.nan_to_num(problem.data.ravel())
         self.K = oracles.blur_matrix(problem.frame, problem.psf[0], problem.boundary)
         first = oracles.differences(problem.grid, problem.boundary, 1 / np.array(problem.scales))
         self.size = size = math.prod(problem.grid)
         self.gradient = np.vstack([d.toarray() for d in first])
         self.hessian = np.vstack([d.toarray() for d in oracles.second_differences(first)])
-        self.direct = problem.boundary != "unknown"
-        whole = oracles.blur_matrix(problem.grid, problem.psf[0], "periodic")
+        self.direct = problem.complete
+        whole = self.K
         self.seen = problem.on_grid(problem.data, math.nan).ravel()
         self.blocks = [self.gradient, self.hessian, np.eye(size)] + [whole] * (not self.direct)
         self.L = np.vstack(self.blocks)
@@ -73,18 +72,20 @@ class Twin:
 
 
 def small_problem(boundary, frame, dtype=float):
-    rng = np.random.default_rng(0)
+    rng, (boundary, *holes) = np.random.default_rng(0), boundary.split()
     psf = rng.random((1, *(min(n, 3) for n in frame)))
     for axis in (1, 2, 3) if boundary == "reflect" else ():
         psf += np.flip(psf, axis)
     settings = {"box": Box(0.2, 0.8), "prior": PRIORS["tv2"], "scales": (0.5, 1.0, 0.8)}
-    return Problem(rng.random((1, *frame)).astype(dtype), psf / psf.sum(), boundary, **settings)
+    data = rng.random((1, *frame)).astype(dtype)
+    if holes:
+        data[..., 1, 1:3] = np.nan
+    return Problem(data, psf / psf.sum(), boundary, complete=not holes, **settings)
 
 
 def first_point(twin, problem):
     """The solver's Tikhonov start, taken without the bounds that `solution` applies."""
-    solve = SpectralFBF(problem, ALPHA)
-    object.__setattr__(solve, "problem", Problem(problem.data, problem.psf, problem.boundary))
+    solve = SpectralFBF(replace(problem, box=Box()), ALPHA)
     x = solve.solution().ravel()
     y = FIRST_DUAL * solve.steps.prior * twin.gradient @ x
     return np.concatenate([x, y, np.zeros(len(twin.L) - len(y))])
@@ -98,8 +99,8 @@ def first_point(twin, problem):
         ("periodic", (3, 2, 7)),
         ("reflect", (1, 3, 17)),
         ("reflect", (3, 3, 4)),
-        ("unknown", (2, 2, 3)),
-        ("unknown", (1, 4, 6)),
+        ("periodic with holes", (2, 3, 4)),
+        ("reflect with holes", (1, 4, 6)),
     ],
 )
 def test_the_kernels_take_the_twins_steps(boundary, frame, dtype):
@@ -115,7 +116,7 @@ def test_the_kernels_take_the_twins_steps(boundary, frame, dtype):
 
 
 @pytest.mark.parametrize("weight", [1e-7, 1e-3, 10.0])
-@pytest.mark.parametrize("boundary", ["periodic", "reflect", "unknown"])
+@pytest.mark.parametrize("boundary", ["periodic", "reflect", "periodic with holes"])
 def test_no_weight_needs_a_step_to_be_tuned(boundary, weight):
     """The forward operator is θ-Lipschitz in the metric, and the relaxed step never expands."""
     problem = small_problem(boundary, (1, 3, 4))
@@ -129,15 +130,6 @@ def test_no_weight_needs_a_step_to_be_tuned(boundary, weight):
     for first, second in np.random.default_rng(1).normal(size=(5, 2, len(metric))) @ root.T:
         before, after = first - second, twin.step(first, mu) - twin.step(second, mu)
         assert after @ norm @ after <= before @ norm @ before
-
-
-def test_the_metric_bounds_an_asymmetric_blur_on_a_mirrored_scene():
-    frame, psf = (1, 6, 7), np.random.default_rng(0).random((1, 1, 4, 3)) ** 4
-    transform = cosine(frame, np.dtype(float), SERIAL)
-    bound = transform.flipped_power(psf)[0, :, : frame[2]].ravel()
-    waves = fft.idctn(np.eye(42).reshape(42, 6, 7), axes=(1, 2), norm="ortho").reshape(42, 42)
-    scaled = oracles.blur_matrix(frame, psf[0], "reflect") @ waves.T / np.sqrt(bound)
-    assert 0.7 < np.linalg.norm(scaled, 2) <= 1 + 1e-12
 
 
 def test_fbf_plain_is_the_generic_fbf_on_the_lifted_problem(scene):

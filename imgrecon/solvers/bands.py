@@ -1,0 +1,133 @@
+"""The bands of a grid in which nothing was observed, and the direct solve for them."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon.model.problem import Problem
+from imgrecon.transforms import LaneFourier, Shape, aligned_zeros, round_up
+from imgrecon_kernels import bands, fft, toeplitz
+from imgrecon_kernels.lanes import LANES
+
+_MOST_BANDS = 2  # along one axis: the margin, and the gap in a tile that spans the frame's edge
+# Added to each system's diagonal, in units of its rounding error. It damps the solve a little, and
+# does not move the fixed point.
+_RIDGE = 32
+_MOST_REFINEMENTS, _OVER_RELAXATION = 5, 1.7
+
+
+class Band(NamedTuple):
+    """Whole planes, rows or columns, by the `axis` 0, 1 or 2 of the grid. It may wrap around."""
+
+    axis: int
+    first: int
+    width: int
+
+
+def unseen_bands(problem: Problem) -> list[Band]:
+    """The margin around the frame, and the widest gaps that cross it."""
+    holes = None if problem.complete else np.isnan(problem.data)
+    found = []
+    for axis in (2, 1, 0):
+        seen, length = problem.frame[axis], problem.grid[axis]
+        runs = [Band(axis, seen, length - seen)] if length > seen else []
+        if holes is not None:
+            used = np.flatnonzero(~holes.all(tuple(a for a in range(4) if a != axis + 1)))
+            widths = np.diff(used, append=used[:1] + length) - 1
+            widest = np.argsort(-widths, kind="stable")[:_MOST_BANDS]
+            runs = [Band(axis, int(used[i] + 1) % length, int(widths[i])) for i in widest]
+        found += [band for band in runs if band.width]
+    return found
+
+
+def inside_bands(grid: Shape, unseen: list[Band]) -> NDArray:
+    inside = np.zeros(grid, bool)
+    for axis, first, width in unseen:
+        inside.swapaxes(0, axis)[np.arange(first, first + width) % grid[axis]] = True
+    return inside
+
+
+class BandSolver:
+    """Makes Kx − B vanish on each band in turn, by changing B there."""
+
+    def __init__(self, unseen: list[Band], transform: LaneFourier, gain: NDArray) -> None:
+        self._bands, self._pool, dtype = unseen, transform.pool, transform.dtype
+        self._gain = gain
+        self._plans = [fft.plan(length, dtype) for length in transform.grid]
+        self._energy = transform.energy
+        self._ridge = _RIDGE * float(np.finfo(dtype).eps)
+        self._widths = {band.axis: band.width for band in sorted(unseen, key=lambda b: b.width)}
+        self._lines = {}
+        for axis, width in self._widths.items():
+            starts, stride = _line_starts(transform.grid, axis)
+            factors = transform.zeros((len(gain), len(starts), width * toeplitz.ORDER))
+            self._lines[axis] = bands.Lines(
+                starts, stride, factors, np.empty((len(starts), LANES), dtype)
+            )
+        longest = max(self._widths.values(), default=0) * fft.ENTRY
+        self._rooms = [
+            bands.Room(
+                aligned_zeros((max(transform.grid) * fft.ENTRY,), dtype),
+                aligned_zeros((bands.TILES,), dtype),
+                aligned_zeros((3, longest), dtype),
+                aligned_zeros((2, longest), np.dtype(np.float64)),
+            )
+            for _ in range(self._pool.size)
+        ]
+
+    def factorise(self, gain_spectrum: NDArray) -> None:
+        """Make the bands' systems for this G, which may exceed the true one."""
+        for axis, width in self._widths.items():
+            self._run(gain_spectrum, gain_spectrum, Band(axis, 0, width), 1.0, self._ridge)
+
+    def sweep(self, target: NDArray, residual: NDArray, relaxation: float = 1.0) -> None:
+        for band in self._bands:
+            self._run(target, residual, band, relaxation, 0.0)
+
+    def refine(self, target: NDArray, residual: NDArray, allowed: float, eager: bool) -> bool:
+        """Sweep on until one sweep lowers the misfit by less than `allowed`; True if the first did.
+
+        Where two bands meet, a slanted blur ties them together, and each sweep gains little. An
+        `eager` call over-relaxes. That suits only the start: within the iteration it can diverge.
+        """
+        for attempt in range(_MOST_REFINEMENTS):
+            for _ in range(2 if eager and attempt else 0):
+                self.sweep(target, residual, _OVER_RELAXATION)
+            gained = 0.0
+            for band in self._bands:
+                self._run(target, residual, band, 1.0, 0.0)
+                gained += float(self._lines[band.axis].energies.sum())
+            if gained <= allowed * self._energy:
+                return attempt == 0
+        return False
+
+    def _run(
+        self, target: NDArray, residual: NDArray, band: Band, relaxation: float, ridge: float
+    ) -> None:
+        lines, plan = self._lines[band.axis], self._plans[band.axis]
+        arguments = (target, residual, self._gain, lines, plan, *band[1:], relaxation, ridge)
+        self._pool.run(bands.solve, len(lines.starts), *arguments, scratch=self._rooms)
+
+
+@lru_cache(maxsize=32)
+def _line_starts(grid: Shape, axis: int) -> tuple[NDArray, int]:
+    """What `bands.Lines` needs to find the lines across an axis of a `LaneFourier` spectrum."""
+    depth, height, width = grid
+    block = round_up(width, fft.ENTRY) * fft.ENTRY
+    blocks = height // 2 // LANES + 1
+    plane, columns = blocks * block, np.arange(width) * fft.ENTRY
+    if axis == 2:
+        return np.arange(depth * blocks)[:, None] * block, fft.ENTRY
+    if axis == 0:
+        return (np.arange(blocks)[:, None] * block + columns).reshape(-1, 1), plane
+
+    z, x = (fft.places(length) for length in (depth, width))
+    own = (z[:, None] * plane + columns[x]).ravel()
+    mirror = (z[-np.arange(depth), None] * plane + columns[x[-np.arange(width)]]).ravel()
+    chosen = np.flatnonzero(own <= mirror)
+    chosen = chosen[np.argsort(own[chosen])]
+    pairs = np.full((2, round_up(len(chosen), LANES)), -1, np.intp)
+    pairs[:, : len(chosen)] = own[chosen], np.where(own == mirror, -1, mirror)[chosen]
+    return np.hstack([half.reshape(-1, LANES) for half in pairs]), block

@@ -1,0 +1,46 @@
+"""The data term as a dual block on the frame, for holes, clipped pixels and photon counts."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon.model.problem import Problem
+from imgrecon.transforms import LaneFourier
+from imgrecon_kernels import data_term
+
+
+class FrameDual:
+    """Turns the last Kx into the blurred image B that the next x is to fit.
+
+    In the `unseen` bands it has no say, since there B is solved for.
+    """
+
+    def __init__(
+        self, problem: Problem, transform: LaneFourier, unseen: NDArray, exact: bool, step: float
+    ) -> None:
+        self._problem, self._transform, self._step, self._rho = problem, transform, step, 1.0
+        self._kind = data_term.EXACT if exact else problem.data_term.kernel_kind
+        self._data = transform.arranged_data(problem.data)
+        start = np.where(unseen, *np.array([math.nan, 0], problem.data.dtype))
+        shape = (len(problem.data), *problem.grid)
+        self._dual = transform.arranged_data(np.broadcast_to(start, shape))
+
+    def step(self, target: NDArray, step: float, rho: float) -> None:
+        """`target` is a partial spectrum: Kx before, and B after."""
+        background, clipped = self._problem.data_term.background, self._problem.clipped
+        term = data_term.Term(self._kind, step, background, clipped, rho)
+        numbers = (term, self._rho, self._step / step)
+        self._transform.target_step(target, self._data, self._dual, *numbers)
+        self._step, self._rho = step, rho
+
+    def residual(self, blurred: NDArray) -> NDArray:
+        """Kx − b on the frame, given Kx there.
+
+        For least squares that is the dual itself, which knows it long before Kx has settled.
+        """
+        problem = self._problem
+        if not problem.data_term.quadratic:
+            return blurred + problem.data_term.background - problem.data
+        relaxed = problem.framed(self._transform.from_strips(self._dual))
+        return self._step * (relaxed + (self._rho - 1) * blurred)

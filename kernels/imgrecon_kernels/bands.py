@@ -1,0 +1,163 @@
+"""Solve for the blurred image B in a band of unseen rows, columns or planes.
+
+The residual Kx − B is linear in B, with the spectrum −G. After a transform along the band, its
+restriction to the band is one Toeplitz system for each frequency. A *line* is the part of a
+spectrum that runs across the band, for LANES such frequencies. `fft` describes the spectra.
+"""
+
+from typing import NamedTuple
+
+from numpy.typing import NDArray
+
+from imgrecon_kernels import toeplitz
+from imgrecon_kernels.fft import ENTRY, SQUARE, Plan, copy_entries, transform
+from imgrecon_kernels.jit import kernel, part
+from imgrecon_kernels.lanes import LANES, Pointer, Vector, address, load, repeat, store, transpose
+
+TILES = 8 * SQUARE
+"""The room for turning one block of entries."""
+
+
+class Lines(NamedTuple):
+    """The lines across one axis."""
+
+    starts: NDArray
+    """For each line, where its first entry lies. Along the height, whose frequencies fill the
+    lanes, a line is LANES entries and their LANES mirror images; −1 marks one that is absent."""
+    stride: int
+    """From one entry, or one block of them, to the next."""
+    factors: NDArray
+    """(kernel of the PSF, line, order·`toeplitz.ORDER`)"""
+    energies: NDArray
+    """For each line and lane, the product of the last residual with the change that it caused."""
+
+
+class Room(NamedTuple):
+    """One thread's scratch arrays."""
+
+    line: NDArray
+    tiles: NDArray
+    vectors: NDArray
+    """Three rows as long as the widest band."""
+    doubles: NDArray
+    """Two such rows, in double precision."""
+
+
+@part
+def _turn_tiles(tiles: Pointer) -> None:
+    """Transpose the first four squares into the last four."""
+    for at in range(0, 4 * SQUARE, SQUARE):
+        transpose(tiles, at, LANES, tiles, 4 * SQUARE + at, LANES)
+
+
+@part
+def _gather_heights(source: Pointer, starts: Pointer, stride: int, plan: Plan, room: Room) -> None:
+    """A real image's negative frequencies along the height are stored in the mirror entries."""
+    line, tiles, places, height = address(room.line), address(room.tiles), plan[2], len(plan[2])
+    for block in range(height // 2 // LANES + 1):
+        for lane in range(LANES):
+            own = max(starts[lane], 0)
+            mirror = starts[LANES + lane] if starts[LANES + lane] >= 0 else own
+            for half in range(2):
+                at, to = block * stride + half * LANES, half * SQUARE + lane * LANES
+                store(tiles, to, load(source, own + at))
+                store(tiles, to + 2 * SQUARE, load(source, mirror + at))
+        _turn_tiles(tiles)
+        for lane in range(min(LANES, height // 2 + 1 - block * LANES)):
+            k, at = block * LANES + lane, 4 * SQUARE + lane * LANES
+            here, opposite = places[k] * ENTRY, places[height - k if k else 0] * ENTRY
+            store(line, opposite, load(tiles, at + 2 * SQUARE))
+            store(line, opposite + LANES, 0.0 - load(tiles, at + 3 * SQUARE))
+            store(line, here, load(tiles, at))
+            store(line, here + LANES, load(tiles, at + SQUARE))
+
+
+@part
+def _correct(spectra: tuple[Pointer, ...], at: int, real: Vector, imag: Vector) -> None:
+    """Add to B at one entry, and let the residual follow."""
+    target, residual, gain = spectra
+    store(target, at, load(target, at) + real)
+    store(target, at + LANES, load(target, at + LANES) + imag)
+    store(residual, at, load(residual, at) - load(gain, at // 2) * real)
+    store(residual, at + LANES, load(residual, at + LANES) - load(gain, at // 2) * imag)
+
+
+@part
+def _correct_heights(
+    spectra: tuple[Pointer, ...], starts: Pointer, stride: int, plan: Plan, room: Room
+) -> None:
+    line, tiles, places, height = address(room.line), address(room.tiles), plan[2], len(plan[2])
+    for block in range(height // 2 // LANES + 1):
+        for lane in range(LANES):
+            k, to = block * LANES + lane, lane * LANES
+            present, k = (1.0, k) if 2 * k <= height else (0.0, 0)
+            here, opposite = places[k] * ENTRY, places[height - k if k else 0] * ENTRY
+            store(tiles, to, present * load(line, here))
+            store(tiles, to + SQUARE, present * load(line, here + LANES))
+            store(tiles, to + 2 * SQUARE, present * load(line, opposite))
+            store(tiles, to + 3 * SQUARE, -present * load(line, opposite + LANES))
+        _turn_tiles(tiles)
+        for index in range(2 * LANES):
+            if starts[index] >= 0:
+                at = (4 + 2 * (index // LANES)) * SQUARE + index % LANES * LANES
+                real, imag = load(tiles, at), load(tiles, at + SQUARE)
+                _correct(spectra, starts[index] + block * stride, real, imag)
+
+
+@kernel
+def solve(
+    start: int,
+    stop: int,
+    room: Room,
+    target: NDArray,
+    residual: NDArray,
+    gain: NDArray,
+    lines: Lines,
+    plan: Plan,
+    first: int,
+    width: int,
+    relaxation: float,
+    ridge: float,
+) -> None:
+    """Change `target`, the spectrum of B, so that `residual` vanishes on the band.
+
+    The band is `width` long from `first`, and may wrap. With a `ridge` above 0 nothing is solved:
+    `residual` holds G, from which the lines' factors are made.
+    """
+    line, length, heights = address(room.line), len(plan[2]), lines.starts.shape[1] > 1
+    seen, change = address(room.vectors[0]), address(room.vectors[1])
+    predictor = address(room.vectors[2])
+    before_end = min(width, length - first)
+    for index in range(start, stop):
+        starts = address(lines.starts[index])
+        energy = repeat(line, 0.0)
+        for channel in range(len(residual)):
+            own = channel if len(gain) > 1 else 0
+            spectra = address(target[channel]), address(residual[channel]), address(gain[own])
+            factors = address(lines.factors[own, index])
+            if heights:
+                _gather_heights(spectra[1], starts, lines.stride, plan, room)
+            else:
+                copy_entries(spectra[1], starts[0], lines.stride, line, 0, ENTRY, length)
+            transform(room.line, plan, True)
+            if ridge > 0:
+                column, wide = address(room.doubles[0]), address(room.doubles[1])
+                toeplitz.factorise(line, width, ridge, factors, column, wide)
+                continue
+
+            copy_entries(line, first * ENTRY, ENTRY, seen, 0, ENTRY, before_end)
+            copy_entries(line, 0, ENTRY, seen, before_end * ENTRY, ENTRY, width - before_end)
+            energy += toeplitz.solve(seen, width, relaxation, factors, change, predictor)
+            for at in range(0, length * ENTRY, LANES):
+                store(line, at, repeat(line, 0.0))
+            copy_entries(change, 0, ENTRY, line, first * ENTRY, ENTRY, before_end)
+            copy_entries(change, before_end * ENTRY, ENTRY, line, 0, ENTRY, width - before_end)
+            transform(room.line, plan, False)
+
+            if heights:
+                _correct_heights(spectra, starts, lines.stride, plan, room)
+                continue
+            for k in range(length):
+                real, imag = load(line, k * ENTRY), load(line, k * ENTRY + LANES)
+                _correct(spectra, starts[0] + k * lines.stride, real, imag)
+        store(address(lines.energies), index * LANES, energy)

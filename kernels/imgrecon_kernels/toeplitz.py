@@ -1,0 +1,105 @@
+"""Hermitian Toeplitz systems T[i, j] = g(i − j), one in each lane, by Levinson's recursion.
+
+With the predictor a of order m and its error E, and b = a reversed and conjugated,
+T⁻¹ = Σ b·bᴴ/E over all orders. Only the reflection coefficient and 1/E of each order are kept:
+rebuilding the predictors is faster than fetching them, and whatever the rounding, the sum stays
+positive definite. A smaller system uses the first of the same coefficients.
+"""
+
+from imgrecon_kernels.fft import ENTRY, Pair
+from imgrecon_kernels.jit import part
+from imgrecon_kernels.lanes import (
+    LANES,
+    Pointer,
+    Vector,
+    converted,
+    load,
+    repeat,
+    store,
+    where_less,
+)
+
+ORDER = 3 * LANES
+"""The numbers kept for each order: the reflection coefficient's two parts, and 1/E."""
+
+
+@part
+def _dot(predictor: Pointer, values: Pointer, order: int) -> Pair:
+    """Σ a[order − j]·values[j] for j = 0 … order."""
+    rr = ii = ri = ir = repeat(values, 0.0)
+    for j in range(order + 1):
+        at, to = (order - j) * ENTRY, j * ENTRY
+        ar, ai = load(predictor, at), load(predictor, at + LANES)
+        vr, vi = load(values, to), load(values, to + LANES)
+        rr, ii, ri, ir = rr + ar * vr, ii + ai * vi, ri + ar * vi, ir + ai * vr
+    return rr - ii, ri + ir
+
+
+@part
+def _append(predictor: Pointer, order: int) -> None:
+    """A predictor starts with 1, and gets a 0 at its end before its order is raised."""
+    store(predictor, order * ENTRY, repeat(predictor, 0.0 if order else 1.0))
+    store(predictor, order * ENTRY + LANES, repeat(predictor, 0.0))
+
+
+@part
+def _raise_order(predictor: Pointer, order: int, reflection: Pair) -> None:
+    """a[j] ← a[j] − k·conj(a[order − j]), in place."""
+    kr, ki = reflection
+    for j in range(order // 2 + 1):
+        near, far = j * ENTRY, (order - j) * ENTRY
+        ar, ai = load(predictor, near), load(predictor, near + LANES)
+        br, bi = load(predictor, far), load(predictor, far + LANES)
+        store(predictor, near, ar - kr * br - ki * bi)
+        store(predictor, near + LANES, ai - ki * br + kr * bi)
+        store(predictor, far, br - kr * ar - ki * ai)
+        store(predictor, far + LANES, bi - ki * ar + kr * ai)
+
+
+@part
+def factorise(
+    g: Pointer, size: int, ridge: float, factors: Pointer, column: Pointer, predictor: Pointer
+) -> None:
+    """The coefficients of T + ridge·g(0)·I. `column` and `predictor` are room in double."""
+    for at in range(0, size * ENTRY, LANES):
+        store(column, at, converted(column, load(g, at)))
+    error = (1 + ridge) * load(column, 0)
+    least = (0.5 * ridge) * error
+    for order in range(size):
+        _append(predictor, order)
+        kr = ki = repeat(column, 0.0)
+        if order:
+            real, imag = _dot(predictor, column, order)
+            kr, ki = real / error, imag / error
+            # Should rounding in g have cost T its definiteness, the order is left out.
+            following = error * (1.0 - kr * kr - ki * ki)
+            kr, ki = where_less(following, least, 0.0, kr), where_less(following, least, 0.0, ki)
+            error = where_less(following, least, error, following)
+            _raise_order(predictor, order, (kr, ki))
+        store(factors, order * ORDER, converted(factors, kr))
+        store(factors, order * ORDER + LANES, converted(factors, ki))
+        store(factors, order * ORDER + 2 * LANES, converted(factors, 1.0 / error))
+
+
+@part
+def solve(
+    values: Pointer, size: int, scale: float, factors: Pointer, out: Pointer, predictor: Pointer
+) -> Vector:
+    """out ← scale·T⁻¹·values. Returns valuesᴴ·out."""
+    energy = repeat(values, 0.0)
+    for order in range(size):
+        at = order * ORDER
+        _append(predictor, order)
+        _raise_order(predictor, order, (load(factors, at), load(factors, at + LANES)))
+        real, imag = _dot(predictor, values, order)
+        factor = scale * load(factors, at + 2 * LANES)
+        cr, ci = factor * real, factor * imag
+        energy += cr * real + ci * imag
+        store(out, order * ENTRY, cr)
+        store(out, order * ENTRY + LANES, ci)
+        for j in range(order):
+            source, to = (order - j) * ENTRY, j * ENTRY
+            ar, ai = load(predictor, source), load(predictor, source + LANES)
+            store(out, to, load(out, to) + cr * ar + ci * ai)
+            store(out, to + LANES, load(out, to + LANES) + ci * ar - cr * ai)
+    return energy
