@@ -9,11 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import psf as psfs
-from imgrecon.cli import _demo
 from imgrecon.common.units import saturate
 
 SIDE = 256
-_camera = cache(_demo.camera)
 
 
 @dataclass(frozen=True)
@@ -55,6 +53,13 @@ JOBS = {
     "paper": Plan("gaussian:sigma=4,size=9", noise=1e-3, weight=1.2e-5),
     "motion": Plan("motion:length=21,angle=30", noise=1e-2, weight=6e-4),
 }
+
+
+@cache
+def _camera() -> NDArray:
+    from skimage import data
+
+    return data.camera().reshape(SIDE, 2, SIDE, 2).mean(axis=(1, 3)) / 255
 
 
 def camera(shape: tuple[int, int] = (SIDE, SIDE)) -> NDArray:
