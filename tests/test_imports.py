@@ -12,7 +12,7 @@ import pytest
 import imgrecon
 
 ROOT = Path(__file__).parents[1]
-FOLDERS = ["imgrecon", "kernels/imgrecon_kernels", "examples", "docs"]
+FOLDERS = ["imgrecon", "kernels/imgrecon_kernels", "examples", "benchmarks", "docs"]
 
 
 def is_package(parts):
