@@ -7,6 +7,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image, ImageOps
 
+import imgrecon
 from imgrecon import io
 
 
@@ -100,3 +101,15 @@ def test_a_phones_heic_is_not_turned_twice(public_data):
     metadata = io.read(public_data / "more-formats" / "arrow.heic").metadata
     (exif := Image.Exif()).load(metadata.exif)
     assert (exif[271], exif[274], metadata.icc[36:40]) == ("Apple", 1, b"acsp")
+
+
+def test_the_galaxy_keeps_its_flux_and_coordinates(public_data, tmp_path):
+    from astropy.io import fits
+
+    folder, output = public_data / "more-formats", tmp_path / "a.fits"
+    source = folder / "ic3478rss_256.fits"
+    imgrecon.deblur_file(source, output, folder / "psf_moffat_51.fits", weight=3, tol=1e-2)
+    assert fits.getdata(output).sum() == pytest.approx(fits.getdata(source).sum(), rel=0.01)
+    before, after = (fits.getheader(path)["C*"] for path in (source, output))
+    assert "CD1_2" in before
+    assert list(after.items()) == list(before.items())

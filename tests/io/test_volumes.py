@@ -91,3 +91,9 @@ def test_nifti_colour(tmp_path, noise, rewrite, names):
 def test_too_many_axes_are_refused(tmp_path, noise, name):
     with pytest.raises(ValueError, match="cannot hold axes CYXS"):
         io.write(tmp_path / name, io.Picture(noise((2, 4, 5, 3)), "CYXS"))
+
+
+@pytest.mark.parametrize("name", ["a.mrc", "a.nii", "a.fits"])
+def test_no_voxel_size_is_made_up(tmp_path, noise, name):
+    io.write(tmp_path / name, noise((5, 6, 7), "float32"))
+    assert not io.read_psf(tmp_path / name).voxel_size

@@ -10,9 +10,11 @@ from typing import Any
 import imagecodecs
 from PIL.Jpeg2KImagePlugin import BoxReader, Jpeg2KImageFile
 
+from imgrecon.common.notices import notify
 from imgrecon.io.axes import MOST_COLOURS
 from imgrecon.io.errors import damaged
 from imgrecon.io.exif import apply_exif
+from imgrecon.io.formats import BY_SUFFIX
 from imgrecon.io.formats.pillow import metadata_from
 from imgrecon.io.metadata import Metadata
 from imgrecon.io.picture import Picture, from_samples
@@ -26,10 +28,16 @@ _RECORDS = {
     bytes.fromhex("be7acfcb97a942e89c71999491e3afac"): "xmp",
 }
 _PROFILE_METHODS = (2, 3)
+# Nikon's first format begins like JPEG 2000, and ends with this.
+_OLD_ND2 = b"LABORATORY IMAGING ND BOX MAP"
 
 
 def read(request: Request) -> Picture:
     data = request.path.read_bytes()
+    if _OLD_ND2 in data[-64:]:
+        return BY_SUFFIX[".nd2"].load(request.path).read(request)
+    if (count := data.count(b"jp2c" + _CODESTREAM)) > 1:
+        notify(f"{request.path}: only the first of its {count} pictures is read")
     start = 0 if data.startswith(_CODESTREAM) else data.find(b"jp2c")
     if start < 0 or (start := data.find(_CODESTREAM, start)) < 0:
         raise damaged(request.path, "it has no codestream")

@@ -4,8 +4,9 @@ from typing import Any
 
 import nd2
 
+from imgrecon.common.notices import notify
 from imgrecon.io.calibration import micrometres, positive, seconds
-from imgrecon.io.errors import damaged, silenced
+from imgrecon.io.errors import damaged
 from imgrecon.io.formats.microscopes import as_picture, letters_for
 from imgrecon.io.metadata import Metadata, names_if_any, stated_optics
 from imgrecon.io.picture import Picture
@@ -14,7 +15,7 @@ from imgrecon.io.request import Request
 
 def read(request: Request) -> Picture:
     path = request.path
-    with silenced(UserWarning), nd2.ND2File(path) as file:
+    with nd2.ND2File(path) as file:
         sizes, position = dict(file.sizes), None
         if request.series is not None:
             position = request.choose(_position_names(file, sizes.pop("P", 1)))
@@ -24,7 +25,11 @@ def read(request: Request) -> Picture:
             pixels = file.asarray(position).reshape(list(sizes.values()))
         except IndexError as error:
             raise damaged(path, "frames are missing") from error
-        # Files of before 2008 have no such list.
+        # The library gives zeros for the frames that a run which was stopped never took.
+        frames = pixels.reshape(*pixels.shape[: len(axes.rstrip("CYXS"))], -1)
+        if black := int((~frames.any(axis=-1)).sum()):
+            notify(f"{path}: {black} of its frames are all black; perhaps they were never taken")
+        # Nikon's first format has no such list.
         channels = getattr(file.metadata, "channels", None) or []
         steps = dict(zip("XYZ", map(positive, file.voxel_size()), strict=True))
         if channels:  # The library says 1 for an axis that is not calibrated.

@@ -41,9 +41,11 @@ def read(request: Request) -> Picture:
         pixels, axes = structured_to_unstructured(pixels), axes + "S"
         pixels, alpha = split_alpha(pixels, -1 if pixels.shape[-1] == 4 else None)
     length_unit, time_unit = header.get_xyzt_units()
-    # By the custom of the field, lengths without a unit are millimetres.
-    length_unit = "mm" if length_unit == "unknown" else length_unit
-    sizes = {a: size for a in SPATIAL if (size := micrometres(steps.get(a), length_unit))}
+    stated = {letter: steps[letter] for letter in SPATIAL if letter in steps}
+    # By the custom of the field, lengths without a unit are millimetres; a bare 1 is no length.
+    if length_unit == "unknown":
+        length_unit, stated = "mm", {} if set(stated.values()) == {"1"} else stated
+    sizes = {a: size for a, step in stated.items() if (size := micrometres(step, length_unit))}
     metadata = Metadata(
         colour="RGB" if "S" in axes else None,
         length_unit=length_unit,

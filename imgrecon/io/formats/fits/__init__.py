@@ -54,7 +54,7 @@ def read(request: Request) -> Picture:
         source = _source(path, image, parts.fileinfo(parts.index(image)))
         pixels = image.data
     voxel_size, unit = pixel_size(path, source.header, axes)
-    # astropy turns blank integers into NaN, but before version 8 not unsigned ones.
+    # Where astropy has not turned blank integers into NaN, they keep their mark.
     blank = source.header.get("BLANK") if pixels.dtype.kind in "iu" else None
     metadata = Metadata(
         length_unit=unit,

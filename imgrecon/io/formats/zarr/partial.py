@@ -9,9 +9,12 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import Any
 
+from zarr.core.sync import sync
 from zarr.storage import LocalStore
 
 _LOOK_EVERY = 0.005  # seconds
+# Other stores may keep Zarr's thread busy for ever, so the wait for it has an end.
+_LONGEST_WAIT = 2.0
 
 
 class PartialStore(LocalStore):
@@ -23,6 +26,7 @@ class PartialStore(LocalStore):
         self._stopped = True
         while self._writes:
             time.sleep(_LOOK_EVERY)
+        sync(_until_idle())
 
     async def _unless_stopped(self, write: Callable[..., Awaitable[None]], *arguments: Any) -> None:
         self._writes += 1
@@ -41,3 +45,10 @@ class PartialStore(LocalStore):
 
     async def set_if_not_exists(self, key: str, value: Any) -> None:
         await self._unless_stopped(super().set_if_not_exists, key, value)
+
+
+async def _until_idle() -> None:
+    """Tasks that are still pending when Python exits would each print a traceback."""
+    deadline = time.monotonic() + _LONGEST_WAIT
+    while len(asyncio.all_tasks()) > 1 and time.monotonic() < deadline:
+        await asyncio.sleep(_LOOK_EVERY)

@@ -134,8 +134,12 @@ def write_store(path: Path, picture: Picture) -> None:
             pixels, axes = pixels.transpose(order), stored
         like = replace(picture, image=pixels, axes=axes, alpha=None)
     with create_store(path, like, dtype=pixels.dtype) as array:
-        # A layer of chunks at a time, since Zarr cannot be interrupted within one assignment.
-        for region in regions(array.shape, (*array.chunks[:-2], *array.shape[-2:])):
+        # A row of chunks at a time, since Zarr cannot be interrupted within one assignment.
+        row = [
+            size if a == "X" else side
+            for a, side, size in zip(axes, array.chunks, array.shape, strict=True)
+        ]
+        for region in regions(array.shape, row):
             array[region] = pixels[region]
 
 
