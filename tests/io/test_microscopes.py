@@ -1,6 +1,8 @@
-"""CZI and LIF from files made here. No library writes ND2, so test_public_files.py covers it."""
+"""CZI and LIF from files made here. No library writes ND2, so its reader gets a stand-in."""
 
 import struct
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -103,3 +105,27 @@ def test_lif_depth_and_optics(tmp_path, noise, rewrite):
     path.write_bytes(path.read_bytes()[:-100])
     with pytest.raises(ValueError, match="truncated or damaged"):
         io.read(path)
+
+
+def test_nd2_positions_colours_and_frames_that_were_never_taken(tmp_path, noise, monkeypatch):
+    bgr = noise((3, 2, 8, 9, 3))
+    bgr[2, 1] = 0
+    points = SimpleNamespace(points=[SimpleNamespace(name=name) for name in ("A1", "B1")])
+    file = SimpleNamespace(
+        sizes=dict(zip("TPYXS", bgr.shape, strict=True)),
+        asarray=lambda position: bgr if position is None else bgr[:, [position]],
+        voxel_size=lambda: (0.1, 0.2, 1.0),
+        metadata=None,
+        attributes=SimpleNamespace(bitsPerComponentSignificant=8),
+        experiment=[
+            SimpleNamespace(type="TimeLoop", parameters=SimpleNamespace(periodMs=500)),
+            SimpleNamespace(type="XYPosLoop", parameters=points),
+        ],
+    )
+    monkeypatch.setattr("nd2.ND2File", lambda _: nullcontext(file))
+    (path := tmp_path / "a.nd2").write_bytes(b"\xda\xce\xbe\n")
+    with pytest.warns(Notice, match="1 of its frames are all black"):
+        assert io.read(path).axes == "TRYXS"
+    picture = io.read(path, series="A1")
+    assert_array_equal(picture, bgr[:, 0, ..., ::-1])
+    assert (picture.voxel_size, picture.metadata.time_step) == ({"Y": 0.2, "X": 0.1}, 0.5)

@@ -25,6 +25,8 @@ def read(request: Request) -> Picture:
             pixels = file.asarray(position).reshape(list(sizes.values()))
         except IndexError as error:
             raise damaged(path, "frames are missing") from error
+        if sizes.get("S") == 3:  # The library hands over blue, green, red, as they are stored.
+            pixels = pixels[..., ::-1]
         # The library gives zeros for the frames that a run which was stopped never took.
         frames = pixels.reshape(*pixels.shape[: len(axes.rstrip("CYXS"))], -1)
         if black := int((~frames.any(axis=-1)).sum()):

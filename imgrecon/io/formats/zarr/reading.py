@@ -12,25 +12,14 @@ import numpy as np
 from imgrecon.common.extras import missing_extra, require
 from imgrecon.common.messages import keyword
 from imgrecon.io.attributes import KEYS, from_attributes
-from imgrecon.io.axes import NamedAxes, checked_axes, complete_axes, guess_axes
+from imgrecon.io.axes import NamedAxes, checked_axes
 from imgrecon.io.calibration import known_length, known_time, seconds, voxel_size_from
 from imgrecon.io.errors import FileError, PathLike, about, local_path, reading, silenced
+from imgrecon.io.formats.zarr.axis_names import LETTERS_BY_NAME, completed, letters_of
 from imgrecon.io.metadata import Metadata, names_if_any
 from imgrecon.io.picture import Picture, check_pixels
 from imgrecon.io.request import Request, listing
 from imgrecon.io.stores import is_store, ome_part, root_in_zip
-
-_NAMES = {
-    "T": "t time times timepoint timepoints frame frames date",
-    "C": "c ch channel channels band bands wavelength lambda",
-    "Z": "z depth plane planes pln slice slices level lev altitude",
-    "Y": "y row rows lat latitude northing",
-    "X": "x col cols column columns lon long longitude easting",
-    "S": "s rgb rgba color colour",
-    "R": "r position positions scene tile fov well",
-    "Q": "q",
-}
-_LETTERS = {name: letter for letter, names in _NAMES.items() for name in names.split()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +97,7 @@ def open_store(
         store = _open_ome(path, node) if _is_group(node) else _open_plain(node)
         with about(path):
             check_pixels(store.shape, store.dtype)
-            letters = checked_axes(axes or _completed(store.axes, store.shape), store.shape)
+            letters = checked_axes(axes or completed(store.axes, store.shape), store.shape)
     native = {**store.metadata.native, "stated axes": store.axes, "axes given": True}
     metadata = replace(
         store.metadata, axes_guessed=not axes and letters != store.axes, native=native
@@ -167,24 +156,12 @@ def _image_in(root: Any, request: Request) -> Any:
     return images[request.choose(names)]
 
 
-def _completed(stated: str, shape: tuple[int, ...]) -> str:
-    """Where the plane has other names, such as height and width, it is the last unnamed pair."""
-    if not set("YX") & set(stated) and stated.strip("?") and stated.count("?") >= 2:
-        stated = "X".join(stated.rsplit("?", 1))
-        stated = "Y".join(stated.rsplit("?", 1))
-    return complete_axes(stated) if set("YX") <= set(stated) else guess_axes(shape)
-
-
-def _letters(names: Any) -> str:
-    return "".join(_LETTERS.get(str(name).lower(), "?") for name in names or ())
-
-
 def _open_plain(array: Any) -> Store:
     attributes = array.attrs.asdict()
     names = getattr(array.metadata, "dimension_names", None) or attributes.get("_ARRAY_DIMENSIONS")
     records = ("Zarr attributes",) if attributes.keys() - KEYS - {"_ARRAY_DIMENSIONS"} else ()
     voxel_size, metadata = from_attributes(attributes, Metadata(records=records))
-    return Store(array, _letters(names), voxel_size, metadata, attributes)
+    return Store(array, letters_of(names), voxel_size, metadata, attributes)
 
 
 def named_axes(multiscale: Mapping[str, Any]) -> list[dict[str, str]]:
@@ -205,7 +182,7 @@ def _open_ome(path: Path, group: Any) -> Store:
     levels = tuple(group[dataset["path"]] for dataset in multiscale["datasets"])
     ndim = levels[0].ndim
     axes = named_axes(multiscale)
-    letters = _letters(a["type"] if a.get("type") in _LETTERS else a["name"] for a in axes)
+    letters = letters_of(a["type"] if a.get("type") in LETTERS_BY_NAME else a["name"] for a in axes)
     scale = scale_of(multiscale["datasets"][0], ndim) * scale_of(multiscale, ndim)
     steps = {
         letter: (size, axis.get("unit", ""))
