@@ -5,54 +5,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from imgrecon import __version__
-from imgrecon.cli import _values
+from imgrecon.cli import _help, _values
 from imgrecon.cli._errors import UsageError
 
-_PSFS = """\
-PSFs (sizes in pixels, angles in degrees anticlockwise):
-  disk:radius=6               out of focus
-  motion:length=21,angle=30   straight motion
-  gaussian:sigma=2            soft blur; sigma=2x1x1 is 3-D
-  box:size=9                  a uniform average
-  widefield:na=1.4,wavelength=0.52   a microscope; also confocal and airy
-  widefield                   the same, with the numbers from the image's file
-  FILE                        a picture or stack, .npy, .mat or a text table; a grid's .npz"""
-_ESTIMATED = """\
-  disk:auto, motion:auto, gaussian:auto   fit the numbers to the image
-  blind:size=31               camera shake of any shape, up to that size"""
-
-_EXAMPLES = """\
-examples:
-  imgrecon demo
-  imgrecon deblur photo.jpg -o sharp.png --psf disk:radius=6
-  imgrecon deblur shaken.jpg -o sharp.png --psf blind
-  imgrecon deblur --help
-
-exit status: 0 done, 1 some input failed, 2 wrong usage, 130 interrupted"""
-_DEBLUR_EXAMPLES = f"""\
-{_PSFS}
-{_ESTIMATED}
-
-examples:
-  imgrecon deblur photo.jpg -o sharp.png --psf disk:radius=6 --plot compare.png
-  imgrecon deblur scans/ -o sharp/ --psf gaussian:sigma=1.5 --skip-existing
-  imgrecon deblur stack.ome.tif -o sharp.ome.tif --psf psf.tif
-  imgrecon deblur cells.czi -o sharp.ome.tif --psf widefield
-  imgrecon deblur large.ome.zarr -o sharp.ome.zarr --psf psf.tif"""
-_BLUR_EXAMPLES = f"""\
-{_PSFS}
-
-example:
-  imgrecon blur sharp.png -o blurred.png --psf disk:radius=5 --noise-level 0.01 --seed 0"""
-_PSF_EXAMPLES = """\
-examples:
-  imgrecon psf make motion:length=21,angle=30 -o psf.npy --plot psf.png
-  imgrecon psf estimate shaken.jpg -o psf.npy --plot psf.png
-  imgrecon psf estimate soft.jpg --psf disk:auto
-  imgrecon psf beads beads.tif -o psf.tif
-  imgrecon psf beads stars.fits --grid 3x3 -o grid.npz
-  imgrecon psf mend measured.tif -o psf.tif
-  imgrecon psf inspect psf.tif --plot psf.png"""
 _BOUNDARIES = "{unknown,reflect,periodic}"
 
 
@@ -71,7 +26,7 @@ def parse(argv: Sequence[str]) -> Namespace:
     parser = _Parser(
         prog="imgrecon",
         description="Fast total-variation deblurring on the CPU, with nothing to tune.",
-        epilog=_EXAMPLES,
+        epilog=_help.EXAMPLES,
     )
     parser.add_argument("--version", action="version", version=f"imgrecon {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
@@ -145,7 +100,7 @@ def _deblur(commands: Any) -> None:
         "deblur",
         "make blurred pictures sharp",
         usage="imgrecon deblur IN... -o OUT --psf PSF [options]",
-        epilog=_DEBLUR_EXAMPLES,
+        epilog=_help.DEBLUR_EXAMPLES,
     )
     add: Any = parser.add_argument
     add("inputs", nargs="+", metavar="IN", help="files, folders, patterns or Zarr stores")
@@ -228,7 +183,7 @@ def _blur(commands: Any) -> None:
         "blur",
         "blur a sharp picture and add noise, to make test data",
         usage="imgrecon blur IN -o OUT --psf PSF [options]",
-        epilog=_BLUR_EXAMPLES,
+        epilog=_help.BLUR_EXAMPLES,
     )
     add = parser.add_argument
     add("input", metavar="IN", help="the sharp picture")
@@ -253,7 +208,7 @@ def _blur(commands: Any) -> None:
 
 
 def _psf(commands: Any) -> None:
-    parser = _command(commands, "psf", "make, estimate or inspect a PSF", epilog=_PSF_EXAMPLES)
+    parser = _command(commands, "psf", "make, estimate or inspect a PSF", epilog=_help.PSF_EXAMPLES)
     actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
 
     def action(name: str, summary: str, source: str, **settings: Any) -> ArgumentParser:
@@ -265,7 +220,7 @@ def _psf(commands: Any) -> None:
         _reporting(own)
         return own
 
-    _spacing(action("make", "build a PSF from its text", "PSF", epilog=_PSFS))
+    _spacing(action("make", "build a PSF from its text", "PSF", epilog=_help.PSFS))
     estimate = action("estimate", "estimate the PSF of a blurred picture", "IMAGE")
     estimate.add_argument(
         "--psf", default="blind", help="blind (default), disk:auto, motion:auto or gaussian:auto"

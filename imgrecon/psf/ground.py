@@ -29,7 +29,10 @@ def find_ground(kernel: NDArray) -> Ground | None:
     faces = [kernel.take([0, -1], axis) for axis, n in enumerate(kernel.shape) if n >= _RIMMED]
     if len(faces) < 2:
         return None
-    low, level, high = map(float, np.quantile(np.concatenate(faces, axis=None), _ONE_SIGMA))
+    rim = np.sort(
+        np.concatenate(faces, axis=None)
+    )  # every call passes here, and `quantile` is slow
+    low, level, high = (float(rim[int(share * rim.size)]) for share in _ONE_SIGMA)
     if low == high == 0:
         return None
     peak, mean = kernel.max(), kernel.mean()
@@ -37,7 +40,9 @@ def find_ground(kernel: NDArray) -> Ground | None:
         return None
     is_flat = high - low < level / 2
     # The rim is often the warmest part of a sensor, and most of the array is ground too.
-    low, level = map(float, np.minimum((low, level), np.quantile(kernel, _ONE_SIGMA[:2])))
+    values = np.sort(kernel, axis=None)
+    low = min(low, float(values[int(_ONE_SIGMA[0] * values.size)]))
+    level = min(level, float(values[values.size // 2]))
     # The kernel's own tails widen only the upper half of the rim's values. Clipping at 0 hides
     # the lower half.
     noise = max(level - low if low else high - level, _ROUNDING * peak)

@@ -49,11 +49,12 @@ def mend_and_report(psf: ArrayLike) -> Mended:
     wrapped = is_wrapped(kernel - kernel.min())
     if wrapped:
         kernel = np.fft.fftshift(kernel)
-    core = kernel
     if ground := find_ground(kernel):
         kernel = above_ground(kernel, ground)
-        core = bright_part(kernel)
-    shifts = [_centroid(core, axis) for axis in range(kernel.ndim)]
+    shifts = _centroid(bright_part(kernel))
+    # A clean PSF goes by all its light, unless it was measured and has been mended before.
+    if not ground and any(shifts):
+        shifts = _centroid(kernel)
     off_centre = np.subtract(shifts, np.array(kernel.shape) // 2 * wrapped)
     for axis, shift in enumerate(shifts):
         kernel = _recentred(kernel, axis, shift)
@@ -104,12 +105,15 @@ def _edges(side: int) -> NDArray:
     return np.arange(side + 1) - side // 2 - 0.5
 
 
-def _centroid(kernel: NDArray, axis: int) -> int:
+def _centroid(kernel: NDArray) -> list[int]:
     """In whole pixels from the centre."""
-    weights, positions = profile(kernel, axis), offsets(kernel.shape[axis])
-    # A centroid halfway between two pixels, as in an even box, is as central as it can be.
-    shift = round(round(float(weights @ positions / weights.sum()), 6))
-    return int(np.clip(shift, positions[0], positions[-1]))
+    shifts = []
+    for axis, side in enumerate(kernel.shape):
+        weights, positions = profile(kernel, axis), offsets(side)
+        # A centroid halfway between two pixels, as in an even box, is as central as it can be.
+        shift = round(round(float(weights @ positions / weights.sum()), 6))
+        shifts.append(int(np.clip(shift, positions[0], positions[-1])))
+    return shifts
 
 
 def _recentred(kernel: NDArray, axis: int, shift: int) -> NDArray:

@@ -133,4 +133,5 @@ def test_a_real_bead_beside_a_warm_column(public_data):
     mended = mend_and_report(raw)
     peak = np.unravel_index(mended.kernel.argmax(), mended.kernel.shape)
     assert peak == tuple(side // 2 for side in mended.kernel.shape)
+    assert_allclose(psf.mend(mended.kernel), mended.kernel)
     assert (mended.camera_offset, mended.off_centre) == (pytest.approx(142, abs=1), (0, 7, 0))

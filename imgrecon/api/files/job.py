@@ -79,8 +79,7 @@ class FileJob:
                 start = time.perf_counter()
                 result = self._store_to_store(cores)
             else:
-                with self.batch.entrance:
-                    self.batch.check()
+                with self.batch.entrance():
                     start = time.perf_counter()
                     picture = self.reader.read(self.input)
                     waiting_since = time.perf_counter()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -42,6 +43,8 @@ class Stretch:
         moved = given | self._levels(given, self._factor)
         if self._factor != 1 and _is_number(moved.get("white")):
             moved["white"] = round(moved["white"])  # as the pixels are
+        if self._factor != 1 and callable(denoiser := given.get("denoiser")):
+            moved["denoiser"] = partial(_in_file_units, denoiser, self._factor)
         return moved | {"dtype": dtype}
 
     def undo_keywords(self, used: dict[str, Any]) -> dict[str, Any]:
@@ -68,6 +71,11 @@ class Stretch:
         if self._factor == 1:
             return image
         return saturate(image / self._factor, self._original.dtype if dtype is None else dtype)
+
+
+def _in_file_units(denoiser: Any, factor: float, image: NDArray, sigma: float) -> Any:
+    clean = denoiser(image / factor, sigma / factor)
+    return clean * factor if isinstance(clean, np.ndarray) else clean  # `deblur` refuses the rest
 
 
 def _is_number(value: Any) -> bool:
