@@ -20,8 +20,8 @@ class TotalVariation:
 
     weight_factor = 1.0
     """The best weight over the one that cross-validation finds."""
-    jpeg_factor = 1.0
-    """The least weight for a JPEG, over that of plain TV."""
+    weight_for_same_smoothing = 1.0
+    """The weight that smooths as much as a weight of 1 does with plain TV."""
 
     def further_lengths(
         self, slopes: NDArray, gradient: Callable[[NDArray], NDArray], scales: tuple[float, ...]
@@ -56,7 +56,7 @@ class SecondOrder(TotalVariation):
 
     # The best picture lies beyond the best prediction of the data.
     weight_factor = 0.85
-    jpeg_factor = 0.6
+    weight_for_same_smoothing = 0.6
 
     def further_lengths(
         self, slopes: NDArray, gradient: Callable[[NDArray], NDArray], scales: tuple[float, ...]

@@ -1,6 +1,5 @@
 """What all tiles share, decided from a survey of the whole image: the model, units and weight."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
@@ -21,8 +20,14 @@ from imgrecon.pipeline.statistics import Moments
 from imgrecon.pipeline.survey import Frame, Survey
 from imgrecon.pipeline.tiles import Tile
 from imgrecon.pipeline.units import Conversion, Units
+from imgrecon.tuning.sky import detection_limit
 
 Progress = Callable[[float], None]
+
+_MISFIT = (
+    "the PSF does not seem to fit the picture, so the result was smoothed more; try another size, "
+    "or let disk:auto, gaussian:auto, motion:auto or blind find the blur"
+)
 
 
 class Calibration(NamedTuple):
@@ -58,12 +63,15 @@ def calibrate(
     parts = [slice(None)]
     if options.balance is True and channels_differ(survey):
         parts = [slice(channel, channel + 1) for channel in range(plan.layout.channels)]
-    groups = [_group(conversion, survey, channels) for channels in parts]
+    groups = [_group(conversion, survey, channels, plan.psf_of(channels)) for channels in parts]
 
     weight = options.weight
     if options.searches or len(groups) > 1:
-        weights = [sampler.best_weight(group, pool, progress) for group in groups]
-        middle = weights[0] if len(groups) == 1 else _middle(weights)
+        choices = [sampler.best_weight(group, pool, progress) for group in groups]
+        if any(choice.psf_misfits for choice in choices):
+            notify(_MISFIT)
+        weights = [choice.weight for choice in choices]
+        middle = median(weights)
         weight = middle if options.searches else weight
         groups = [group.times(own / middle) for group, own in zip(groups, weights, strict=True)]
     if weight == "auto":
@@ -82,12 +90,7 @@ def calibrate(
     return Calibration(conversion, groups, weight)
 
 
-def _middle(weights: list[float]) -> float:
-    """One weight for channels that each have their own. A blank channel has next to none."""
-    return median(weights)
-
-
-def _group(conversion: Conversion, survey: Survey, channels: slice) -> Group:
+def _group(conversion: Conversion, survey: Survey, channels: slice, psf: NDArray) -> Group:
     options, full_scale = conversion.options, conversion.full_scale
     term, skies = options.data_term, survey.skies()
     on_sky = options.sky is True and (all(skies[channels]) or not any(skies))
@@ -98,8 +101,10 @@ def _group(conversion: Conversion, survey: Survey, channels: slice) -> Group:
         spread = moments.spread
         offset, scale = options.solver.offset_and_scale(term, moments.mean, spread, full_scale)
         per_weight = factors.get(frame, 1.0) * (full_scale / scale) ** (term.degree - 1)
-        sky = moments.ground.darkest if on_sky and moments.ground else -math.inf
-        units[frame] = Units(offset, scale, per_weight, spread / scale, sky)
+        units[frame] = Units(offset, scale, per_weight, spread / scale)
+        if on_sky and moments.ground:
+            sky, glow = moments.ground.level(moments.noise), detection_limit(moments.noise, psf)
+            units[frame] = units[frame]._replace(sky=sky, glow=glow)
     return Group(channels, units)
 
 

@@ -15,6 +15,7 @@ from imgrecon.tuning.noise import has_photon_noise, local_noise
 
 _PATCHES = 2**13  # on which the noise model is judged
 _WELL_BELOW_WHITE = 0.7
+_BRIGHT_SKY = 3  # deviations of its noise: some ten photons
 
 
 def settled(plan: Plan, survey: Survey) -> Options:
@@ -72,7 +73,12 @@ def _counts_photons(plan: Plan, survey: Survey) -> bool:
     options = plan.options
     if options.linear or survey.least < 0 or options.limits[1] <= 0:
         return False
-    for channel in range(plan.layout.channels):
+    channels = zip(survey.by_channel(), survey.skies(), strict=True)
+    for channel, (moments, on_sky) in enumerate(channels):
+        # On a sky that is itself noisy, least squares keeps the stars sharper.
+        flat = on_sky and plan.layout.dimensions == 2 and options.sky is not False
+        if flat and moments.ground and moments.ground.darkest > _BRIGHT_SKY * moments.noise:
+            continue
         patches = _PATCHES // len(survey.crops) // min(plan.layout.channels, 4)
         parts = [local_noise(crop.values[channel], patches) for crop in survey.crops]
         means, errors = map(np.concatenate, zip(*parts, strict=True))

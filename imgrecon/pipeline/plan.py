@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from imgrecon.pipeline import survey, tiles
 from imgrecon.pipeline.defects import Screen
@@ -61,6 +62,9 @@ class Plan:
     def crop_shape(self) -> Shape:
         """Of the crops on which the weight is chosen."""
         return survey.cell_shape(self.layout.space, self.psf)
+
+    def psf_of(self, channels: slice) -> NDArray:
+        return self.psf if len(self.psf) == 1 else self.psf[channels]
 
     @cached_property
     def extents(self) -> Shape:

@@ -52,7 +52,8 @@ class _GroupRun:
         self._given = values[core]
 
         units, weight = self._units, None if options.weight == "auto" else float(options.weight)
-        problem = conversion.problem(values, units, group.psf_in(plan), boundary, plan.scales)
+        psf = plan.psf_of(group.channels)
+        problem = conversion.problem(values, units, psf, boundary, plan.scales)
         if group.tolerance and weight and problem.clipped < math.inf:
             alpha, tolerance = weight * units.per_weight, group.tolerance / units.scale
             problem = calmed(problem, alpha, units.black, tolerance, plan.extents)

@@ -1,20 +1,22 @@
 """Trial solves on the survey's crops, for one group of channels at a time."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from imgrecon.common.threads import ThreadPool
 from imgrecon.model.problem import Problem
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.survey import Crop, Frame, representatives
 from imgrecon.pipeline.units import Conversion, Units
-from imgrecon.tuning.gcv import Sample
-from imgrecon.tuning.jpeg import quantisation_step
+from imgrecon.tuning.jpeg import jpeg_floor, quantisation_step
 from imgrecon.tuning.lights import away_from_lights, error_to_tolerate
-from imgrecon.tuning.weight import choose_weight, jpeg_floor
+from imgrecon.tuning.sample import Sample
+from imgrecon.tuning.search import cross_validated
+from imgrecon.tuning.sky import sky_floor
+from imgrecon.tuning.weight import Choice, choose_weight
 
 _FEWEST_CLIPPED = 8  # pixels that make a light
 
@@ -34,9 +36,6 @@ class Group(NamedTuple):
             units={frame: own._replace(per_weight=factor * own.per_weight) for frame, own in units}
         )
 
-    def psf_in(self, plan: Plan) -> NDArray:
-        return plan.psf if len(plan.psf) == 1 else plan.psf[self.channels]
-
 
 class Sampler:
     def __init__(self, plan: Plan, conversion: Conversion, crops: list[Crop]) -> None:
@@ -44,20 +43,26 @@ class Sampler:
 
     def best_weight(
         self, group: Group, pool: ThreadPool, progress: Callable[[float], None] | None
-    ) -> float:
+    ) -> Choice:
         chosen, samples = representatives(self._crops, group.channels), []
         richest = chosen[-1][0]
-        scale = group.units[richest.frame].scale
+        units = group.units[richest.frame]
+        scale = units.scale
         for crop, share in chosen:
             own = group.units[crop.frame]
             problem = away_from_lights(self._problem(crop, group), self._plan.extents)
             samples.append(Sample(problem, own.per_weight, share, own.scale / scale, own.black))
         gain = self._conversion.options.gain
-        weight = choose_weight(samples, gain and gain / scale, pool, progress)
+        gain = gain and gain / scale
+        if units.sky > -math.inf:
+            # Stars have no falling spectrum, and grow for ever as the weight falls.
+            least = sky_floor(units.glow / scale, units.sky / scale, samples[-1])
+            return Choice(max(cross_validated(samples, gain, pool, progress), least))
+        choice = choose_weight(samples, gain, pool, progress)
         if self._plan.layout.dimensions != 2:
-            return weight
+            return choice
         step = quantisation_step(self._conversion.stored(richest.values[group.channels, 0]))
-        return max(weight, jpeg_floor(step / scale, samples[-1]))
+        return choice._replace(weight=max(choice.weight, jpeg_floor(step / scale, samples[-1])))
 
     def with_tolerance(self, group: Group, weight: float) -> Group:
         """The group with a `tolerance`, if it is a photo whose clipped lights need one."""
@@ -87,7 +92,7 @@ class Sampler:
         return self._conversion.problem(
             crop.values[group.channels],
             group.units[crop.frame],
-            group.psf_in(plan),
+            plan.psf_of(group.channels),
             "periodic" if whole else "unknown",
             plan.scales,
         )

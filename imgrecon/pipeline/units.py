@@ -27,6 +27,8 @@ class Units(NamedTuple):
     """The typical range of the normalised values."""
     sky: float = -math.inf
     """The value that the scene stays above."""
+    glow: float = 0.0
+    """Light in the values that the scene need not explain."""
 
     @property
     def black(self) -> float:
@@ -99,7 +101,10 @@ class Conversion:
         def normalised(level: float) -> float:
             return (float(self.light(level)) - units.offset) / units.scale
 
-        data = np.subtract(values, units.offset, order="C")
+        # Least squares can take the glow off the data; counts have to stay as they are.
+        taken_off = units.glow if options.data_term.quadratic else 0.0
+        background = options.background + units.glow - taken_off
+        data = np.subtract(values, units.offset + taken_off, order="C")
         data /= units.scale
         data = data.astype(self.precision, copy=False)
         low, high = map(normalised, self.range)
@@ -110,6 +115,7 @@ class Conversion:
             level = normalised(white) - _FLOAT_SLACK
             if self.dtype.kind != "f":
                 level = normalised(white * (1 - _ROUNDING) - 0.25)
+            level -= taken_off / units.scale
             if np.fmax.reduce(data, axis=None) >= level:
                 clipped = level
         return Problem(
@@ -117,7 +123,7 @@ class Conversion:
             psf,
             boundary,
             complete=bool(data.max() < clipped),
-            data_term=options.data_term(options.background / units.scale),
+            data_term=options.data_term(background / units.scale),
             prior=PRIORS[options.prior],
             box=Box(min(low, high), high),
             clipped=clipped,

@@ -3,63 +3,38 @@
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.model.problem import Problem
-from imgrecon.solvers.fbf import Iteration, begin
 from imgrecon.solvers.fill import without_holes
 from imgrecon.solvers.margin import MarginFBF
 from imgrecon.transforms import for_both_parts
+from imgrecon.tuning.sample import Sample, Walk
 
-# Steps at the first weight, and at each later one. A data term that is a dual settles more slowly.
-_DIRECT_STEPS, _OTHER_STEPS = (3, 2), (7, 4)
+_STEPS = 3, 2  # at the first weight, and at each later one
 _DARK = 0.04  # of the brightness at which the typical photon arrives
 _MOST_NEGATIVE = 0.3  # of the peak
 
 
-class Sample(NamedTuple):
-    """A crop as a problem, with α = weight·`per_weight`, that stands for a `share` of the image."""
-
-    problem: Problem
-    per_weight: float
-    share: float
-    scale: float
-    """What the problem's 1 is worth, in a unit common to all samples."""
-    zero: float
-    """Where the image's 0 lies in the problem's units."""
-
-
 class PathSolve:
-    """One solve on its way along the path. It shares nothing, so each can have a thread."""
+    """A walk that keeps the spectrum of its residual, times `factors`, in `residual`."""
 
     def __init__(self, problem: Problem, per_weight: float, factors: NDArray) -> None:
-        self._problem, self._per_weight, self._factors = problem, per_weight, factors
-        self._solve: Iteration | None = None
+        self._problem, self._factors = problem, factors
+        self._walk = Walk(problem, per_weight, *_STEPS)
 
     def walk_to(self, weight: float) -> None:
-        """Leaves the spectrum of the residual, times `factors`, in `residual`."""
-        alpha = weight * self._per_weight
-        first = self._solve is None
-        if self._solve is None:
-            self._solve = begin(self._problem, alpha)
-            self.transform = self._solve.transform
+        self._iteration = iteration = self._walk.to(weight)
+        self.transform = iteration.transform
+        if isinstance(iteration, MarginFBF) and iteration.direct:
+            self.residual = iteration.residual_spectrum.reshape(len(self._problem.data), -1)
         else:
-            self._solve.retune(alpha)
-        direct = isinstance(self._solve, MarginFBF) and self._solve.direct
-        at_first, later = _DIRECT_STEPS if direct else _OTHER_STEPS
-        for _ in range(at_first if first else later):
-            self._solve.step(alpha)
-        if isinstance(self._solve, MarginFBF) and direct:
-            self.residual = self._solve.residual_spectrum.reshape(len(self._problem.data), -1)
-        else:
-            self.residual = self.spectrum(np.nan_to_num(self._solve.residual(), copy=False))
+            self.residual = self.spectrum(np.nan_to_num(iteration.residual(), copy=False))
 
     def value_range(self) -> tuple[float, float]:
-        assert self._solve is not None
-        x = self._problem.framed(self._solve.solution())
+        x = self._problem.framed(self._iteration.solution())
         return float(x.min()), float(x.max())
 
     def spectrum(self, values: NDArray) -> NDArray:
@@ -134,11 +109,14 @@ class GcvEstimate:
 
 def _rough_noise(data: NDArray) -> float:
     """The noise's deviation from second differences; detail only makes it larger."""
-    rough, gain = without_holes(data), math.sqrt(2 / math.pi)
+    rough, gain = data, math.sqrt(2 / math.pi)
     for axis in (2, 3):
         if rough.shape[axis] > 2:
             rough, gain = np.diff(rough, 2, axis), gain * math.sqrt(6)
-    return float(np.abs(rough).mean()) / gain
+    seen = np.abs(rough[~np.isnan(rough)])
+    if not seen.size:  # the mask leaves no whole patch
+        return _rough_noise(without_holes(data))
+    return float(seen.mean()) / gain
 
 
 def _photon_factors(variance: NDArray) -> NDArray:

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from imgrecon.tuning.sample import Sample
+
 _BLOCK = 8
 _LUMA = np.array([0.299, 0.587, 0.114])
 _STEPS = np.arange(2, 65)
@@ -14,6 +16,17 @@ _LARGEST_SIDE = 256
 # At high quality the first wave's step is 1, which the pixels' own rounding hides. The fourth has
 # about twice its step in the standard table. (order, the first's step over its own)
 _WAVES = ((1, 1.0), (4, 0.55))
+_FLOOR = 0.3  # of the step, without any blur
+
+
+def jpeg_floor(step: float, sample: Sample) -> float:
+    """The least sensible weight for a JPEG with this quantisation step, in the problem's units.
+
+    Its error follows the picture, so under a mild blur cross-validation takes it for detail.
+    """
+    problem = sample.problem
+    sharpness = problem.mean_power**0.75
+    return _FLOOR * problem.prior.weight_for_same_smoothing * sharpness * step / sample.per_weight
 
 
 def quantisation_step(planes: NDArray) -> float:

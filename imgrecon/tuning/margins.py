@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _LEAST_RUN = 8  # pixels of the fill on the frame's edges
+_LEAST_SHARE = 0.003  # of the pixels; a smaller patch is a crushed shadow
 _RIM, _INSIDE = 0.25, 0.6  # how much of the PSF's light can come from a scene outside the margin
 _FAINTEST_SUPPORT = 0.02  # of the PSF's peak
 _ABRUPT = 0.6  # the rim's brightness over that further in; a dark scene would keep it under _RIM
@@ -23,7 +24,7 @@ def filled_margin(planes: NDArray, psf: NDArray) -> tuple[NDArray, float] | None
         run = rim == fill
         if np.count_nonzero(run[:, 1:] & run[:, :-1]) >= _LEAST_RUN * len(planes):
             margin = _plateau_on_the_frame(planes, fill)
-            if _ends_abruptly(np.abs(planes - fill), margin, psf):
+            if margin.mean() > _LEAST_SHARE and _ends_abruptly(np.abs(planes - fill), margin, psf):
                 return _with_mixed_pixels(margin), fill
     return None
 

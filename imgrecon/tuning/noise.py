@@ -54,7 +54,7 @@ def noise_level(planes: NDArray) -> float:
         return 0.0
     # The median of whole numbers moves in jumps, so it only says what to leave out.
     sizes = np.abs(errors, dtype=float)
-    kept = sizes[sizes <= 4 * (deviation_of(sizes) or math.inf)]
+    kept = sizes[sizes <= 4 * deviation_of(sizes)]
     return math.sqrt(math.pi / 2) * float(kept.mean())
 
 

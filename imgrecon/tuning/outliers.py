@@ -11,11 +11,14 @@ from imgrecon_kernels.blur import convolve
 
 _REACH = 2  # of the neighbours that predict a pixel
 _SIDE = 2 * _REACH + 1
-_NOISE_REACH = 3  # of the neighbours that tell the noise around it
+_NOISE_REACH = 4  # of those that tell the noise around it: most are beyond a speck's influence
+_SUSPECT_DEVIATIONS = 2.5
 _ASSUMED_NOISE = 0.01  # over the scene's gradient; with less, the prediction's weights grow wild
 _DEVIATIONS = 7  # of the noise; also the fewest quanta, since one photon in the dark is no speck
 _LEAST_OF_RANGE = 0.03  # fainter specks do no harm, and compression makes many
 _STAR_MARGIN, _LEAST_OF_CONTRAST = 1.2, 0.2  # a real star may be sharper than the PSF says
+_LONE = 0.85  # of the contrast: only a single pixel stands out so far, and no mirrored edge
+_LONE_DEVIATIONS = 25  # where a star's tip stands out as far, but leaves the star behind
 _ROUNDS = 6  # each takes the outer pixels off a blob
 _MOST_SHARE = 0.1  # of the pixels; more are no specks, but a picture that is sharper than its PSF
 
@@ -36,11 +39,13 @@ class SpeckFinder(NamedTuple):
         star = psf[psf.max(axis=(1, 2)).argmax()]
         taps = _prediction_error_taps(star / np.abs(star).sum())
         error = convolve(np.pad(star, 2 * _REACH)[None], taps)
-        return cls(taps, _LEAST_OF_CONTRAST + _STAR_MARGIN * np.abs(error).max() / star.max())
+        of_star = float(np.abs(error).max() / star.max())
+        share = min(_LEAST_OF_CONTRAST + _STAR_MARGIN * of_star, _LONE)
+        return cls(taps, share if of_star < _LONE else np.inf)
 
     def find(self, planes: NDArray) -> Places | None:
         """The specks' places in (depth, height, width), where NaN is unobserved; None if none."""
-        if self.share_of_contrast >= 1 or min(planes.shape[1:]) <= 2 * _SIDE:
+        if self.share_of_contrast > _LONE or min(planes.shape[1:]) <= 2 * _SIDE:
             return None
         padded = _padded(planes, _REACH)
         error = convolve(padded, self.taps)
@@ -61,9 +66,10 @@ class SpeckFinder(NamedTuple):
 
         # Without a real speck its surroundings are calm. Without a star's tip they are not.
         places = np.nonzero(found)
-        around = np.abs(_patches(_padded(error, _NOISE_REACH), places, _NOISE_REACH))
+        around = np.nan_to_num(_patches(_padded(error, _REACH), places, _REACH))
         height = np.abs(planes[places] - mended[places] + error[places])
-        real = height > _DEVIATIONS * deviation_of(np.nan_to_num(around), axis=1)
+        deviations = _DEVIATIONS if self.share_of_contrast < _LONE else _LONE_DEVIATIONS
+        real = height > deviations * np.sqrt(np.square(around).mean(axis=1))
         return tuple(index[real] for index in places) if real.any() else None
 
     def _suspects(self, padded: NDArray, error: NDArray, least: float) -> tuple[Places, NDArray]:
@@ -72,10 +78,18 @@ class SpeckFinder(NamedTuple):
         patches, errors = np.sort(_patches(padded, places, _REACH)), error[places]
         medians = patches[:, _SIDE**2 // 2]
         pixels = padded[:, _REACH:, _REACH:][places]
-        sharp = np.abs(errors) > self.share_of_contrast * (patches[:, -1] - patches[:, 0])
+        sides = zip(places[1:], error.shape[1:], strict=True)
+        inner = np.all([(_REACH <= at) & (at < side - _REACH) for at, side in sides], axis=0)
+        share = np.where(inner, self.share_of_contrast, _LONE)
+        sharp = np.abs(errors) > share * (patches[:, -1] - patches[:, 0])
         # A speck spoils its neighbours' predictions too, but they agree with their medians.
         sharp &= (pixels - medians) / errors > 0.6
-        return tuple(index[sharp] for index in places), medians[sharp]
+        places, medians = tuple(index[sharp] for index in places), medians[sharp]
+        if not len(medians):
+            return places, medians
+        around = np.nan_to_num(_patches(_padded(error, _NOISE_REACH), places, _NOISE_REACH))
+        above_noise = np.abs(errors[sharp]) > _SUSPECT_DEVIATIONS * deviation_of(around, axis=1)
+        return tuple(index[above_noise] for index in places), medians[above_noise]
 
 
 def _prediction_error_taps(psf: NDArray) -> NDArray:

@@ -1,33 +1,40 @@
-"""The automatic weight: walk down the central path to the least estimated risk.
+"""The automatic weight, from three witnesses. docs/automatic.md gives the rule and its reasons.
 
-docs/method.md gives the rule and its reasons.
+The spectrum is enough for an ordinary picture. Cross-validation serves for all others, but trusts
+the PSF and takes the noise for white. The path's stability then says if that trust went too far.
 """
 
 import math
 from collections.abc import Callable
-from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
 
 from imgrecon.common.threads import SERIAL, ThreadPool
-from imgrecon.tuning.gcv import GcvEstimate, Sample
+from imgrecon.tuning.noise import noise_level
+from imgrecon.tuning.sample import Sample, Walk
+from imgrecon.tuning.search import cross_validated
+from imgrecon.tuning.spectrum import Crop, Prediction, predict_weight
+from imgrecon.tuning.stability import glance, turning_point
 
-# Relative weights: where the path starts at the most, and where it ends for want of noise.
-_HIGHEST, _LOWEST = 0.5, 3e-7
-_FOR_A_BLANK = 1e-4
-_STEEP = 0.35  # while the risk's logarithm falls by more in an octave, walk two octaves at once
-_TILT = 0.02  # per octave: where the risk is flat, the smoother picture wins
-_COLOURED_NOISE = 1.5  # octaves more weight for each unit of log(low-frequency noise / all noise)
-_WHITE = 0.1  # how far that logarithm strays when the noise is white
-_JPEG_FLOOR = 0.3
+_LEAST_SIDE = 48  # of a crop whose spectrum tells something
+_LEAST_OBSERVED = 0.5
+_FILL_WEIGHT, _FILL_STEPS = 0.2, 6  # over the noise: the solve that fills a crop's holes
+
+# An ordinary picture with a PSF that fits stays within these.
+_MOST_EXCESS = 1.5
+_LEAST_SPARSITY = 0.35
+_MOST_OVERSHOOT = 0.17
+_LEAST_EVIDENCE = 0.05
+
+_MOST_HINTED = 8.0  # how far the spectrum's excess raises its hint
+# A PSF clearly does not fit where so much evidence has raised the weight to so much.
+_CLEAR_EVIDENCE, _CLEAR_EXCESS, _CLEAR_WEIGHT = 0.6, 2.0, 1.5e-3
 
 
-class _Point(NamedTuple):
-    octave: float
-    """log₂ of the weight."""
-    risk: float
-    colour: float
+class Choice(NamedTuple):
+    weight: float
+    psf_misfits: bool = False
 
 
 def choose_weight(
@@ -35,85 +42,59 @@ def choose_weight(
     gain: float | None = None,
     pool: ThreadPool = SERIAL,
     tick: Callable[[float], None] | None = None,
-) -> float:
-    """The weight of least risk over all samples. `gain` states the level of photon noise."""
+) -> Choice:
+    """The best weight for all samples together. `gain` states the level of photon noise."""
+    simple = [sample.simplified() for sample in samples]
+    predicted = _prediction(simple)
+    if predicted is None:
+        return Choice(cross_validated(samples, gain, pool, tick, wary=True))
+
+    weight = None
+    least_squares = samples[0].problem.data_term.quadratic
+    if least_squares and predicted.sees_noise and predicted.excess < _MOST_EXCESS:
+        look = glance(simple, predicted.weight, pool)
+        if look.sparsity > _LEAST_SPARSITY:
+            weight = predicted.weight
+            if look.overshoot < _MOST_OVERSHOOT:
+                return Choice(weight)
+    weight = weight or cross_validated(samples, gain, pool, tick)
+
+    def hint(tried: float) -> float:
+        octaves = math.log2(predicted.weight * min(predicted.excess, _MOST_HINTED) / tried)
+        return octaves if predicted.sees_noise else min(octaves, 0)
+
+    turn = turning_point(simple, weight, hint, pool, tick)
+    if turn.evidence < _LEAST_EVIDENCE or turn.weight <= weight:
+        return Choice(weight)
+    large = turn.weight > _CLEAR_WEIGHT * max(sample.unit for sample in simple)
+    clear = turn.evidence > _CLEAR_EVIDENCE and predicted.excess > _CLEAR_EXCESS
+    return Choice(turn.weight, large and clear)
+
+
+def _prediction(samples: list[Sample]) -> Prediction | None:
+    """None for volumes, and for crops that are too small, too empty or blank."""
     problem = samples[0].problem
-    probes = [GcvEstimate(sample) for sample in samples]
-    units = [sample.problem.contrast / sample.per_weight for sample in samples]
-    lowest = math.log2(_LOWEST * max(units))
-    if not any(probe.noise for probe in probes):
-        # Any weight keeps a blank, but the lowest would magnify its rounding errors.
-        blank = all(np.nanmin(s.problem.data) == np.nanmax(s.problem.data) for s in samples)
-        return _FOR_A_BLANK * max(units) if blank else 2**lowest
-    relative = (p.noise / s.problem.contrast for p, s in zip(probes, samples, strict=True))
-    start = max(
-        unit * min(2 * noise, _HIGHEST) for unit, noise in zip(units, relative, strict=True)
-    )
-    solves = [solve for probe in probes for solve in probe.solves]
-
-    def walk(first: float) -> list[_Point]:
-        path: list[_Point] = []
-        octave = first
-        while octave >= lowest and not (len(path) > 1 and path[-1].risk > path[-2].risk):
-            visit = methodcaller("walk_to", 2**octave)
-            list(pool.map(visit, solves))
-            sums = np.sum([probe.sums() for probe in probes], axis=0)
-            point = _judge(octave, sums, not problem.data_term.quadratic, gain)
-            if point is None:
-                break
-            fall = (path[-1].risk - point.risk) / (path[-1].octave - octave) if path else math.inf
-            if path and fall > 0 and any(probe.invents_negative_light for probe in probes):
-                # What the fit leaves over is the PSF's error, and says nothing of the noise.
-                return [path[-1]._replace(colour=0.0)]
-            path.append(point)
-            octave -= 2 if fall > _STEEP else 1
-            if tick is not None:
-                tick(min((first - octave) / (first - lowest), 1.0))
-        return path
-
-    first, highest = max(math.log2(start), lowest + 2), math.log2(_HIGHEST * max(units))
-    path = walk(first)
-    # Noise that is not white looks weaker than it is, and the walk then starts past the minimum.
-    while len(path) == 2 and first < highest - 1:
-        first = min(first + 3, highest)
-        path = walk(first)
-    if not path:
-        return 2**first
-    return problem.prior.weight_factor * 2 ** _least_risk(path)
-
-
-def jpeg_floor(step: float, sample: Sample) -> float:
-    """The least sensible weight for a JPEG with this quantisation step, in the problem's units.
-
-    Its error follows the picture, so under a mild blur cross-validation takes it for detail.
-    """
-    problem = sample.problem
-    sharpness = problem.mean_power**0.75
-    return _JPEG_FLOOR * problem.prior.jpeg_factor * sharpness * step / sample.per_weight
-
-
-def _judge(octave: float, sums: np.ndarray, white: bool, gain: float | None) -> _Point | None:
-    """Cross-validation, or with a known gain Stein's estimate.
-
-    Photon noise is `white`. Other noise may have been smoothed away at the high frequencies.
-    """
-    if not (sums > 0).all():
+    depth, *sides = problem.frame
+    widths = problem.psf.shape[2:]
+    if depth > 1 or any(
+        side < max(_LEAST_SIDE, width) for side, width in zip(sides, widths, strict=True)
+    ):
         return None
-    energy, unfitted = sums[0] / sums[2], sums[1] / sums[2]
-    noise, band = energy / unfitted, 0 if white else 1
-    if gain is None:
-        risk = noise[band] / unfitted[band]
-    else:
-        risk = energy[band] + 2 * gain * max(1 - unfitted[band], 0)
-    tilt = 0 if white else _TILT * octave
-    return _Point(octave, math.log(risk) - tilt, math.log(noise[band] / noise[0]))
-
-
-def _least_risk(path: list[_Point]) -> float:
-    """The minimum's octave, raised as far as the noise is stronger where the picture is."""
-    octaves, risks, colours = np.array(path[::-1]).T
-    best = octaves[risks.argmin()]
-    if len(path) > 2 and risks.argmin() > 0:
-        curvature, slope, _ = np.polyfit(octaves[:3] - best, risks[:3], 2)
-        best -= slope / (2 * curvature)
-    return float(best + _COLOURED_NOISE * max(np.interp(best, octaves, colours) - _WHITE, 0))
+    crops, unit = [], samples[-1].per_weight
+    for sample in samples:
+        data = sample.problem.data
+        seen = None if sample.problem.complete else data < sample.problem.clipped
+        if seen is not None:
+            if seen.mean() < _LEAST_OBSERVED:
+                continue
+            # Any other fill would itself be sharper than the blur allows.
+            alpha = max(_FILL_WEIGHT * noise_level(data), 1e-6 * problem.contrast)
+            scene = Walk(sample.problem, 1.0, _FILL_STEPS).to(alpha).solution(last=True)
+            data = np.where(seen, data, sample.problem.convolution()(scene))
+        planes = data[:, 0] * (unit / sample.per_weight)
+        crops.append(Crop(planes, None if seen is None else seen[:, 0], sample.share))
+    if not crops:
+        return None
+    predicted = predict_weight(crops, problem.psf[:, 0])
+    weight = predicted.weight / unit
+    return predicted._replace(weight=weight) if 0 < weight < math.inf else None
