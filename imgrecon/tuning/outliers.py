@@ -79,7 +79,7 @@ class SpeckFinder(NamedTuple):
         medians = patches[:, _SIDE**2 // 2]
         pixels = padded[:, _REACH:, _REACH:][places]
         sides = zip(places[1:], error.shape[1:], strict=True)
-        inner = np.all([(_REACH <= at) & (at < side - _REACH) for at, side in sides], axis=0)
+        inner = np.all([(at >= _REACH) & (at < side - _REACH) for at, side in sides], axis=0)
         share = np.where(inner, self.share_of_contrast, _LONE)
         sharp = np.abs(errors) > share * (patches[:, -1] - patches[:, 0])
         # A speck spoils its neighbours' predictions too, but they agree with their medians.

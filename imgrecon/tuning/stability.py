@@ -23,10 +23,10 @@ _MOST_OVERSHOOT, _MOST_OCTAVES = 0.5, 3  # beyond these, neither says more
 
 # Fitted on simulated blurs of photos; docs/automatic.md says on which. They add to the growth of
 # the change over an octave, in octaves.
-_ALLOWED_GROWTH = 0.09
-_PER_OVERSHOOT = 0.47
-_PER_OCTAVE_UNDER_HINT = 0.04
-_SHIFT = 0.5  # octaves from the last stable weight up to the best
+_ALLOWED_GROWTH = 0.01
+_PER_OVERSHOOT = 0.62
+_PER_OCTAVE_UNDER_HINT = 0.025
+_SHIFT = 0.45  # octaves from the last stable weight up to the best
 
 
 class Look(NamedTuple):

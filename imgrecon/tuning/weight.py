@@ -24,10 +24,10 @@ _FILL_WEIGHT, _FILL_STEPS = 0.2, 6  # over the noise: the solve that fills a cro
 # An ordinary picture with a PSF that fits stays within these.
 _MOST_EXCESS = 1.5
 _LEAST_SPARSITY = 0.35
-_MOST_OVERSHOOT = 0.17
-_LEAST_EVIDENCE = 0.05
+_MOST_OVERSHOOT = 0.15
+_LEAST_EVIDENCE = 0.13
 
-_MOST_HINTED = 8.0  # how far the spectrum's excess raises its hint
+_MOST_HINTED = 2.5  # how far the spectrum's excess raises its hint
 # A PSF clearly does not fit where so much evidence has raised the weight to so much.
 _CLEAR_EVIDENCE, _CLEAR_EXCESS, _CLEAR_WEIGHT = 0.6, 2.0, 1.5e-3
 
@@ -50,13 +50,15 @@ def choose_weight(
         return Choice(cross_validated(samples, gain, pool, tick, wary=True))
 
     weight = None
-    least_squares = samples[0].problem.data_term.quadratic
-    if least_squares and predicted.sees_noise and predicted.excess < _MOST_EXCESS:
+    if predicted.sees_noise and predicted.excess < _MOST_EXCESS:
         look = glance(simple, predicted.weight, pool)
-        if look.sparsity > _LEAST_SPARSITY:
+        if look.sparsity < _LEAST_SPARSITY:
+            # A few bright points go on growing with the right PSF too.
+            return Choice(cross_validated(samples, gain, pool, tick))
+        if samples[0].problem.data_term.quadratic:
             weight = predicted.weight
-            if look.overshoot < _MOST_OVERSHOOT:
-                return Choice(weight)
+        if look.overshoot < _MOST_OVERSHOOT:
+            return Choice(weight or cross_validated(samples, gain, pool, tick))
     weight = weight or cross_validated(samples, gain, pool, tick)
 
     def hint(tried: float) -> float:

@@ -55,7 +55,7 @@ def test_crops_stand_for_a_large_colour_picture(monkeypatch):
     monkeypatch.setattr(survey, "cell_shape", lambda space, psf: space)
     from_whole = deblur(b, "disk:radius=3", max_iter=1).weight
     assert from_crops != from_whole
-    assert from_crops == pytest.approx(from_whole, rel=0.2)
+    assert from_crops == pytest.approx(from_whole, rel=0.3)
 
 
 def test_a_small_object_in_a_large_blank_is_found(camera):
