@@ -10,16 +10,19 @@ from imgrecon.common import checks
 from imgrecon.common.messages import keyword
 from imgrecon.common.units import full_scale, saturate
 from imgrecon.model.convolution import Convolution
+from imgrecon.model.varying import VaryingConvolution
 from imgrecon.pipeline.axes import check_image
 from imgrecon.pipeline.options import Options
 from imgrecon.pipeline.psfs import match_psf
+from imgrecon.pipeline.varying import exact_blur
+from imgrecon.psf import Grid
 
 _EDGES = {"reflect": "reflect", "periodic": "wrap", "unknown": "nearest"}
 
 
 def blur(
     image: ArrayLike,
-    psf: ArrayLike | str | PathLike,
+    psf: ArrayLike | str | PathLike | Grid,
     *,
     boundary: str = "reflect",
     noise_level: float = 0.0,
@@ -52,8 +55,12 @@ def blur(
     check_image(pixels)
     if not np.isfinite(pixels).all():
         raise ValueError("the image holds NaN or infinite values, which a blur would spread")
-    layout, kernels, _ = match_psf(pixels.shape, psf, channel_axis, spacing)
-    convolution = Convolution(kernels, layout.space, layout.space, _EDGES[boundary])
+    layout, kernels, given = match_psf(pixels.shape, psf, channel_axis, spacing)
+    where = layout.space, layout.space, _EDGES[boundary]
+    if isinstance(given, Grid):
+        convolution: Convolution = VaryingConvolution(exact_blur(given, layout.space), *where)
+    else:
+        convolution = Convolution(kernels, *where)
 
     out = np.empty(pixels.shape, np.float32 if pixels.dtype == np.float32 else np.float64)
     source, target = layout.arrange(pixels), layout.arrange(out)

@@ -13,20 +13,22 @@ from imgrecon.common.units import in_units_of
 from imgrecon.pipeline.axes import check_image
 from imgrecon.pipeline.in_memory import ImageRun
 from imgrecon.pipeline.masks import pixels_and_mask
-from imgrecon.pipeline.options import Bounds, Options, Switch
+from imgrecon.pipeline.options import Bounds, Denoiser, Options, Switch
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.watching import Step, Watch
+from imgrecon.psf import Grid
 from imgrecon.psf.spec import is_spec, parse
 from imgrecon.solvers.base import Schedule
 
 
 def deblur(
     image: ArrayLike,
-    psf: ArrayLike | str | PathLike,
+    psf: ArrayLike | str | PathLike | Sequence[str | PathLike] | Grid | None = None,
     *,
     weight: float | Literal["auto"] = "auto",
     strength: float = 1.0,
     prior: str = "tv",
+    denoiser: Denoiser | None = None,
     boundary: str = "unknown",
     bounds: Bounds | None = None,
     mask: ArrayLike | None = None,
@@ -60,9 +62,10 @@ def deblur(
     ----------
     image : array
         Real numbers of any type. NaN and infinite pixels count as unobserved.
-    psf : array, str or path
-        The blur: an array with its centre at ``size // 2``, a file, or a text such as
-        ``"disk:radius=6"``. ``"blind"`` and ``"motion:auto"`` estimate it from the image.
+    psf : array, str, path or Grid, optional
+        The blur: an array with its centre at ``size // 2``, a file, a text such as
+        ``"disk:radius=6"``, a list of those two with one for each channel, or a `psf.Grid` for a
+        blur that varies. ``"blind"``, which is the default, and ``"motion:auto"`` estimate it.
     weight : float or "auto"
         Larger is smoother. Integer images count as divided by their type's maximum.
         0 gives the least TV among the exact fits, which suits only data without noise.
@@ -71,6 +74,10 @@ def deblur(
         Multiplies the weight: 2 is smoother than the automatic choice, 0.5 sharper.
     prior : {"tv", "tv2"}
         ``"tv2"`` adds a second-order term, which avoids staircases in smooth shading.
+    denoiser : callable, optional
+        ``denoiser(image, sigma)`` refines the result in six rounds. It gets floats in the image's
+        axes and units, one frame or tile at a time and possibly on several threads, with the
+        deviation of the noise to remove. It returns an array of the same shape.
     boundary : {"unknown", "reflect", "periodic"}
         How the scene goes on outside the frame.
     bounds : (low, high), optional

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from imgrecon.psf import Grid
 from imgrecon.solvers.base import Status
 
 
@@ -27,7 +28,7 @@ class Result:
         whose operator may be faulty, can end ``"diverged"``.
     history : dict of arrays
         One value for each step, when a truth or ``history=True`` was given.
-    psf : array or None
+    psf : array, Grid or None
         The PSF that was used, with sum 1.
     fitted : dict
         The numbers found for a PSF such as ``"disk:auto"``.
@@ -41,7 +42,7 @@ class Result:
     iterations: int
     status: Status
     history: dict[str, NDArray] = field(repr=False)
-    psf: NDArray | None = field(default=None, repr=False)
+    psf: NDArray | Grid | None = field(default=None, repr=False)
     fitted: dict[str, float] = field(default_factory=dict, repr=False)
     keywords: dict[str, Any] = field(default_factory=dict, repr=False)
 

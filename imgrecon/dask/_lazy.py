@@ -17,11 +17,12 @@ from imgrecon.pipeline.chunked.regions import as_chunk, output_chunks
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.runner import TileRun
 from imgrecon.pipeline.tiles import Tile
+from imgrecon.psf import Grid
 from imgrecon.psf.spec import is_spec, parse
 
 
 def deblur(
-    array: Any, psf: ArrayLike | str | PathLike, *, mask: Any = None, **keywords: Any
+    array: Any, psf: ArrayLike | str | PathLike | Grid, *, mask: Any = None, **keywords: Any
 ) -> da.Array:
     """Deblur lazily, tile by tile, with the result that `imgrecon.deblur` gives.
 
@@ -33,7 +34,7 @@ def deblur(
     ----------
     array : Dask, Zarr or NumPy array
         With any chunks.
-    psf : array, str or path
+    psf : array, str, path or Grid
         As for `imgrecon.deblur`, but known: not ``"blind"`` or ``"disk:auto"``.
     mask : Dask, Zarr or NumPy array, optional
         True where a pixel was observed.
@@ -66,7 +67,7 @@ def deblur(
         )
     inputs = Inputs.checked(array, mask, travels=True)
     plan = Plan(tuple(inputs.image.shape), inputs.image.dtype, psf, options)
-    token = tokenize(*inputs, plan.psf, plan.layout, options)
+    token = tokenize(*inputs, plan.psf, plan.varying, plan.layout, options)
 
     survey, found = survey_pass(token, plan, inputs)
     calibrated = survey.add(survey.key("weight"), calibrate, survey.plan, found)

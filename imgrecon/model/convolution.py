@@ -58,12 +58,16 @@ class Convolution:
         planes = []
         for channel, plane in enumerate(values):
             for taps in self._factors[channel % len(self._factors)]:
-                if np.count_nonzero(taps) > _MOST_TAPS:
-                    plane = _by_fft(plane, taps, adjoint)
-                else:
-                    plane = (convolve_adjoint if adjoint else convolve)(plane, taps)
+                plane = plane_blurred(plane, taps, adjoint)
             planes.append(plane)
         return np.stack(planes)
+
+
+def plane_blurred(plane: NDArray, taps: NDArray, adjoint: bool) -> NDArray:
+    """The valid part of the convolution of two 3-D arrays, or its adjoint."""
+    if np.count_nonzero(taps) > _MOST_TAPS:
+        return _by_fft(plane, taps, adjoint)
+    return (convolve_adjoint if adjoint else convolve)(plane, taps)
 
 
 def separable_factors(kernel: NDArray, slack: float = 1e-13) -> list[NDArray]:

@@ -11,6 +11,7 @@ from imgrecon.model.box import Box
 from imgrecon.model.convolution import Convolution
 from imgrecon.model.data_terms import DataTerm, LeastSquares, StepFactors
 from imgrecon.model.priors import PRIORS, Prior
+from imgrecon.model.varying import VaryingBlur, VaryingConvolution
 from imgrecon.transforms import Shape, fast_length
 from imgrecon_kernels.gradient import divergence, gradient
 
@@ -42,6 +43,8 @@ class Problem:
     """The factor on the differences along each axis."""
     contrast: float = 1.0
     """The typical range of the values, which sets the steps."""
+    varying: VaryingBlur | None = None
+    """Where the blur varies, this is K, and `psf` is only its mean."""
 
     @property
     def frame(self) -> Shape:
@@ -82,7 +85,10 @@ class Problem:
         return self.scales if self.grid[0] > 1 else self.scales[1:]
 
     def convolution(self) -> Convolution:
-        return Convolution(self.psf, self.frame, self.grid, "wrap" if self.wraps else "reflect")
+        edge = "wrap" if self.wraps else "reflect"
+        if self.varying is not None:
+            return VaryingConvolution(self.varying, self.frame, self.grid, edge)
+        return Convolution(self.psf, self.frame, self.grid, edge)
 
     def gradient(self, x: NDArray) -> NDArray:
         return gradient(x, periodic=self.wraps, scales=self.active_scales)

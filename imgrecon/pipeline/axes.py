@@ -65,6 +65,14 @@ class Layout:
     def space(self) -> Shape:
         return (1,) * (3 - self.dimensions) + self.plain_shape[-self.dimensions :]
 
+    def of_one_frame(self) -> "Layout":
+        """The same without the frames' axes."""
+        space = self.plain_shape[-self.dimensions :]
+        if self.channel_axis is None:
+            return Layout(space, None, self.dimensions)
+        axis = max(self.channel_axis - len(self.frames), 0)
+        return Layout((*space[:axis], self.channels, *space[axis:]), axis, self.dimensions)
+
     def arrange(self, array: Any) -> Any:
         """Takes NumPy and Dask arrays alike."""
         whole = (slice(None),) * self.dimensions

@@ -1,6 +1,7 @@
 """What a tile's problem assumes beyond its cuts."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,23 +13,38 @@ from imgrecon.pipeline.tiles import Tile
 _SPARE_MARGIN = 8  # a wider margin between opposite edges changes little, and settles slowly
 
 
-def tile_scene(plan: Plan, tile: Tile, values: NDArray) -> tuple[NDArray, str, tuple[slice, ...]]:
+class Scene(NamedTuple):
+    values: NDArray
+    boundary: str
+    core: tuple[slice, ...]
+    places: list[NDArray]
+    """Along each axis, the image's pixel that each of `values` stands at or nearest to."""
+
+
+def tile_scene(plan: Plan, tile: Tile, values: NDArray) -> Scene:
     """A tile's data and boundary, and where its core lies. The scene goes on past every cut."""
-    boundary, core = plan.options.boundary, [slice(None)]
+    boundary, core, places = plan.options.boundary, [slice(None)], []
     axes = zip(tile.spans, plan.layout.space, plan.psf.shape[1:], strict=True)
     for axis, (span, n, k) in enumerate(axes, 1):
         # Where runs of unobserved pixels go, counted in the image, and how long they are.
-        places, length = [], 0
+        gaps, length = [], 0
         if boundary == "reflect":
-            places, length = [end for end in (span.first, span.last) if 0 < end < n], k // 2
+            gaps, length = [end for end in (span.first, span.last) if 0 < end < n], k // 2
         elif boundary == "unknown":
-            places = [end for end in range(span.first + 1, span.last) if end % n == 0]
+            gaps = [end for end in range(span.first + 1, span.last) if end % n == 0]
             length = min(padded_length(n, k) - n, k + _SPARE_MARGIN)
-        if places and length:
-            values = _with_gaps(values, [place - span.first for place in places], length, axis)
-        shift = length * sum(place <= span.start for place in places) - span.first
+        seen = np.arange(span.first, span.last) % n
+        if gaps and length:
+            before = [gap - span.first for gap in gaps]
+            values = _with_gaps(values, before, length, axis)
+            at = np.repeat(before, length)
+            second_half = np.tile(2 * np.arange(length) >= length, len(gaps))
+            seen = np.insert(seen, at, seen.take(at - 1 + second_half, mode="clip"))
+        places.append(seen)
+        shift = length * sum(gap <= span.start for gap in gaps) - span.first
         core.append(slice(span.start + shift, span.stop + shift))
-    return values, "unknown" if plan.tiled and boundary == "periodic" else boundary, tuple(core)
+    boundary = "unknown" if plan.tiled and boundary == "periodic" else boundary
+    return Scene(values, boundary, tuple(core), places)
 
 
 def _with_gaps(values: NDArray, places: list[int], length: int, axis: int) -> NDArray:

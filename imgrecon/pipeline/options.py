@@ -1,13 +1,13 @@
 """The settings of a deblurring, checked once before any work starts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from imgrecon.common import checks
 from imgrecon.common.messages import keyword
@@ -17,6 +17,7 @@ from imgrecon.solvers.base import Schedule, Solver
 from imgrecon.solvers.methods import METHODS
 
 Bounds = tuple[float | None, float | None]
+Denoiser = Callable[[NDArray, float], ArrayLike]
 Switch = bool | Literal["auto"]
 
 PRECISIONS: dict[str, np.dtype] = {"single": np.dtype(np.float32), "double": np.dtype(np.float64)}
@@ -37,6 +38,7 @@ class Options:
     weight: float | Literal["auto"] = "auto"
     strength: float = 1.0
     prior: str = "tv"
+    denoiser: Denoiser | None = None
     boundary: str = "unknown"
     bounds: Bounds | None = None
     noise: str = "auto"
@@ -141,6 +143,8 @@ class Options:
         if self.dtype is not None and np.dtype(self.dtype).kind not in "biuf":
             wanted = f" must be an integer or float type, not {np.dtype(self.dtype)}"
             raise TypeError(keyword("dtype") + wanted)
+        if self.denoiser is not None and not callable(self.denoiser):
+            raise TypeError("denoiser must be a function of an image and a level of noise")
         if self.schedule is not None and not callable(self.schedule):
             wanted = " must be a function from the step k = 1, 2, … to (ε, β)"
             raise TypeError(keyword("schedule") + wanted)

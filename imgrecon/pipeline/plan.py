@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.model.varying import VaryingBlur
 from imgrecon.pipeline import survey, tiles
 from imgrecon.pipeline.defects import Screen
 from imgrecon.pipeline.options import Options
 from imgrecon.pipeline.psfs import match_psf
 from imgrecon.pipeline.tiles import Tile
 from imgrecon.pipeline.units import Conversion
+from imgrecon.pipeline.varying import local_blur
+from imgrecon.psf import Grid
 from imgrecon.psf.preparation import crop
 from imgrecon.transforms import Shape
 
@@ -27,7 +30,11 @@ class Plan:
         self.layout, self.psf, self.psf_as_given = match_psf(
             shape, psf, options.channel_axis, options.spacing, options.mend_psf
         )
-        if options.boundary == "unknown":
+        self.varying: VaryingBlur | None = None
+        if isinstance(self.psf_as_given, Grid):
+            blur = local_blur(self.psf_as_given, self.layout.space)
+            self.varying = blur if blur.kernels.shape[:2] != (1, 1) else None
+        if options.boundary == "unknown" and self.varying is None:
             self._crop_psf()
 
         self.scales = (1.0, 1.0, 1.0)
@@ -61,6 +68,8 @@ class Plan:
     @cached_property
     def crop_shape(self) -> Shape:
         """Of the crops on which the weight is chosen."""
+        if self.varying is not None:
+            return survey.cell_shape_under(self.varying)
         return survey.cell_shape(self.layout.space, self.psf)
 
     def psf_of(self, channels: slice) -> NDArray:
@@ -73,7 +82,11 @@ class Plan:
 
     @cached_property
     def screen(self) -> Screen:
-        return Screen(self.psf)
+        if self.varying is None:
+            return Screen(self.psf)
+        # No pixel of a blurred scene is sharper than the sharpest kernel allows.
+        kernels = self.varying.kernels.reshape(-1, *self.psf.shape)
+        return Screen(max(kernels, key=lambda kernel: float(np.square(kernel).sum())))
 
     @property
     def blocks(self) -> list[Tile]:

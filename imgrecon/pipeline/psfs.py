@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from imgrecon.common.messages import keyword
 from imgrecon.pipeline.axes import NO_CHANNELS, Layout, Shape, checked_axis
-from imgrecon.psf import mend
-from imgrecon.psf.loading import Loaded, is_named, load_with_channels, stacked
+from imgrecon.psf import Grid, mend
+from imgrecon.psf.loading import Loaded, is_named, load_with_channels, mended_grid, stacked
 from imgrecon.psf.preparation import prepare, real_array
 
 
@@ -19,10 +19,17 @@ def match_psf(
     channel_axis: int | None,
     spacing: float | Sequence[float] | None = None,
     mend_psf: bool = False,
-) -> tuple[Layout, NDArray, NDArray]:
-    """The layout, and the PSF of sum 1: as (channel, depth, height, width), and as given."""
+) -> tuple[Layout, NDArray, NDArray | Grid]:
+    """The layout, and the PSF of sum 1: as (channel, depth, height, width), and as given.
+
+    For a grid, the first of the two is the mean of its kernels.
+    """
     if is_named(psf):
         psf = load_with_channels(psf, spacing, mended=mend_psf)
+    elif isinstance(psf, Grid) and mend_psf:
+        psf = mended_grid(psf)
+    if isinstance(psf, Grid):
+        return Layout.infer(shape, 2, channel_axis), psf.kernels.mean(axis=(0, 1))[None, None], psf
     if isinstance(psf, Loaded):
         array, own_axis = psf.array, -1 if psf.has_channels else None
     else:

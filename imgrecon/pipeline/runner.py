@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from imgrecon.pipeline.recording import Recorder
 from imgrecon.pipeline.sampling import Group
 from imgrecon.pipeline.tiles import Tile
 from imgrecon.solvers.base import Settings, Status
+from imgrecon.solvers.blended import BlendedSolver
 from imgrecon.tuning.lights import calmed
 
 
@@ -43,15 +46,15 @@ class _GroupRun:
         pool: ThreadPool,
     ) -> None:
         self._conversion = conversion = calibration.conversion
-        self._units, options = group.units[tile.frame], conversion.options
-        values, boundary, core = tile_scene(plan, tile, values[group.channels])
+        self.units, options = group.units[tile.frame], conversion.options
+        values, boundary, core, places = tile_scene(plan, tile, values[group.channels])
         self._fill = None
         if options.looks_for("outliers"):
             values, _, fill = plan.screen(values, group.channels)
             self._fill = None if fill is None else fill[core]
         self._given = values[core]
 
-        units, weight = self._units, None if options.weight == "auto" else float(options.weight)
+        units, weight = self.units, None if options.weight == "auto" else float(options.weight)
         psf = plan.psf_of(group.channels)
         problem = conversion.problem(values, units, psf, boundary, plan.scales)
         if group.tolerance and weight and problem.clipped < math.inf:
@@ -65,12 +68,16 @@ class _GroupRun:
             options.max_iter,
             core,
         )
-        self.solver = options.solver(problem, settings, pool)
+        if plan.varying is None:
+            self.solver = options.solver(problem, settings, pool)
+        else:
+            problem = replace(problem, varying=plan.varying.at(*places[1:]))
+            self.solver = BlendedSolver(problem, settings, pool, options.solver)
         self.overflow = 0
 
-    def image(self) -> NDArray:
-        solver, conversion = self.solver, self._conversion
-        values = conversion.unrounded(solver.solution()[solver.settings.core], self._units)
+    def image(self, x: NDArray) -> NDArray:
+        conversion = self._conversion
+        values = conversion.unrounded(x[self.solver.settings.core], self.units)
         if self._fill is not None:
             fill = conversion.stored(self._fill)
             np.copyto(values, np.clip(fill, *conversion.range), where=~np.isnan(fill))
@@ -98,6 +105,7 @@ class TileRun:
         groups, self._recorders = calibration.groups, recorders
         self._runs = [_GroupRun(calibration, plan, tile, group, values, pool) for group in groups]
         self._solvers = [run.solver for run in self._runs]
+        self._denoiser, self._layout = plan.options.denoiser, plan.layout
 
     @property
     def ended(self) -> bool:
@@ -128,8 +136,18 @@ class TileRun:
 
     def image(self) -> NDArray:
         """The tile's core, in the output's type."""
-        parts = [run.image() for run in self._runs]
+        solutions = self._final if self.ended else [solver.solution() for solver in self._solvers]
+        parts = [run.image(x) for run, x in zip(self._runs, solutions, strict=True)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    @cached_property
+    def _final(self) -> list[NDArray]:
+        if self._denoiser is None:
+            return [solver.solution() for solver in self._solvers]
+        from imgrecon.pipeline.denoising import refined
+
+        units = [run.units for run in self._runs]
+        return refined(self._denoiser, self._layout, self._solvers, units)
 
     @property
     def outcome(self) -> Outcome:

@@ -70,6 +70,8 @@ class Sampler:
         flat = self._plan.layout.dimensions == 2 and conversion.options.data_term.quadratic
         if white is None or not flat or not weight or conversion.options.scheduled:
             return group
+        if self._plan.varying is not None:
+            return group  # its local solves each have a kernel, and no one error
         level = conversion.light(white) * (1 - 1e-5)
         lit = [
             crop
@@ -89,10 +91,14 @@ class Sampler:
     def _problem(self, crop: Crop, group: Group) -> Problem:
         plan = self._plan
         whole = plan.options.boundary == "periodic" and plan.crop_shape == plan.layout.space
+        psf = plan.psf_of(group.channels)
+        if plan.varying is not None:
+            sizes = zip(crop.corner[1:], crop.values.shape[2:], strict=True)
+            psf = plan.varying.at(*(slice(first, first + side) for first, side in sizes)).mean()
         return self._conversion.problem(
             crop.values[group.channels],
             group.units[crop.frame],
-            plan.psf_of(group.channels),
+            psf,
             "periodic" if whole else "unknown",
             plan.scales,
         )

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.model.varying import VaryingBlur
 from imgrecon.pipeline.defects import Defects
 from imgrecon.pipeline.statistics import Moments
 from imgrecon.pipeline.tiles import Span, Tile, all_tiles, extent
@@ -21,6 +22,7 @@ Frame = tuple[int, ...]
 _CELLS_IN_BLOCK = (1, 6, 6)
 _RANDOM_CROPS = 12
 _SEARCHED_WHOLE = 320**2
+_SIDES_UNDER_VARYING_BLUR = 64, 256
 # (quantile of texture, share of the image)
 _STRATA = ((0.2, 0.4), (0.5, 0.3), (0.75, 0.2), (1.0, 0.1))
 _STRATA_OF_LARGE_CROPS = ((0.4, 0.8), (1.0, 0.2))
@@ -34,6 +36,8 @@ class Crop(NamedTuple):
     """Of each channel."""
     peak: float
     values: NDArray
+    corner: Shape
+    """Where it begins in its frame."""
 
     def texture(self, channels: slice = slice(None)) -> float:
         return float(self.textures[channels].sum())
@@ -100,6 +104,13 @@ def cell_shape(space: Shape, psf: NDArray) -> Shape:
     return space if pixels <= 5 * math.prod(wanted) else tuple(wanted)
 
 
+def cell_shape_under(blur: VaryingBlur) -> Shape:
+    """A crop is solved with one kernel, so it should not reach much past the next one."""
+    least, most = _SIDES_UNDER_VARYING_BLUR
+    sizes = (shares.shape for shares in (blur.down, blur.across))
+    return (1, *(min(length, most, max(length // count, least)) for count, length in sizes))
+
+
 def blocks(frames: Shape, space: Shape, cell: Shape) -> list[Tile]:
     """The survey's own partition, so that scale and weight do not depend on the tiles."""
     spans = []
@@ -139,7 +150,7 @@ def _crops(block: Tile, values: NDArray, cell: Shape) -> list[Crop]:
             *(span.start + a for span, a in zip(block.spans, corner, strict=True)),
         )
         lot = hash(place) % 2**32 / 2**32  # tuples of ints hash alike in every process
-        crops.append(Crop(block.frame, lot, textures, peak, part))
+        crops.append(Crop(block.frame, lot, textures, peak, part, place[-3:]))
     return crops
 
 

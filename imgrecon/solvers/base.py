@@ -41,9 +41,9 @@ class Solver(ABC):
     """Call `advance` until `status` is set, then take the `solution`."""
 
     default_tol: ClassVar[float]
-    has_own_schedule: ClassVar[bool]
+    has_own_schedule: ClassVar[bool] = False
     """Whether the method's default schedule sets the weight, so that none is searched for."""
-    tiles_large_images: ClassVar[bool]
+    tiles_large_images: ClassVar[bool] = True
 
     def __init__(self, problem: Problem, settings: Settings, pool: ThreadPool) -> None:
         self.problem, self.settings = problem, settings
@@ -61,11 +61,11 @@ class Solver(ABC):
         """Refuse a model that the method cannot solve."""
 
     @staticmethod
-    @abstractmethod
     def offset_and_scale(
         data_term: type[DataTerm], mean: float, spread: float, full_scale: float
     ) -> tuple[float, float]:
         """The method's units: it solves for (x − offset)/scale."""
+        return data_term.offset_and_scale(mean, spread)
 
     @abstractmethod
     def default_point(self, k: int) -> tuple[float, float]:

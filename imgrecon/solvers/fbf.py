@@ -3,7 +3,6 @@
 from numpy.typing import NDArray
 
 from imgrecon.common.threads import SERIAL, ThreadPool
-from imgrecon.model.data_terms import DataTerm
 from imgrecon.model.problem import Problem
 from imgrecon.solvers.base import Settings, Solver
 from imgrecon.solvers.history import Region
@@ -36,8 +35,6 @@ def begin(
 
 class SpectralSolver(Solver):
     default_tol = 1e-3
-    has_own_schedule = False
-    tiles_large_images = True
 
     def __init__(self, problem: Problem, settings: Settings, pool: ThreadPool) -> None:
         super().__init__(problem, settings, pool)
@@ -46,12 +43,6 @@ class SpectralSolver(Solver):
         self._tuned_for = self.alpha(first or 0.0)
         pool = pool if problem.data.size >= _THREADS_PAY_FROM else SERIAL
         self._iteration = begin(problem, self._tuned_for, pool, self._exact, settings.core)
-
-    @staticmethod
-    def offset_and_scale(
-        data_term: type[DataTerm], mean: float, spread: float, full_scale: float
-    ) -> tuple[float, float]:
-        return data_term.offset_and_scale(mean, spread)
 
     def default_point(self, k: int) -> tuple[float, float]:
         epsilon, factor = _WARM_UP[k - 1] if k <= len(_WARM_UP) else (0.0, 1.0)

@@ -12,6 +12,7 @@ from imgrecon.common.threads import SERIAL, ThreadPool
 from imgrecon.model.box import Box
 from imgrecon.model.convolution import folded
 from imgrecon.model.problem import Problem
+from imgrecon.model.varying import around_frame
 from imgrecon.solvers.history import Region
 from imgrecon.solvers.margin import MarginFBF
 from imgrecon.solvers.prior_duals import PriorDuals
@@ -30,12 +31,8 @@ class MirroredDuals(PriorDuals):
         self._grid, self._frame, self._low = problem.grid, problem.frame, problem.box.low
         ceilings = problem.ceilings()
         self._top = problem.box.high if ceilings is None else problem.framed(ceilings)
-        self._sources = []
-        for length, side in zip(problem.frame, problem.grid, strict=True):
-            # Half of the margin follows the frame; the rest wraps around to lie before it.
-            margin = np.arange(length, side)
-            margin[(len(margin) + 1) // 2 :] -= side
-            self._sources.append(np.r_[np.arange(length), folded(margin, length, "reflect")])
+        sizes = zip(problem.frame, problem.grid, strict=True)
+        self._sources = [folded(around_frame(n, side), n, "reflect") for n, side in sizes]
         self._dual = np.zeros((len(problem.data), *problem.grid), problem.data.dtype)
         self._shares = 1 / self._summed(np.ones_like(self._dual[:1]))
 

@@ -28,8 +28,10 @@ def test_defaults_sharpen_and_report(run, blurred, sharp):
 
 def test_each_keyword_has_a_flag():
     flags = vars(parse(f"{JOB} -o out.png".split()))
-    keywords = set(signature(imgrecon.deblur).parameters) - {"image", "callback", "progress"}
-    assert keywords | {field.name for field in fields(Options)} <= set(flags)
+    keywords = set(signature(imgrecon.deblur).parameters) | {
+        field.name for field in fields(Options)
+    }
+    assert keywords - {"image", "callback", "progress", "denoiser"} <= set(flags)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,79 @@
+"""Refine a solution with a denoiser as its prior, by half-quadratic splitting.
+
+Zhang, Li, Zuo, Zhang, Van Gool and Timofte, "Plug-and-Play Image Restoration with Deep Denoiser
+Prior". A fit to the data and the denoiser take turns, at falling levels of noise.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.sparse.linalg import LinearOperator, cg
+
+from imgrecon.model.problem import Problem
+
+LEVELS = np.geomspace(5, 1.5, 6)
+"""The noise that the denoiser is told, over that of the data."""
+TIE = 0.25
+"""At the level ℓ, the fit stays near the denoised image with the weight TIE/ℓ²."""
+_TOLERANCE, _MOST_STEPS = 0.02, 30  # of each fit by conjugate gradients
+# For the noise estimate, TV acts like a quadratic prior of this many times its weight.
+_QUADRATIC_PER_WEIGHT = 20.0
+_SPECTRUM_SIDE = 64
+_DARKEST = 0.1  # of the mean count: darker pixels are trusted no more than this one
+
+
+class Refinement:
+    """Alternate `fitted` and `accept`, from the solution `x` of `problem` at the weight `alpha`."""
+
+    def __init__(self, problem: Problem, x: NDArray, alpha: float) -> None:
+        self._problem, self._blur = problem, problem.convolution()
+        self._x, self._near = x.copy(), x.copy()
+        blurred = self._blur(x)
+        self._trust = (problem.data < problem.clipped).astype(x.dtype)
+        if not problem.data_term.quadratic:
+            counts = blurred + problem.data_term.background
+            typical = max(float(counts.mean()), float(np.finfo(x.dtype).tiny))
+            self._trust *= typical / np.maximum(counts, _DARKEST * typical)
+        # The solve has fitted a share of the noise, so the residual holds only the rest.
+        energy = float(np.sum(self._trust * np.square(problem.misfit(blurred)), dtype=float))
+        left = max(np.count_nonzero(self._trust), 1) * _unfitted_share(problem, alpha)
+        self.noise = math.sqrt(energy / left)
+        """The data's deviation."""
+
+    def fitted(self, level: float) -> NDArray:
+        """The frame of the image that fits the data best while staying near the denoised one."""
+        problem, blur, x, tie = self._problem, self._blur, self._x, TIE / float(level) ** 2
+
+        def normal(flat: NDArray) -> NDArray:
+            change = flat.reshape(x.shape)
+            return (blur.adjoint(self._trust * blur(change)) + tie * change).ravel()
+
+        descent = tie * (self._near - x) - blur.adjoint(self._trust * problem.misfit(blur(x)))
+        system = LinearOperator((x.size, x.size), normal, dtype=x.dtype)
+        x += cg(system, descent.ravel(), rtol=_TOLERANCE, maxiter=_MOST_STEPS)[0].reshape(x.shape)
+        return problem.framed(x)
+
+    def accept(self, denoised: NDArray) -> None:
+        """The margin is not denoised, and stays near where it is."""
+        self._near[...] = self._x
+        self._problem.framed(self._near)[...] = denoised
+
+    def solution(self) -> NDArray:
+        ceilings, (low, high) = self._problem.ceilings(), self._problem.box
+        return np.clip(self._near, low, high if ceilings is None else ceilings)
+
+
+def _unfitted_share(problem: Problem, alpha: float) -> float:
+    sides = [
+        1 if n == 1 else max(k, _SPECTRUM_SIDE)
+        for n, k in zip(problem.frame, problem.psf.shape[1:], strict=True)
+    ]
+    power = np.abs(fft.fftn(problem.psf, sides, axes=(1, 2, 3))) ** 2
+    waves = (
+        (2 * scale * np.sin(np.pi * np.arange(n) / n)) ** 2
+        for scale, n in zip(problem.scales, sides, strict=True)
+    )
+    prior = _QUADRATIC_PER_WEIGHT * alpha / problem.contrast * sum(np.ix_(*waves))
+    return max(float(np.mean(prior / (power + prior))), 1e-3)
