@@ -5,6 +5,7 @@ Where the fit fails, the data give way to those of a much smoother fit, which do
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,12 +18,13 @@ from imgrecon.solvers.fill import without_holes
 from imgrecon.transforms import Shape
 
 # Shares of the range from black to white.
-_NEARLY_WHITE = 0.97  # compression roughens a clipped plateau by this much
-_SMOOTH_WEIGHT = 0.03
+_NEARLY_WHITE = 0.85  # compression roughens a clipped plateau by this much
+_BRIGHT = 0.5  # fainter lights do no harm
+_SMOOTH_WEIGHT = 0.02
 _LEAST_TOLERANCE = 0.004  # one level of 8 bits
 
-_STEPS = 25
-_NEIGHBOURHOOD = 5.0  # pixels: the Gaussian over which the fit's error is averaged
+_STEPS = 20
+_NEIGHBOURHOOD = 3.0  # pixels: the Gaussian over which the fit's error is averaged
 _CALM_QUANTILE, _TOLERANCE = 0.25, 2.0  # the error that is tolerated, over that of calm parts
 _CLEAR_FAILURE = 1.5  # times the tolerance
 _DEEPEST_DIP = 0.8  # of the darkest data nearby: what lies below is a halo
@@ -33,10 +35,7 @@ def away_from_lights(problem: Problem, extents: Shape) -> Problem:
     """The problem without what clipped lights shine on, as far as enough is left of it."""
     if problem.clipped == math.inf:
         return problem
-    near = np.asarray((problem.data >= problem.clipped).any(axis=0, keepdims=True))
-    for axis, extent in enumerate(extents, 1):
-        near = dilated(near, extent // 2, axis)
-    data = np.where(near, math.nan, problem.data)
+    data = np.where(_shone_on(problem.data >= problem.clipped, extents), math.nan, problem.data)
     if np.mean(~np.isnan(data)) < _LEAST_LEFT:
         return problem
     return replace(problem, data=data, clipped=math.inf)
@@ -67,7 +66,9 @@ def calmed(
     white, rough = problem.clipped, _roughened(problem, black)
     if not (problem.data >= rough.clipped).any():
         return problem
-    trust = 1 / (1 + (_local_error(rough, alpha) / tolerance) ** 4)
+    near = _shone_on(problem.data >= black + _BRIGHT * (white - black), [2 * n for n in extents])
+    reach = ndimage.gaussian_filter(near[0].astype(np.float32), (0, _NEIGHBOURHOOD, _NEIGHBOURHOOD))
+    trust = 1 - reach * (1 - 1 / (1 + (_local_error(rough, alpha) / tolerance) ** 4))
 
     smooth = _solution(rough, max(_SMOOTH_WEIGHT * (white - black), alpha))
     darkest = ndimage.minimum_filter(
@@ -81,6 +82,14 @@ def calmed(
     unobserved = np.isnan(problem.data)
     data[unobserved] = math.nan
     return replace(rough, data=data, clipped=math.inf, complete=not unobserved.any())
+
+
+def _shone_on(lights: NDArray, extents: Sequence[int]) -> NDArray:
+    """The pixels within half these widths of a light in any channel."""
+    near = np.asarray(lights.any(axis=0, keepdims=True))
+    for axis, extent in enumerate(extents, 1):
+        near = dilated(near, extent // 2, axis)
+    return near
 
 
 def _roughened(problem: Problem, black: float) -> Problem:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 _MEDIAN_OF_NORMAL = 0.6745  # of its absolute value
 _SAMPLE = 2000  # values; their median is good to 3%
 _LEVELS, _LEAST_IN_LEVEL = 12, 60
+_MOST_COLOUR = 1.25  # the noise between every other pixel, over that between neighbours
 _LEAST_GROWTH = 3.0  # of the variance from dark to bright; with less, least squares does as well
 _MOST_STRAY = 0.2  # the RMS of log(variance / straight line), beyond the sampling error
 
@@ -49,13 +50,28 @@ def local_noise(planes: NDArray, patches: int) -> tuple[NDArray, NDArray]:
 
 
 def noise_level(planes: NDArray) -> float:
-    errors = local_noise(planes, _SAMPLE)[1]
+    return _trimmed_deviation(local_noise(planes, _SAMPLE)[1])
+
+
+def _trimmed_deviation(errors: NDArray) -> float:
     if not errors.size:
         return 0.0
     # The median of whole numbers moves in jumps, so it only says what to leave out.
     sizes = np.abs(errors, dtype=float)
     kept = sizes[sizes <= 4 * deviation_of(sizes)]
     return math.sqrt(math.pi / 2) * float(kept.mean())
+
+
+def is_white(crops: list[NDArray], patches: int) -> bool:
+    """Whether the noise is as strong between neighbours as between every other pixel.
+
+    A camera's processing smooths it, and then it tells nothing of photons.
+    """
+    near, far = (
+        np.concatenate([local_noise(crop[..., ::step, ::step], patches)[1] for crop in crops])
+        for step in (1, 2)
+    )
+    return _trimmed_deviation(far) <= _MOST_COLOUR * _trimmed_deviation(near)
 
 
 def has_photon_noise(means: NDArray, errors: NDArray) -> bool:
