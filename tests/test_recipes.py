@@ -5,12 +5,13 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import dask
 import pytest
 import zarr
 from distributed import LocalCluster
-from skimage import data
+from skimage import data, restoration
 
 import imgrecon
 from imgrecon.cli import main
@@ -18,7 +19,8 @@ from imgrecon.metrics import isnr
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGE = (DOCS / "recipes.md").read_text(encoding="utf-8")
-SCIKIT_IMAGE, BATCH, DASK, CLUSTER = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+BLOCKS = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+SCIKIT_IMAGE, BATCH, BM3D, TORCH, DASK, CLUSTER = BLOCKS
 COMMAND, COMMAND_ON_CLUSTER = re.findall(r"```sh\nimgrecon (.*?)\n```", PAGE, re.DOTALL)
 GREY, COLOUR = data.camera()[80:200, 100:400], data.astronaut()[80:160, 180:260]
 
@@ -59,6 +61,29 @@ def test_batch(capsys):
     assert "broken.png" in capsys.readouterr().out
     for name, truth in truths.items():
         assert isnr(truth, blurred(truth), imgrecon.io.read(f"sharp/{name}").image) > 2
+
+
+def test_a_denoiser_gets_the_units_that_the_recipe_expects(monkeypatch):
+    def bm3d(image, sigma):  # a stand-in with its interface; the real one is not free
+        assert 0.5 < image.max() < 1.5
+        assert 0 < sigma < 0.3
+        return restoration.denoise_tv_chambolle(image, weight=sigma / 2)
+
+    monkeypatch.setitem(sys.modules, "bm3d", SimpleNamespace(bm3d=bm3d))
+    names = run(BM3D)
+    assert isnr(data.camera()[64:192, 192:320], names["blurred"], names["result"].image) > 2
+
+
+def test_a_pytorch_model():
+    torch = pytest.importorskip("torch")
+
+    def model(batch):
+        assert batch.shape == (1, 2, 120, 304)
+        return torch.nn.functional.avg_pool2d(batch[:, :1], 1)
+
+    names = {"imgrecon": imgrecon, "blurred": blurred(GREY), "model": model}
+    exec(TORCH, names)
+    assert abs(names["denoise"](GREY, 3) - GREY).max() < 1e-3
 
 
 def test_dask():

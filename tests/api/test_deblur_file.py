@@ -51,6 +51,21 @@ def test_a_store_comes_back_unloaded(scene):
     assert shares[-1] == 1
 
 
+def test_a_denoiser_sees_twelve_bits_in_their_own_units(scene):
+    _, kernel, blurred = scene
+    pixels, levels = np.rint(blurred * 4095).astype("u2"), []
+    io.write("in.tif", io.Picture(pixels, metadata=io.Metadata(bits=12, white=4095)))
+
+    def denoiser(image, sigma):
+        levels.append(image.mean())
+        return image
+
+    result = imgrecon.deblur_file("in.tif", "out.tif", kernel, denoiser=denoiser, **QUICK)
+    assert [min(levels), max(levels), result.image.mean()] == pytest.approx(
+        [pixels.mean()] * 3, rel=0.1
+    )
+
+
 @pytest.mark.parametrize(
     ("output", "keywords", "error", "words"),
     [

@@ -82,10 +82,10 @@ def test_clashes_are_refused(run, folder, words, cause):
 
 def test_equal_names_keep_their_folders(run, blurred):
     names = ["A/1/x.png", "A/2/x.png", "B/1/x.png", "y.png"]
-    for shift, name in enumerate(names):
+    for flipped, name in zip([(), 0, 1, (0, 1)], names, strict=True):
         for root, image in (("days", blurred), ("truths", io.read("truth.png").image)):
             Path(root, name).parent.mkdir(parents=True, exist_ok=True)
-            io.write(Path(root, name), np.roll(image, 4 * shift, 1))
+            io.write(Path(root, name), np.flip(image, flipped))
     ran = run(f"deblur days/**/*.png -o out {FLAGS} --truth truths --save-psf psfs --json")
     assert [Path(record["output"]) for record in ran.records] == [Path("out", n) for n in names]
     assert min(record["isnr"] for record in ran.records) > 0

@@ -73,6 +73,30 @@ def test_beads_give_a_psf_for_each_channel(run):
     np.testing.assert_allclose(psf.load("psf.tif"), expected, atol=1e-3)
 
 
+def test_a_grid_goes_from_beads_to_a_sharp_picture(run, sharp):
+    points, sigmas = np.zeros((48, 96)), (1.0, 1.8)
+    points[24, [24, 72]] = 50_000
+    truth = psf.Grid([[psf.gaussian(sigma, 15) for sigma in sigmas]])
+    io.write("beads.tif", 100 + imgrecon.blur(points, truth))
+    io.write("truth.png", sharp)
+    assert run("psf beads beads.tif --grid 1x2 -o psf.npy").status == 2
+    assert run("psf beads beads.tif --grid 1x2 --size 15 -o grid.npz --plot grid.png").status == 0
+    [record] = run("psf inspect grid.npz --json").records
+    assert record["grid"] == [1, 2]
+    widths = [cell["deviation"][0] for cell in record["cells"][0]]
+    assert widths == pytest.approx(sigmas, abs=0.03)
+
+    assert run("blur truth.png -o in.png --psf grid.npz").status == 0
+    np.testing.assert_allclose(io.read("in.png").image, imgrecon.blur(sharp / 1, truth), atol=1.5)
+    line = "deblur in.png -o out.png --psf grid.npz --truth truth.png --json --plot plot.png"
+    assert run(f"{line} --save-psf used.npz").records[0]["isnr"] > 6
+    np.testing.assert_allclose(np.load("used.npz")["grid"], np.load("grid.npz")["grid"])
+    assert "saved as .npz" in run(f"{line} --save-psf used.npy").err
+    np.testing.assert_array_equal(
+        io.read("out.png"), imgrecon.deblur(io.read("in.png"), "grid.npz")
+    )
+
+
 def test_a_bead_clipped_at_twelve_bits_is_left_out(run):
     points = np.zeros((60, 60))
     points[15, 15], points[40, 42] = 50_000, 75_000
