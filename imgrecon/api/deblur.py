@@ -160,12 +160,12 @@ def deblur(
     sharp = checked_truth(truth, pixels)
 
     fitted: dict[str, float] = {}
-    if is_spec(psf) and (spec := parse(str(psf))).estimated:
+    if estimated := is_spec(psf) and (spec := parse(str(psf))).estimated:
         from imgrecon.blind import estimate_for_deblur
 
         psf, fitted, options = estimate_for_deblur(pixels, observed, spec, options, workers)
 
-    plan = Plan(pixels.shape, pixels.dtype, psf, options)
+    plan = Plan(pixels.shape, pixels.dtype, psf, options, estimated)
     with ThreadPool(threads) as pool:
         run = ImageRun(plan, pixels, observed, Watch(sharp, history, callback, progress), pool)
         restored, outcome = run.restore()

@@ -48,9 +48,9 @@ def deblur_to_store(
     options, threads = options_from(keywords), thread_count(workers)
     inputs = Inputs.checked(source, mask, travels=scheduler is not None)
     fitted: dict[str, float] = {}
-    if is_spec(psf) and (spec := parse(str(psf))).estimated:
+    if estimated := is_spec(psf) and (spec := parse(str(psf))).estimated:
         psf, fitted, options = _estimate(inputs, spec, options, workers)
-    plan = Plan(tuple(inputs.image.shape), inputs.image.dtype, psf, options)
+    plan = Plan(tuple(inputs.image.shape), inputs.image.dtype, psf, options, estimated)
     outcome, calibration = restore_into_store(plan, inputs, create, scheduler, threads, progress)
     return Summary(outcome.weight, outcome.iterations, outcome.status, fitted, calibration.keywords)
 

@@ -68,7 +68,7 @@ def calibrate(
     weight = options.weight
     if options.searches or len(groups) > 1:
         choices = [sampler.best_weight(group, pool, progress) for group in groups]
-        if any(choice.psf_misfits for choice in choices):
+        if any(choice.psf_misfits for choice in choices) and not plan.psf_is_estimated:
             notify(_MISFIT)
         weights = [choice.weight for choice in choices]
         middle = median(weights)

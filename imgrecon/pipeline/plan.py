@@ -25,7 +25,10 @@ _PSF_NEVER_CROPPED = 127
 class Plan:
     """Survey each of `blocks`, calibrate on the merged surveys, then solve each of `tiles`."""
 
-    def __init__(self, shape: Shape, dtype: np.dtype, psf: Any, options: Options) -> None:
+    def __init__(
+        self, shape: Shape, dtype: np.dtype, psf: Any, options: Options, estimated: bool = False
+    ) -> None:
+        self.psf_is_estimated = estimated
         self.options, self.conversion = options, Conversion(dtype, options)
         self.layout, self.psf, self.psf_as_given = match_psf(
             shape, psf, options.channel_axis, options.spacing, options.mend_psf

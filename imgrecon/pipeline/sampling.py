@@ -59,7 +59,7 @@ class Sampler:
             least = sky_floor(units.glow / scale, units.sky / scale, samples[-1])
             return Choice(max(cross_validated(samples, gain, pool, progress), least))
         choice = choose_weight(samples, gain, pool, progress)
-        if self._plan.layout.dimensions != 2:
+        if choice.ordinary or self._plan.layout.dimensions != 2:
             return choice
         step = quantisation_step(self._conversion.stored(richest.values[group.channels, 0]))
         return choice._replace(weight=max(choice.weight, jpeg_floor(step / scale, samples[-1])))

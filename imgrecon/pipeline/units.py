@@ -118,11 +118,15 @@ class Conversion:
             level -= taken_off / units.scale
             if np.fmax.reduce(data, axis=None) >= level:
                 clipped = level
+        top = float(data.max())
+        if top == data.flat[0] < clipped and top == data.min():
+            # A blank is its own solution, which rounding would roughen.
+            low = high = min(max(top - background / units.scale, low), high)
         return Problem(
             data,
             psf,
             boundary,
-            complete=bool(data.max() < clipped),
+            complete=top < clipped,
             data_term=options.data_term(background / units.scale),
             prior=PRIORS[options.prior],
             box=Box(min(low, high), high),

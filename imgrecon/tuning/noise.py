@@ -11,6 +11,7 @@ _SAMPLE = 2000  # values; their median is good to 3%
 _LEVELS, _LEAST_IN_LEVEL = 12, 60
 _MOST_COLOUR = 1.25  # the noise between every other pixel, over that between neighbours
 _LEAST_GROWTH = 3.0  # of the variance from dark to bright; with less, least squares does as well
+_HARDLY_LARGER = 1.3  # the same for the deviation, less its sampling error: saves the fit
 _MOST_STRAY = 0.2  # the RMS of log(variance / straight line), beyond the sampling error
 
 
@@ -80,6 +81,8 @@ def has_photon_noise(means: NDArray, errors: NDArray) -> bool:
         return False
     order = np.argsort(means)
     means, sizes = means[order].astype(float), np.abs(errors[order], dtype=float)
+    if sizes[-_LEAST_IN_LEVEL:].mean() < _HARDLY_LARGER * sizes[: len(sizes) // _LEVELS].mean():
+        return False
     # Levels of equal count, and then ever smaller ones for the few bright pixels of a sparse scene.
     ends = [len(means) * k // _LEVELS for k in range(_LEVELS)]
     while len(means) - ends[-1] > 3 * _LEAST_IN_LEVEL:

@@ -1,5 +1,6 @@
 """Hot and dead pixels and cosmic rays: specks that are sharper than the blur allows."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -37,9 +38,7 @@ class SpeckFinder(NamedTuple):
     def for_psf(cls, psf: NDArray) -> "SpeckFinder":
         """`psf` has the axes (depth, height, width). Its plane in focus is the worst case."""
         star = psf[psf.max(axis=(1, 2)).argmax()]
-        taps = _prediction_error_taps(star / np.abs(star).sum())
-        error = convolve(np.pad(star, 2 * _REACH)[None], taps)
-        of_star = float(np.abs(error).max() / star.max())
+        taps, of_star = _predictor(star.shape, star.astype(float).tobytes())
         share = min(_LEAST_OF_CONTRAST + _STAR_MARGIN * of_star, _LONE)
         return cls(taps, share if of_star < _LONE else np.inf)
 
@@ -75,6 +74,8 @@ class SpeckFinder(NamedTuple):
     def _suspects(self, padded: NDArray, error: NDArray, least: float) -> tuple[Places, NDArray]:
         """The places of pixels that stand out, and the medians of their neighbourhoods."""
         places = np.unravel_index(np.flatnonzero(np.abs(error) > least), error.shape)
+        if not len(places[0]):
+            return places, np.empty(0)
         patches, errors = np.sort(_patches(padded, places, _REACH)), error[places]
         medians = patches[:, _SIDE**2 // 2]
         pixels = padded[:, _REACH:, _REACH:][places]
@@ -90,6 +91,15 @@ class SpeckFinder(NamedTuple):
         around = np.nan_to_num(_patches(_padded(error, _NOISE_REACH), places, _NOISE_REACH))
         above_noise = np.abs(errors[sharp]) > _SUSPECT_DEVIATIONS * deviation_of(around, axis=1)
         return tuple(index[above_noise] for index in places), medians[above_noise]
+
+
+@lru_cache(8)
+def _predictor(shape: tuple[int, int], psf: bytes) -> tuple[NDArray, float]:
+    """The taps for a 2-D PSF, and their largest error on a star, as a share of its peak."""
+    star = np.frombuffer(psf).reshape(shape)
+    taps = _prediction_error_taps(star / np.abs(star).sum())
+    error = convolve(np.pad(star, 2 * _REACH)[None].astype(np.float32), taps)
+    return taps, float(np.abs(error).max() / star.max())
 
 
 def _prediction_error_taps(psf: NDArray) -> NDArray:

@@ -8,6 +8,7 @@ solution (|H|² + λΛ)⁻¹H̄b, and the best λ times that solution's slope is
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -44,33 +45,46 @@ class Prediction(NamedTuple):
     """By how much what the PSF does not explain has raised the weight; 1 if by nothing."""
     sees_noise: bool
     """Whether the noise stands clear of the scene at some frequencies."""
+    tikhonov: float
+    """The best λ."""
 
 
 class _Bins(NamedTuple):
     window: NDArray
     places: NDArray
     laplacian: NDArray
+    response: NDArray
     sums: NDArray
     """Of 1, |H|² and Λ in each bin."""
 
 
 def predict_weight(crops: Sequence[Crop], psf: NDArray) -> Prediction:
     """`psf` has the axes (channel, height, width), and may have one channel for all."""
-    channels, shape = len(crops[0].planes), crops[0].planes.shape[1:]
-    shares = sum(crop.share for crop in crops)
+    channels, shares = len(crops[0].planes), sum(crop.share for crop in crops)
     totals = np.zeros((4, _RINGS * _LEVELS))
-    for channel in range(channels):
-        kernel = np.ascontiguousarray(psf[channel % len(psf)], float)
-        bins = _bins(shape, kernel.shape, kernel.tobytes())
-        power = sum(_periodogram(crop, channel, bins.window) for crop in crops) / shares
-        totals[:3] += bins.sums
+    for crop, channel in product(crops, range(channels)):
+        bins = _bins_for(crop, psf[channel % len(psf)])
         # Weighted by Λ, lest a ring's lowest frequencies outweigh the rest.
-        totals[3] += np.bincount(bins.places, np.ravel(power * bins.laplacian), _RINGS * _LEVELS)
+        power = _periodogram(crop, channel, bins.window) * bins.laplacian
+        sums = [*bins.sums, np.bincount(bins.places, power.ravel(), _RINGS * _LEVELS)]
+        totals += crop.share / shares * np.array(sums)
     count = totals[0].reshape(_RINGS, _LEVELS) / channels
-    passed, laplacian = (totals[1:3] / np.maximum(totals[0], 1)).reshape(2, _RINGS, _LEVELS)
+    passed, laplacian = (totals[1:3] / np.maximum(totals[0], 1e-30)).reshape(2, _RINGS, _LEVELS)
     power = (totals[3] / np.maximum(totals[2], 1e-30)).reshape(_RINGS, _LEVELS)
     found = _predict(count, np.maximum(passed, 1e-30), laplacian, power)
     return found._replace(weight=found.weight * channels**_CHANNEL_POWER)
+
+
+def preview(crop: Crop, psf: NDArray, tikhonov: float) -> tuple[NDArray, NDArray]:
+    """The crop under the window, and its Tikhonov solution, which the window frees of the frame."""
+    pairs = []
+    for channel, plane in enumerate(crop.planes):
+        bins = _bins_for(crop, psf[channel % len(psf)])
+        tapered, response = _tapered(plane, bins.window), bins.response
+        gains = response.conj() / (np.square(np.abs(response)) + tikhonov * bins.laplacian)
+        pairs.append((tapered, np.fft.irfft2(np.fft.rfft2(tapered) * gains, plane.shape)))
+    before, after = map(np.stack, zip(*pairs, strict=True))
+    return before, after
 
 
 def _predict(count: NDArray, passed: NDArray, laplacian: NDArray, power: NDArray) -> Prediction:
@@ -93,7 +107,7 @@ def _predict(count: NDArray, passed: NDArray, laplacian: NDArray, power: NDArray
     trusting = _least((squares * (passed * scene + noise)).sum(axis=1) - benefit)
     slopes = count * passed * power * laplacian / (passed + wary * laplacian) ** 2
     slope = math.sqrt(slopes.sum() / count.sum())
-    return Prediction(_TV_PER_TIKHONOV * wary * slope, wary / trusting, sees_noise)
+    return Prediction(_TV_PER_TIKHONOV * wary * slope, wary / trusting, sees_noise, wary)
 
 
 def _expected_scene(
@@ -102,7 +116,7 @@ def _expected_scene(
     """The scene's power in each ring. It may rise only as far as the blur lets the ring pass."""
     sizes, weights = count.sum(axis=1), count * passed
     norms = np.maximum((weights * passed).sum(axis=1), 1e-60)
-    fall = ((count * laplacian).sum(axis=1) / np.maximum(sizes, 1) + _KNEE) ** _FALL
+    fall = ((count * laplacian).sum(axis=1) / np.maximum(sizes, 1e-30) + _KNEE) ** _FALL
     implied = fall * (weights * signal).sum(axis=1) / norms
     belief = np.minimum(norms / np.maximum(weights.sum(axis=1), 1e-30) / _WELL_PASSED, 1)
     level, levels = 0.0, []
@@ -125,21 +139,31 @@ def _least(risks: NDArray) -> float:
 
 
 def _periodogram(crop: Crop, channel: int, window: NDArray) -> NDArray:
-    """Times the crop's share. What fills its holes has next to no noise and detail."""
+    """What fills its holes has next to no noise and detail."""
     seen = 1.0 if crop.observed is None else float(np.square(window)[crop.observed[channel]].sum())
-    tapered = crop.planes[channel] * window
+    spectrum = np.fft.rfft2(_tapered(crop.planes[channel], window))
+    return (np.square(spectrum.real) + np.square(spectrum.imag)) / max(seen, 0.25)
+
+
+def _tapered(plane: NDArray, window: NDArray) -> NDArray:
+    """Without its mean, which would leak into the lowest frequencies."""
+    tapered = plane * window
     tapered -= window * (tapered.sum() / window.sum())
-    spectrum = np.fft.rfft2(tapered)
-    return crop.share / max(seen, 0.25) * (np.square(spectrum.real) + np.square(spectrum.imag))
+    return tapered
+
+
+def _bins_for(crop: Crop, kernel: NDArray) -> _Bins:
+    return _bins(crop.planes.shape[1:], kernel.shape, kernel.astype(float).tobytes())
 
 
 @lru_cache(4)
 def _bins(shape: tuple[int, int], psf_shape: tuple[int, int], psf: bytes) -> _Bins:
     window = np.outer(*map(_taper, shape)).astype(np.float32)
-    passed = np.abs(np.fft.fft2(np.frombuffer(psf).reshape(psf_shape), shape)) ** 2
+    response = np.fft.fft2(np.frombuffer(psf).reshape(psf_shape), shape)
+    passed = np.abs(response) ** 2
     for axis in (0, 1):
         passed += _LEAK * (np.roll(passed, 1, axis) + np.roll(passed, -1, axis) - 2 * passed)
-    passed = passed[:, : shape[1] // 2 + 1]
+    passed, response = (each[:, : shape[1] // 2 + 1] for each in (passed, response))
     frequencies = np.fft.fftfreq(shape[0]), np.fft.rfftfreq(shape[1])
     laplacian = np.add.outer(*(2 - 2 * np.cos(2 * np.pi * each) for each in frequencies))
 
@@ -150,7 +174,9 @@ def _bins(shape: tuple[int, int], psf_shape: tuple[int, int], psf: bytes) -> _Bi
         np.bincount(index, (counted * each).ravel(), _RINGS * _LEVELS)
         for each in (1.0, passed, laplacian)
     ]
-    return _Bins(window, index, laplacian.astype(np.float32), np.array(sums))
+    return _Bins(
+        window, index, laplacian.astype(np.float32), response.astype(np.complex64), np.array(sums)
+    )
 
 
 def _taper(length: int) -> NDArray:

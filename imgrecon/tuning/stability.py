@@ -7,6 +7,7 @@ rule, here with the change taken relative to the picture's TV.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from operator import methodcaller
 from typing import NamedTuple
 
@@ -43,6 +44,12 @@ class Turn(NamedTuple):
     weight: float
     evidence: float
     """By how many octaves the change grew from there to the end of the walk."""
+
+
+def look_at(data: NDArray, picture: NDArray, sample: Sample) -> Look:
+    """At another solution for a complete sample. Both arrays are (channel, height, width)."""
+    problem = replace(sample.problem, data=data[:, None])
+    return _look([sample._replace(problem=problem)], [picture[:, None]])
 
 
 def glance(samples: list[Sample], weight: float, pool: ThreadPool) -> Look:

@@ -14,8 +14,8 @@ from imgrecon.common.threads import SERIAL, ThreadPool
 from imgrecon.tuning.noise import noise_level
 from imgrecon.tuning.sample import Sample, Walk
 from imgrecon.tuning.search import cross_validated
-from imgrecon.tuning.spectrum import Crop, Prediction, predict_weight
-from imgrecon.tuning.stability import glance, turning_point
+from imgrecon.tuning.spectrum import Crop, Prediction, predict_weight, preview
+from imgrecon.tuning.stability import glance, look_at, turning_point
 
 _LEAST_SIDE = 48  # of a crop whose spectrum tells something
 _LEAST_OBSERVED = 0.5
@@ -25,6 +25,7 @@ _FILL_WEIGHT, _FILL_STEPS = 0.2, 6  # over the noise: the solve that fills a cro
 _MOST_EXCESS = 1.5
 _LEAST_SPARSITY = 0.35
 _MOST_OVERSHOOT = 0.15
+_PLAIN_SPARSITY, _PLAIN_OVERSHOOT = 0.48, 0.12  # the same for the linear solution, with a margin
 _LEAST_EVIDENCE = 0.13
 
 _MOST_HINTED = 2.5  # how far the spectrum's excess raises its hint
@@ -35,6 +36,8 @@ _CLEAR_EVIDENCE, _CLEAR_EXCESS, _CLEAR_WEIGHT = 0.6, 2.0, 1.5e-3
 class Choice(NamedTuple):
     weight: float
     psf_misfits: bool = False
+    ordinary: bool = False
+    """Whether the noise is white and the PSF fits, as far as can be seen."""
 
 
 def choose_weight(
@@ -45,20 +48,23 @@ def choose_weight(
 ) -> Choice:
     """The best weight for all samples together. `gain` states the level of photon noise."""
     simple = [sample.simplified() for sample in samples]
-    predicted = _prediction(simple)
+    crops = _crops(simple)
+    predicted = _prediction(crops, simple[-1])
     if predicted is None:
         return Choice(cross_validated(samples, gain, pool, tick, wary=True))
 
     weight = None
     if predicted.sees_noise and predicted.excess < _MOST_EXCESS:
+        if samples[0].problem.data_term.quadratic:
+            weight = predicted.weight
+        if weight and len(samples) == 1 and _is_plain(crops[0], simple[0], predicted):
+            return Choice(weight, ordinary=True)
         look = glance(simple, predicted.weight, pool)
         if look.sparsity < _LEAST_SPARSITY:
             # A few bright points go on growing with the right PSF too.
             return Choice(cross_validated(samples, gain, pool, tick))
-        if samples[0].problem.data_term.quadratic:
-            weight = predicted.weight
         if look.overshoot < _MOST_OVERSHOOT:
-            return Choice(weight or cross_validated(samples, gain, pool, tick))
+            return Choice(weight or cross_validated(samples, gain, pool, tick), ordinary=True)
     weight = weight or cross_validated(samples, gain, pool, tick)
 
     def hint(tried: float) -> float:
@@ -73,17 +79,35 @@ def choose_weight(
     return Choice(turn.weight, large and clear)
 
 
-def _prediction(samples: list[Sample]) -> Prediction | None:
-    """None for volumes, and for crops that are too small, too empty or blank."""
-    problem = samples[0].problem
+def _is_plain(crop: Crop, sample: Sample, predicted: Prediction) -> bool:
+    """Whether the linear solution already shows what a glance at TV's would."""
+    if crop.observed is not None:
+        return False
+    look = look_at(*preview(crop, sample.problem.psf[:, 0], predicted.tikhonov), sample)
+    return look.sparsity > _PLAIN_SPARSITY and look.overshoot < _PLAIN_OVERSHOOT
+
+
+def _prediction(crops: list[Crop], richest: Sample) -> Prediction | None:
+    if not crops:
+        return None
+    predicted = predict_weight(crops, richest.problem.psf[:, 0])
+    weight = predicted.weight / richest.per_weight
+    return predicted._replace(weight=weight) if 0 < weight < math.inf else None
+
+
+def _crops(samples: list[Sample]) -> list[Crop]:
+    """In the last sample's units. Volumes have none, nor have small or mostly empty samples."""
+    problem = samples[-1].problem
     depth, *sides = problem.frame
     widths = problem.psf.shape[2:]
     if depth > 1 or any(
         side < max(_LEAST_SIDE, width) for side, width in zip(sides, widths, strict=True)
     ):
-        return None
+        return []
     crops, unit = [], samples[-1].per_weight
     for sample in samples:
+        if not np.array_equal(sample.problem.psf, problem.psf):
+            continue  # the blur varies, and spectra under different blurs do not add up
         data = sample.problem.data
         seen = None if sample.problem.complete else data < sample.problem.clipped
         if seen is not None:
@@ -94,9 +118,6 @@ def _prediction(samples: list[Sample]) -> Prediction | None:
             scene = Walk(sample.problem, 1.0, _FILL_STEPS).to(alpha).solution(last=True)
             data = np.where(seen, data, sample.problem.convolution()(scene))
         planes = data[:, 0] * (unit / sample.per_weight)
-        crops.append(Crop(planes, None if seen is None else seen[:, 0], sample.share))
-    if not crops:
-        return None
-    predicted = predict_weight(crops, problem.psf[:, 0])
-    weight = predicted.weight / unit
-    return predicted._replace(weight=weight) if 0 < weight < math.inf else None
+        observed = None if seen is None else seen[:, 0]
+        crops.append(Crop(planes, observed, sample.share))
+    return crops

@@ -73,7 +73,8 @@ def test_result_and_summary_are_those_in_memory(image, store, create, tmp_path, 
     summary = deblur_to_store(source, PSF, create, tile=tile, workers=2, progress=shares.append)
     expected = imgrecon.deblur(image, PSF, tile=tile)
     assert_allclose(written(tmp_path), expected.image, atol=1e-5)
-    assert summary == (pytest.approx(expected.weight), expected.iterations, "converged", {})
+    assert summary[:4] == (pytest.approx(expected.weight), expected.iterations, "converged", {})
+    assert summary.keywords == pytest.approx(expected.keywords)
     assert shares == sorted(shares)
     assert (shares[0], shares[-1]) == (0, 1)
     assert len(set(shares)) > 9
