@@ -13,10 +13,12 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from imgrecon.model.problem import Problem
 
-LEVELS = np.geomspace(5, 1.5, 6)
+LEVELS = np.geomspace(12, 2.2, 6)
 """The noise that the denoiser is told, over that of the data."""
-TIE = 0.25
+TIE = 0.28
 """At the level ℓ, the fit stays near the denoised image with the weight TIE/ℓ²."""
+TV_SHARE = 0.22
+"""Of the answer. The errors of TV and of a denoiser differ, and partly cancel."""
 _TOLERANCE, _MOST_STEPS = 0.02, 30  # of each fit by conjugate gradients
 # For the noise estimate, TV acts like a quadratic prior of this many times its weight.
 _QUADRATIC_PER_WEIGHT = 20.0
@@ -29,12 +31,12 @@ class Refinement:
 
     def __init__(self, problem: Problem, x: NDArray, alpha: float) -> None:
         self._problem, self._blur = problem, problem.convolution()
-        self._x, self._near = x.copy(), x.copy()
+        self._start, self._x, self._near = x, x.copy(), x.copy()
         blurred = self._blur(x)
         self._trust = (problem.data < problem.clipped).astype(x.dtype)
         if not problem.data_term.quadratic:
             counts = blurred + problem.data_term.background
-            typical = max(float(counts.mean()), float(np.finfo(x.dtype).tiny))
+            typical = max(float(counts.mean()), 0.0) or 1.0
             self._trust *= typical / np.maximum(counts, _DARKEST * typical)
         # The solve has fitted a share of the noise, so the residual holds only the rest.
         energy = float(np.sum(self._trust * np.square(problem.misfit(blurred)), dtype=float))
@@ -52,7 +54,9 @@ class Refinement:
 
         descent = tie * (self._near - x) - blur.adjoint(self._trust * problem.misfit(blur(x)))
         system = LinearOperator((x.size, x.size), normal, dtype=x.dtype)
-        x += cg(system, descent.ravel(), rtol=_TOLERANCE, maxiter=_MOST_STEPS)[0].reshape(x.shape)
+        x += cg(system, descent.ravel(), rtol=TV_SHARE = 0.22
+"""Of the answer. The errors of TV and of a denoiser differ, and partly cancel."""
+_TOLERANCE, maxiter=_MOST_STEPS)[0].reshape(x.shape)
         return problem.framed(x)
 
     def accept(self, denoised: NDArray) -> None:
@@ -62,7 +66,8 @@ class Refinement:
 
     def solution(self) -> NDArray:
         ceilings, (low, high) = self._problem.ceilings(), self._problem.box
-        return np.clip(self._near, low, high if ceilings is None else ceilings)
+        blend = TV_SHARE * self._start + (1 - TV_SHARE) * self._near
+        return np.clip(blend, low, high if ceilings is None else ceilings)
 
 
 def _unfitted_share(problem: Problem, alpha: float) -> float:

@@ -58,7 +58,7 @@ def test_it_gets_the_images_axes_and_units_and_the_noise(job, channel_axis):
     deblur(image, PSF, channel_axis=channel_axis, denoiser=lambda *a: calls.append(a) or a[0])
     assert {(seen.shape, seen.dtype.kind) for seen, _ in calls} == {(image.shape, "f")}
     assert calls[0][0].mean() == pytest.approx(image.mean(), rel=0.02)
-    assert_allclose([sigma for _, sigma in calls], 2.55 * np.geomspace(5, 1.5, 6), rtol=0.1)
+    assert_allclose([sigma for _, sigma in calls], 2.55 * plug_and_play.LEVELS, rtol=0.1)
 
 
 def test_frames_are_denoised_one_by_one(job):
