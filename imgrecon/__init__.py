@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from imgrecon.api.deblur_file import deblur_file
     from imgrecon.api.reconstruct import reconstruct
     from imgrecon.api.result import Result
-    from imgrecon.blind import estimate_psf
+    from imgrecon.api.estimate_psf import estimate_psf
     from imgrecon.common.notices import Notice
 
 __version__ = "0.1.0"
@@ -39,7 +39,7 @@ _HOMES = {
     "blur": "api.blur",
     "deblur": "api.deblur",
     "deblur_file": "api.deblur_file",
-    "estimate_psf": "blind",
+    "estimate_psf": "api.estimate_psf",
     "reconstruct": "api.reconstruct",
 }
 

@@ -1,5 +1,5 @@
 """Estimate a PSF from the blurred picture itself. docs/blind.md gives the method."""
 
-from imgrecon.blind.estimate import estimate_for_deblur, estimate_psf
+from imgrecon.blind.estimate import KINDS, estimate_for_deblur
 
-__all__ = ["estimate_for_deblur", "estimate_psf"]
+__all__ = ["KINDS", "estimate_for_deblur"]

@@ -1,4 +1,4 @@
-"""The few grey crops from which a blur is estimated, whatever the size of the picture."""
+"""Grey crops: how they are read, and the few on which a picture's spectrum is measured."""
 
 import math
 from itertools import product
@@ -16,7 +16,9 @@ _SIDE, _BLURS_IN_SIDE, _CROPS = 256, 5, 4
 _MOST_CANDIDATES, _SAMPLES_IN_SIDE = 96, 48
 _DEVIATIONS_IN_RANGE = 4
 # More than this share at the maximum is white paper or sky, whose edges are needed.
-_MOST_HIGHLIGHTS = 0.05
+_MOST_HIGHLIGHTS = 0.2
+_NEARLY_WHITE = 0.98  # JPEG leaves ripples on a clipped plateau
+_MOST_SAMPLES = 2**20
 _MEDIAN_OF_NORMAL = 0.6745
 # Differences of block means must exceed the noise's this many times, in the weakest direction.
 _BLOCK, _LEAST_STRUCTURE = 4, 1.5
@@ -44,25 +46,36 @@ def choose_crops(
     if len(places) > _CROPS:
         step = max(min(planes[places[0]].shape[1:]) // _SAMPLES_IN_SIDE, 1)
         thinned = [(*place[:-2], *(_every(step, part) for part in place[-2:])) for place in places]
-        merits = _merits(*_grey(planes, observed, thinned, linear))
+        merits = _merits(*grey_of(planes, observed, thinned, linear))
         places = [places[i] for i in np.argsort(-merits, kind="stable")[:_CROPS]]
 
-    grey, clipped = _grey(planes, observed, places, linear)
+    grey, clipped = grey_of(planes, observed, places, linear)
     missing = np.isnan(grey)
-    if missing.all():
-        raise ValueError("the image has no finite, observed pixel, so there is no blur to estimate")
-    known = grey[~missing]
-    grey = (grey - known.mean()) / (_DEVIATIONS_IN_RANGE * known.std() or 1)
-    values = without_holes(grey.astype(np.float32)[:, None])[:, 0]
-    noise = _noise(np.where(clipped, math.nan, grey))
+    values = standardised(grey)
+    noise = noise_of(np.where(missing | clipped, math.nan, values))
     if not _has_structure(values, missing, noise):
         raise ValueError(
             "the image has too little structure to estimate a blur from; it needs edges in "
             "several directions that stand out from the noise, or else a known PSF"
         )
-    if 0 < clipped.mean() < _MOST_HIGHLIGHTS:
-        missing |= clipped
-    return Crops(values, ~missing, noise)
+    return Crops(values, ~(missing | highlights(clipped)), noise)
+
+
+def standardised(grey: NDArray) -> NDArray:
+    """In float32, of mean 0 and deviation ¼, with the holes filled. It spoils `grey`."""
+    known = grey[np.isfinite(grey)]
+    if not known.size:
+        raise ValueError("the image has no finite, observed pixel, so there is no blur to estimate")
+    sample = known[:: known.size // _MOST_SAMPLES + 1].astype(float)
+    peak = np.abs(sample).max() or 1  # squares of extreme units would overflow
+    grey -= sample.mean()
+    grey /= _DEVIATIONS_IN_RANGE * peak * (sample / peak).std() or 1
+    return without_holes(grey.astype(np.float32, copy=False)[:, None, None])[:, 0, 0]
+
+
+def highlights(clipped: NDArray) -> NDArray:
+    """The clipped pixels, which do not obey the blur; but none if they are the background."""
+    return clipped if clipped.mean() < _MOST_HIGHLIGHTS else np.zeros_like(clipped)
 
 
 def _candidates(layout: Layout, side: int) -> list[Place]:
@@ -89,27 +102,29 @@ def _every(step: int, part: int | slice) -> int | slice:
     return slice(part.start, part.stop, step) if isinstance(part, slice) else part
 
 
-def _grey(
+def grey_of(
     planes: NDArray, observed: NDArray | None, places: list[Place], linear: bool
 ) -> tuple[NDArray, NDArray]:
-    """The channels' mean, at most 1 in size and NaN where unobserved; and where one is clipped."""
-    values = np.array([planes[place] for place in places], float)
+    """The channels' mean, NaN where unobserved; and where one of them is clipped."""
+    values = np.array([planes[place] for place in places])
+    white = full_scale(planes.dtype)
+    at_top = (values >= _NEARLY_WHITE * white) & (values <= white)
+    # A last channel that is white all over is opacity, not a highlight.
+    opacity = values.shape[1] in (2, 4) and at_top[:, -1].all()
+    clipped = at_top[:, : -1 if opacity else None].any(axis=1)
     usable = np.isfinite(values)
     if observed is not None:
         usable &= np.array([observed[place] for place in places])
+    values = values.astype(np.result_type(values, np.float32), copy=False)
     values[~usable] = math.nan
-    white = full_scale(planes.dtype)
-    # A channel that is white all over is opacity, not a highlight.
-    at_top = values == white
-    clipped = (at_top & ~at_top.all(axis=(2, 3), keepdims=True)).any(axis=1)
     if linear:
         values = to_linear(values / white)
-    values /= np.abs(values).max(where=usable, initial=0) or 1
-    return values.mean(axis=1), clipped
+    return (values / values.shape[1]).sum(axis=1), clipped & usable.all(axis=1)
 
 
 def _merits(grey: NDArray, clipped: NDArray) -> NDArray:
     """Edges count by their weakest direction; those of clipped highlights mislead."""
+    grey = grey / (np.abs(grey).max(where=~np.isnan(grey), initial=0) or 1)
     return _weakest_direction(np.where(clipped, math.nan, grey)) * (1 - clipped.mean((1, 2))) ** 4
 
 
@@ -122,7 +137,7 @@ def _weakest_direction(grey: NDArray) -> NDArray:
     return (yy + xx) / 2 - np.hypot((yy - xx) / 2, xy)
 
 
-def _noise(grey: NDArray) -> float:
+def noise_of(grey: NDArray) -> float:
     """The deviation of white noise, by the median of a filter that a blurred scene barely moves."""
     rough = np.abs(np.diff(np.diff(grey, 2, axis=1)[:, ::2], 2, axis=2)[..., ::2])
     rough = rough[~np.isnan(rough)]

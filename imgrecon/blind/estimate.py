@@ -1,25 +1,26 @@
-"""The front door of blind estimation, and the decision that a picture is sharp already."""
+"""From a picture to its PSF, and to the options that suit an estimate."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from imgrecon.blind import families
+from imgrecon.blind import families, verdict
 from imgrecon.blind.crops import Crops, choose_crops
-from imgrecon.blind.pyramid import free_form
+from imgrecon.blind.pyramid import RATIO, Pyramid
+from imgrecon.blind.search import WINDOW, free_form
 from imgrecon.blind.spectrum import Spectrum
-from imgrecon.common import checks
+from imgrecon.blind.support import centred, enlarged
+from imgrecon.blind.verdict import Candidate
+from imgrecon.common.messages import keyword
 from imgrecon.common.notices import notify
-from imgrecon.pipeline.axes import Layout, check_image
-from imgrecon.pipeline.masks import mask_from_hidden
+from imgrecon.pipeline.axes import NO_CHANNELS, Layout
 from imgrecon.pipeline.options import Options
 from imgrecon.psf.loading import build
-from imgrecon.psf.models import offsets
 from imgrecon.psf.spec import Spec
 
-_DEFAULT_SIZES = {"blind": 31, "disk": 63, "motion": 63, "gaussian": 63}
 # The numbers for which each model is a single pixel.
 _NO_BLUR: dict[str, dict[str, float]] = {
     "blind": {},
@@ -27,97 +28,105 @@ _NO_BLUR: dict[str, dict[str, float]] = {
     "motion": {"length": 1.0, "angle": 0.0},
     "gaussian": {"sigma": 0.0},
 }
+KINDS = tuple(_NO_BLUR)
 _LEAST_SIDE = 32
-# A blur counts if its rms radius is above the first number, and the spectrum's misfit with it is
-# under the second times that with none. A sharp photo's own lens reaches the smaller radii, and a
-# free-form kernel takes in the scene's soft edges too.
-_EVIDENCE_FOR_FITTED = ((0.8, 0.7), (1.5, 0.95))
-_EVIDENCE_FOR_FREE_FORM = ((1.3, 0.6), (2.0, 0.9))
+_FAMILY_SIZE = 63
+# Shake is looked for up to this many pixels or this share of the shorter side, whichever is more.
+_SHAKE_SIZE, _SHAKE_SHARE = 125, 1 / 8
+_SEARCH_SHARE = 0.95  # of the work
+_VIEWED_SIDE = 1000  # a larger photo is softer pixel by pixel, and still looks sharp
 # An estimate's errors act as this much more noise, in the crops' units. The automatic weight misses
 # them, and it matters where the picture's own noise is less.
 _MODEL_ERROR, _MOST_STRENGTH = 0.004, 4.0
 
 
-def estimate_psf(
-    image: ArrayLike,
-    size: int | None = None,
-    *,
-    kind: str = "blind",
-    channel_axis: int | None = None,
-    mask: ArrayLike | None = None,
-    linear: bool = False,
-    workers: int | None = None,
-) -> NDArray[np.float64]:
-    """Estimate the blur of a shaken or out-of-focus picture, from the picture alone.
-
-    Parameters
-    ----------
-    image : array
-        Real numbers of any type. Channels and frames share one 2-D PSF.
-    size : int, optional
-        An upper limit on the PSF's side, by default 31 for ``"blind"`` and 63 for the other kinds.
-        It is lowered to half of the picture's shorter side.
-    kind : {"blind", "disk", "motion", "gaussian"}
-        ``"blind"`` finds a kernel of any shape, or a line or a disk if that explains the picture
-        better. The others fit that model of `imgrecon.psf`.
-    channel_axis, mask, linear
-        As for `deblur`.
-    workers : int, optional
-        The most threads to use. The work is on a few small crops, for which one is fastest.
-
-    Returns
-    -------
-    array
-        Of sum 1, with odd sides. Where no blur is found it is ``[[1.0]]``, with a `Notice`.
-
-    Raises
-    ------
-    ValueError
-        If the picture is too small or has too little structure.
-
-    Examples
-    --------
-    >>> import imgrecon
-    >>> from skimage.data import camera
-    >>> blurred = imgrecon.blur(camera(), "disk:radius=6", noise_level=0.01, seed=0)
-    >>> imgrecon.estimate_psf(blurred, kind="disk").shape
-    (13, 13)
-    """
-    checks.choice("kind", kind, tuple(_DEFAULT_SIZES))
-    if size is not None:
-        checks.count("size", size)
-        if size < 3:
-            raise ValueError(f"size must be at least 3 to leave room for a blur, not {size}")
-    if workers is not None and workers != -1:
-        checks.count("workers", workers)
-    pixels = np.asarray(image)
-    check_image(pixels)
-    if isinstance(image, np.ma.MaskedArray) and image.mask.any():
-        mask = mask_from_hidden(mask, np.ma.getmaskarray(image))
-    spec = Spec(kind, {} if size is None else {"size": int(size)}, estimated=True)
-    options = Options(linear=linear, channel_axis=channel_axis)
-    observed = None if mask is None else np.asarray(mask)
-    return estimate_for_deblur(pixels, observed, spec, options, workers)[0]
-
-
 def estimate_for_deblur(
-    pixels: NDArray, mask: NDArray | None, spec: Spec, options: Options, workers: int | None
+    pixels: NDArray,
+    mask: NDArray | None,
+    spec: Spec,
+    options: Options,
+    workers: int | None,
+    progress: Callable[[float], object] | None = None,
 ) -> tuple[NDArray[np.float64], dict[str, float], Options]:
-    """The PSF, its fitted numbers by their names in a PSF text, and the options to deblur with."""
+    """The PSF, its fitted numbers by their names in a PSF text, and the options to deblur with.
+
+    Where the PSF is a single pixel, a notice says why. `progress` gets the share of the estimate
+    that is done, and may raise to cancel.
+    """
+    report = progress or (lambda share: None)
+    report(0.0)
     layout = _layout(pixels.shape, options.channel_axis)
-    limit = min(spec.parameters.get("size", _DEFAULT_SIZES[spec.kind]), min(layout.space[1:]) // 2)
-    size = limit - 1 + limit % 2
-    crops = choose_crops(pixels, mask, layout, size, options.linear)
-    if found := _find(spec.kind, crops, size):
+    shorter = min(layout.space[1:])
+    size = _size_limit(spec, shorter)
+    family_size = min(size, _FAMILY_SIZE) if spec.kind == "blind" else size
+    crops = choose_crops(pixels, mask, layout, family_size, options.linear)
+    pyramid = Pyramid(pixels, mask, layout, options.linear) if spec.kind == "blind" else None
+    if pyramid is None:
+        found = _named(spec.kind, crops, size)
+    else:
+        found = _unknown(pyramid, size, lambda share: report(_SEARCH_SHARE * share))
+    report(1.0)
+
+    if found:
         if options.searches:
             options = replace(options, strength=_strength(crops.noise) * options.strength)
-        return *found, options
-    name = "blur" if spec.kind == "blind" else f"{spec.kind} blur"
-    notify(f"no {name} of up to {size} pixels was found, so the PSF is a single pixel")
+        return found.psf, found.fitted, options
+    if pyramid is None:
+        notify(
+            f"no {spec.kind} blur of up to {size} pixels was found, so the PSF is a single pixel"
+        )
+    else:
+        depth = max(round(math.log2(shorter / _VIEWED_SIDE)), 0)
+        notify(_SHARP if verdict.looks_sharp(pyramid.window(depth, WINDOW)) else _no_help(size))
     # The automatic weight would take the finest texture for noise, and smooth it away.
     if options.searches:
         options = replace(options, weight=0.0)
     return np.ones((1, 1)), dict(_NO_BLUR[spec.kind]), options
+
+
+_SHARP = "the picture looks sharp: no blur was found, so the PSF is a single pixel"
+
+
+def _no_help(size: int) -> str:
+    return (
+        f"the picture looks blurred, but no PSF of up to {size} pixels explains it, so the PSF is "
+        "a single pixel and the blur stays. Crop to a part with clear edges and one blur, without "
+        "bright lights; or name the kind of blur, with "
+        + keyword("psf", "motion:auto")
+        + " or "
+        + keyword("psf", "disk:auto")
+    )
+
+
+def _named(kind: str, crops: Crops, size: int) -> Candidate | None:
+    spectrum = Spectrum(crops, size)
+    fitted = families.fit(kind, spectrum, size)
+    candidate = Candidate(build(Spec(kind, fitted)), fitted, verdict.FOR_NAMED_KIND)
+    return verdict.best_supported([candidate], spectrum)
+
+
+def _unknown(pyramid: Pyramid, size: int, progress: Callable[[float], object]) -> Candidate | None:
+    psf, depth = free_form(pyramid, size, progress)
+    family_size = min(size, _FAMILY_SIZE)
+    spectrum = Spectrum(pyramid.window(depth, WINDOW), max(len(psf), family_size))
+    candidates = [Candidate(psf, {}, verdict.FOR_FREE_FORM)]
+    if depth == 0:
+        # Texture and text mislead the free-form search, which needs edges, but not these.
+        for kind, fitted in families.guesses(spectrum, family_size).items():
+            candidates += [Candidate(build(Spec(kind, fitted)), fitted, verdict.FOR_GUESSED_KIND)]
+    found = verdict.best_supported(candidates, spectrum)
+    if found is None or found.fitted:
+        return found
+    whole = enlarged(psf, RATIO**depth, size) if depth else psf
+    return found._replace(psf=centred(whole.astype(float), size))
+
+
+def _size_limit(spec: Spec, shorter: int) -> int:
+    """Odd, and at most half of the picture's shorter side."""
+    shake = min(max(_SHAKE_SIZE, int(_SHAKE_SHARE * shorter)), shorter // 3)
+    usual = shake if spec.kind == "blind" else _FAMILY_SIZE
+    limit = min(spec.parameters.get("size", usual), shorter // 2)
+    return limit - 1 + limit % 2
 
 
 def _strength(noise: float) -> float:
@@ -126,7 +135,7 @@ def _strength(noise: float) -> float:
 
 
 def _layout(shape: tuple[int, ...], channel_axis: int | None) -> Layout:
-    if len(shape) >= 2 + (channel_axis is not None):
+    if len(shape) >= 2 + (channel_axis not in (None, NO_CHANNELS)):
         layout = Layout.infer(shape, 2, channel_axis)
         if min(layout.space[1:]) >= _LEAST_SIDE:
             return layout
@@ -134,32 +143,3 @@ def _layout(shape: tuple[int, ...], channel_axis: int | None) -> Layout:
         f"the image of shape {shape} is too small to estimate a blur from; it needs "
         f"{_LEAST_SIDE}×{_LEAST_SIDE} pixels or more, or else a known PSF"
     )
-
-
-def _find(kind: str, crops: Crops, size: int) -> tuple[NDArray, dict[str, float]] | None:
-    """Of the candidates with enough evidence, the one that explains the spectrum best."""
-    spectrum = Spectrum(crops, size)
-    candidates: list[tuple[NDArray, dict[str, float]]] = []
-    if kind == "blind":
-        candidates.append((free_form(crops, size), {}))
-        # Texture and text mislead the free-form search, which needs edges, but not these.
-        models = families.guesses(spectrum, size)
-    else:
-        models = {kind: families.fit(kind, spectrum, size)}
-    candidates += [(build(Spec(name, fitted)), fitted) for name, fitted in models.items()]
-
-    best, least, unblurred = None, math.inf, spectrum.misfit(np.ones((1, 1)))
-    for psf, fitted in candidates:
-        radius, left = _rms_radius(psf), spectrum.misfit(psf) / unblurred
-        evidence = _EVIDENCE_FOR_FITTED if fitted else _EVIDENCE_FOR_FREE_FORM
-        if left < least and any(radius > r and left < share for r, share in evidence):
-            best, least = (psf, fitted), left
-    return best
-
-
-def _rms_radius(psf: NDArray) -> float:
-    variance = 0.0
-    for profile in (psf.sum(axis=0), psf.sum(axis=1)):
-        places = offsets(len(profile))
-        variance += profile @ (places - profile @ places) ** 2
-    return math.sqrt(variance)

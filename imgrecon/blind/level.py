@@ -1,83 +1,86 @@
 """Image and kernel as two blocks, at one scale.
 
-Both are coupled by the residual m·(k∗x − b), with m = 0 outside the frame and on untrusted pixels.
-Each block's metric is its Hessian with m left out, which bounds the true one and is a convolution.
+They are coupled by the residual k∗x − b. The image pays a price for each non-zero gradient, and the
+kernel is fitted at the image's strongest edges. Each block's metric is its Hessian, a convolution.
 """
 
+import math
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import fft
 
-from imgrecon.blind.crops import Crops
-from imgrecon.common.threads import SERIAL
-from imgrecon.model.problem import Problem
-from imgrecon.solvers.fill import fill_grid
+from imgrecon.blind.canvas import SINGLE, Canvas, parts
+from imgrecon.blind.support import pruned
 from imgrecon.splitting import Block, BlockForwardBackward, Metric
-from imgrecon.transforms import (
-    Field,
-    aligned_zeros,
-    fast_length,
-    for_both_parts,
-    fourier,
-    round_up,
-)
+from imgrecon.transforms import Field, aligned_zeros, round_up
 from imgrecon_kernels import blind
 from imgrecon_kernels.lanes import LANES
 
-_SINGLE = np.dtype(np.float32)
-_DAMPING = 1e-3  # keeps the image's metric positive where the blur has a zero
 # Squared lengths under which a gradient counts as none: edges are admitted strongest first.
-_THRESHOLDS = 0.25**2 / 2.0 ** np.arange(10)
-# The kernel is fitted on gradients, but no longer more so above this eigenvalue of LᵀL,
-# where the noise is.
-_KNEE = 1 / 3
+_THRESHOLDS = np.geomspace(0.03, 5e-4, 4).tolist()
+_FIRST_RIDGE = 0.03  # of the smooth image that a level starts from
+_WEAKEST_EDGE = 1e-5  # a squared length
+_MORE_EDGES = 1.1  # times as many in each round
 _SWEEPS = 10
-_FAINT = 0.08  # of the typical entry
-_ISLAND = 0.1  # of the heaviest connected piece
 
 
-class Level:
-    """The image block is held as its spectrum, and the kernel as a square of odd side."""
+class Recipe(NamedTuple):
+    """How boldly a level is solved."""
 
-    def __init__(self, crops: Crops, side: int) -> None:
-        count, height, width = crops.values.shape
-        grid = (1, fast_length(height + side), fast_length(width + side))
-        self._transform = transform = fourier(grid, _SINGLE, SERIAL)
-        self._field, self._edges = transform.field(count), transform.pixels(count)
-        self._rows = aligned_zeros((2, transform.padded[2]), _SINGLE)
-        self._data, self._trusted = transform.pixels(count), transform.pixels(count)
-        self._trusted[:, 0, :height, :width] = crops.trusted
-        blank = np.ones((1, 1, 1, 1))
-        fill_grid(Problem(crops.values[:, None], blank, "unknown"), transform.inside(self._data))
-        self._rough = transform.laplacian((1.0, 1.0, 1.0))
-        self._emphasis = for_both_parts(self._rough / (self._rough + _KNEE))
-        self._side = side
+    rounds: int
+    price: float
+    """Of a non-zero gradient, in the last round."""
+    fall: float
+    """The first round's price over the last's."""
+    edges: float
+    """How many of each direction enter the kernel's fit, for each pixel of its side."""
+    ridge: float
+    """On the kernel, as a share of the edges' energy. It spreads mass into a faint trail."""
+    credit: float
+    """How far the edges that were not chosen may explain the data, from 0 to 1. At 0 the kernel
+    must explain all, which drives it away from a point; at 1 the fit is unbiased."""
+    knee: float
+    """The eigenvalue of LᵀL above which the fit discounts the gradients, for their noise."""
+    toll: float
+    """On the kernel's mass, as a share of the strongest correlation."""
+    faint: float
+    island: float
+    """Both as for `pruned`."""
 
-    def alternate(self, psf: NDArray, prices: NDArray) -> NDArray:
-        """The kernel after one round for each of `prices`, the cost of a non-zero gradient."""
-        self._prices = prices
-        self._field.pixels[...] = self._data
-        self._transform.forward(self._field)
-        start = self._field.spectrum.copy()
-        image = Block(self._image_gradient, metric=self._image_metric)
-        kernel = Block(self._kernel_gradient, metric=self._kernel_metric)
-        # The first image only settles the scene outside the frame, so the kernel waits for it.
-        waiting = Block(lambda x, k: np.zeros_like(k))
-        for second, rounds in ((waiting, 1), (kernel, len(prices))):
-            method = BlockForwardBackward(image, second)
-            for state in islice(method.iterates(method.start((start, psf))), rounds):
-                start, psf = state.x
-        return psf
 
-    def _image_metric(self, step: float, x: NDArray, psf: NDArray) -> Metric:
+def alternate(canvas: Canvas, psf: NDArray, recipe: Recipe) -> NDArray:
+    """The kernel, a square of odd side, after the recipe's rounds."""
+    image, kernel = _Image(canvas, recipe), _Kernel(canvas, recipe)
+    method = BlockForwardBackward(
+        Block(image.gradient, metric=image.metric), Block(kernel.gradient, metric=kernel.metric)
+    )
+    start = method.start((canvas.smooth_solution(psf, _FIRST_RIDGE), psf))
+    return next(islice(method.iterates(start), recipe.rounds - 1, None)).x[1]
+
+
+class _Image:
+    """The first block, held as its spectrum."""
+
+    def __init__(self, canvas: Canvas, recipe: Recipe) -> None:
+        self._canvas = canvas
+        self._prices = np.geomspace(recipe.fall * recipe.price, recipe.price, recipe.rounds)
+        self._edges = canvas.transform.pixels(canvas.count)
+        self._rows = aligned_zeros((2, canvas.transform.padded[2]), SINGLE)
+
+    def gradient(self, x: NDArray, psf: NDArray) -> NDArray:
+        canvas = self._canvas
+        gradient = canvas.times(canvas.data, canvas.response, adjoint=True)
+        np.subtract(parts(x) * canvas.power, parts(gradient), out=parts(gradient))
+        return gradient
+
+    def metric(self, step: float, x: NDArray, psf: NDArray) -> Metric:
         """KᵀK. Its prox alternates hard thresholds with exact solves, ever more tightly tied."""
-        transform, field = self._transform, self._field
-        self._response = transform.response(psf[None, None])
-        parts = np.square(self._response).reshape(-1, 2, LANES)
-        power = parts[:, 0] + parts[:, 1] + _DAMPING
-        price = self._prices[int(step) - 1]
+        canvas, price = self._canvas, self._prices[int(step) - 1]
+        transform, field = canvas.transform, canvas.field
+        canvas.use(psf)
 
         def prox(anchor: NDArray) -> NDArray:
             field.spectrum[...] = x
@@ -85,73 +88,76 @@ class Level:
                 transform.inverse(field)
                 blind.strong_edges(self._edges, field.pixels, self._rows, transform.grid[2], least)
                 transform.forward(Field(self._edges, field.spectrum))
-                blind.blend(field.spectrum, anchor, power, self._rough, price / least)
-            return field.spectrum.copy()
+                blind.blend(field.spectrum, anchor, canvas.power, canvas.rough, price / least)
+            moved = field.spectrum.copy()
+            canvas.complete(moved)
+            return moved
 
-        return Metric(lambda g: g / for_both_parts(power).reshape(g.shape[1:]), prox)
+        return Metric(lambda g: (parts(g) / canvas.power).reshape(g.shape), prox)
 
-    def _image_gradient(self, x: NDArray, psf: NDArray) -> NDArray:
-        gradient = np.empty_like(x)
-        self._transform.multiply(gradient, self._residual(x), self._response, adjoint=True)
-        return gradient
 
-    def _kernel_metric(self, step: float, x: NDArray, psf: NDArray) -> Metric:
-        """The autocorrelation of the image's edges.
+class _Kernel:
+    """The second block. `metric` chooses the edges, with which `gradient` then works."""
+
+    def __init__(self, canvas: Canvas, recipe: Recipe) -> None:
+        self._canvas, self._recipe = canvas, recipe
+        self._edges = canvas.transform.field(3 * canvas.count)
+        self._discount = 1 / (1 + canvas.rough / recipe.knee)
+
+    def metric(self, step: float, x: NDArray, psf: NDArray) -> Metric:
+        """The autocorrelation of the chosen edges, plus the ridge.
 
         It has no cheap inverse on the kernel's support, and the step needs none: `solve` keeps the
         gradient, and `prox` minimises the quadratic model that has this slope at the old kernel.
         """
-        side = self._side
-        self._weighted = x * self._emphasis.reshape(x.shape[1:])
+        canvas, recipe, side = self._canvas, self._recipe, len(psf)
+        self._choose_edges(x, recipe.edges * side * _MORE_EDGES ** (step - 1))
+        slopes = self._edges.spectrum[: 2 * canvas.count]
+        self._gram = self._lags(canvas.times(slopes, slopes, adjoint=True), side - 1)
+        energy = self._gram[side - 1, side - 1]
+        self._ridge = recipe.ridge * energy
         stride = round_up(side, LANES)
-        gram = np.zeros((2 * side - 1, side + stride), _SINGLE)
-        gram[:, : 2 * side - 1] = self._correlation(x, side - 1)
-        slope = np.zeros((side, stride), _SINGLE)
+        hessian = np.zeros((2 * side - 1, side + stride), SINGLE)
+        hessian[:, : 2 * side - 1] = self._gram
+        hessian[side - 1, side - 1] += self._ridge
+        slope = np.zeros((side, stride), SINGLE)
 
         def solve(gradient: NDArray) -> NDArray:
             slope[:, :side] = gradient
             return np.zeros_like(gradient)
 
         def prox(moved: NDArray) -> NDArray:
-            if gram[side - 1, side - 1] > 0:
-                blind.nonnegative_sweeps(moved, slope, gram, _SWEEPS)
-            return _pruned(moved) if moved.any() else psf
+            if energy > 0:
+                blind.nonnegative_sweeps(moved, slope, hessian, _SWEEPS)
+            return pruned(moved, recipe.faint, recipe.island) if moved.any() else psf
 
         return Metric(solve, prox)
 
-    def _kernel_gradient(self, x: NDArray, psf: NDArray) -> NDArray:
-        return self._correlation(self._residual(x), self._side // 2)
+    def gradient(self, x: NDArray, psf: NDArray) -> NDArray:
+        """The correlation of the chosen edges with the residual's gradient, and the penalties."""
+        canvas, recipe, side = self._canvas, self._recipe, len(psf)
+        target = canvas.data
+        if recipe.credit:
+            target = target - recipe.credit * canvas.times(x, canvas.response)
+        divergence = self._edges.spectrum[2 * canvas.count :]
+        seen = self._lags(canvas.times(target, divergence, adjoint=True), side // 2)
+        shape = (fft.next_fast_len(2 * side - 1, True),) * 2
+        explained = fft.irfft2(fft.rfft2(self._gram, shape) * fft.rfft2(psf, shape), shape)
+        explained = explained[side - 1 : 2 * side - 1, side - 1 : 2 * side - 1]
+        gradient = (1 - recipe.credit) * explained - seen
+        return gradient + self._ridge * psf + recipe.toll * (explained - gradient).max()
 
-    def _residual(self, x: NDArray) -> NDArray:
-        """The spectrum of m·(k∗x − b), in scratch."""
-        pixels, spectrum = self._field
-        self._transform.multiply(spectrum, x, self._response)
-        self._transform.inverse(self._field)
-        pixels -= self._data
-        pixels *= self._trusted
-        self._transform.forward(self._field)
-        return spectrum
+    def _choose_edges(self, x: NDArray, count: float) -> None:
+        """One threshold for all, so low that each of four directions has `count` edges."""
+        canvas = self._canvas
+        image, counts = canvas.pixels(x), np.zeros((4, blind.BINS), np.int64)
+        blind.count_edges(counts, image, canvas.trusted)
+        at_least = 2 * counts[:, ::-1].cumsum(axis=1).min(axis=0)
+        last_bin = max(blind.BINS - 1 - np.searchsorted(at_least, math.ceil(count)), 0)
+        least = float(np.int32(last_bin << blind.BIN_SHIFT).view(SINGLE))
+        blind.chosen_edges(self._edges.pixels, image, canvas.trusted, max(least, _WEAKEST_EDGE))
+        canvas.transform.forward(self._edges)
 
-    def _correlation(self, spectrum: NDArray, reach: int) -> NDArray:
-        """With the image's edges, summed over the crops, for shifts up to `reach`."""
-        products = self._field.spectrum
-        self._transform.multiply(products, spectrum, self._weighted, adjoint=True)
-        for other in products[1:]:
-            products[0] += other
-        self._transform.inverse(Field(self._field.pixels[:1], products[:1]))
-        shifts, (_, height, width) = np.arange(-reach, reach + 1), self._transform.grid
-        return self._field.pixels[0, 0][shifts % height][:, shifts % width]
-
-
-def _pruned(psf: NDArray) -> NDArray:
-    """Sum 1, without faint neighbourhoods and light islands: a trail outlives a speck."""
-    padded = np.zeros((len(psf) + 2,) * 2, _SINGLE)
-    padded[1:-1, 1:-1] = psf
-    rows = padded[:-2] + 3 * padded[1:-1] + padded[2:]
-    smooth = rows[:, :-2] + 3 * rows[:, 1:-1] + rows[:, 2:]
-    kept = psf * (smooth >= _FAINT * np.square(smooth).sum() / smooth.sum())
-    # Left alone, a speck draws an echo into the image, which then feeds the speck.
-    pieces = ndimage.label(kept, np.ones((3, 3), bool))[0]
-    masses = np.bincount(pieces.ravel(), kept.ravel())
-    kept *= (masses >= _ISLAND * masses.max())[pieces]
-    return kept / kept.sum()
+    def _lags(self, spectrum: NDArray, reach: int) -> NDArray:
+        parts(spectrum)[...] *= self._discount
+        return self._canvas.lags(spectrum, reach)

@@ -1,76 +1,120 @@
-"""A free-form kernel, coarse to fine."""
+"""The picture in grey at scales that fall by factors of √2, and its best window at each."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image
 
-from imgrecon.blind.crops import Crops
-from imgrecon.blind.level import Level
+from imgrecon.blind.crops import Crops, grey_of, highlights, noise_of, standardised
+from imgrecon.pipeline.axes import Layout
+from imgrecon.pipeline.masks import observed_in
 
-_RATIO = math.sqrt(2)
-_COARSEST_SIDE = 3
-_ROUNDS = 16
-# The price of a non-zero gradient at the end of the coarsest level and of the finest. Within a
-# level it falls to that from a multiple, so that each starts from the surest edges.
-_FIRST_PRICE, _LAST_PRICE, _FALL = 1.5e-2, 2.5e-4, 4.0
-_PRICE_OF_NOISE = 6.0  # times the variance: at any less, the image block would draw the noise
-_LEAST_PIXELS = 8
-
-
-def free_form(crops: Crops, size: int) -> NDArray:
-    """A kernel of sum 1 that fits within a square of the odd `size`."""
-    shrink = min(size / _COARSEST_SIDE, min(crops.values.shape[1:]) / _LEAST_PIXELS)
-    coarsest = max(round(math.log(shrink, _RATIO)), 0)
-    psf = np.ones((1, 1), np.float32)
-    for depth in range(coarsest, -1, -1):
-        scale = _RATIO**-depth
-        side = math.ceil(size * scale) | 1
-        grow = _resampling(len(psf), side, _RATIO if depth < coarsest else 1)
-        psf = grow @ _with_even_margins(psf) @ grow.T
-        last = _LAST_PRICE * (_FIRST_PRICE / _LAST_PRICE) ** (depth / max(coarsest, 1))
-        shrunk = _shrunk(crops, scale) if depth else crops
-        prices = np.geomspace(_FALL * last, last, _ROUNDS)
-        prices = np.maximum(prices, _PRICE_OF_NOISE * shrunk.noise**2)
-        psf = Level(shrunk, side).alternate(psf / psf.sum(), prices)
-    return centred(psf.astype(float), size)
+RATIO = math.sqrt(2)
+_POOLED_PIXELS, _MOST_FRAMES = 2**19, 16  # small frames are pooled up to these
+_LONGEST_SIDE = 8192  # of a larger picture only the middle is read
+_STRIP = 64  # rows that are turned to grey at a time
+_SAMPLES_IN_SIDE = 128  # of a window, to place it
+_MOST_DOUBT = 0.3  # the share of a reduced pixel that may be unobserved or clipped
 
 
-def centred(psf: NDArray, size: int) -> NDArray:
-    """Trimmed to odd sides, with the centre of mass as near the middle as `size` lets it be."""
-    for _ in range(2):
-        profile = psf.sum(axis=1)
-        first, last = np.flatnonzero(profile)[[0, -1]]
-        middle = round(profile @ np.arange(len(psf)) / profile.sum())
-        middle = min(max(middle, last - size // 2), first + size // 2)
-        reach = max(middle - first, last - middle)
-        margins = (reach - (middle - first), reach - (last - middle))
-        psf = np.pad(psf[first : last + 1], (margins, (0, 0))).T
-    return np.ascontiguousarray(psf / psf.sum())
+def scale_at(depth: int) -> float:
+    return RATIO**-depth
 
 
-def _with_even_margins(psf: NDArray) -> NDArray:
-    """Shifted so that the kernel has room to grow on every side."""
-    for _ in range(2):
-        first, last = np.searchsorted(np.cumsum(psf.sum(axis=1)), (0.01, 0.99))
-        shift = round((first + last) / 2 - len(psf) // 2)
-        psf = (np.eye(len(psf), k=shift, dtype=psf.dtype) @ psf).T
-    return psf
+class Pyramid:
+    """Depth 0 is the picture itself. Arrays are (frame, height, width)."""
+
+    def __init__(self, pixels: NDArray, mask: NDArray | None, layout: Layout, linear: bool) -> None:
+        grey, clipped = _read(pixels, mask, layout, linear)
+        doubtful = np.isnan(grey) | highlights(clipped)
+        self._levels = {0: (standardised(grey), doubtful if doubtful.any() else None)}
+
+    def window(self, depth: int, side: int) -> Crops:
+        """The part of about side² pixels with the strongest edges in its weakest direction."""
+        values, doubt = self._level(depth)
+        trusted = np.ones(values.shape, bool) if doubt is None else doubt < _MOST_DOUBT
+        place = _best_place(values, trusted, side)
+        return Crops(values[place], trusted[place], noise_of(values[place]))
+
+    def _level(self, depth: int) -> tuple[NDArray, NDArray | None]:
+        if depth not in self._levels:
+            # From two octaves up: that is quick, and adds next to no blur of its own.
+            source = max(depth - 4, 0)
+            values, doubt = self._level(source)
+            scale = scale_at(depth - source)
+            less_doubt = None if doubt is None else _reduced(doubt, scale)
+            self._levels[depth] = (_reduced(values, scale), less_doubt)
+        return self._levels[depth]
 
 
-def _shrunk(crops: Crops, scale: float) -> Crops:
-    rows, columns = (_resampling(n, int(n * scale), scale) for n in crops.values.shape[1:])
-    values = rows @ crops.values @ columns.T
-    trusted = np.ones(values.shape, bool)
-    if not crops.trusted.all():
-        trusted = rows @ crops.trusted.astype(np.float32) @ columns.T > 0.5
-    return Crops(values, trusted, crops.noise * scale)
+def _read(
+    pixels: NDArray, mask: NDArray | None, layout: Layout, linear: bool
+) -> tuple[NDArray, NDArray]:
+    """As `grey_of`, for one large frame or several small ones."""
+    planes = layout.arrange(pixels)
+    observed = None if mask is None else layout.arrange_mask(observed_in(mask))
+    height, width = (min(length, _LONGEST_SIDE) for length in layout.space[1:])
+    top, left = (layout.space[1] - height) // 2, (layout.space[2] - width) // 2
+    frames = list(np.ndindex(*layout.frames))
+    if len(frames) > 1:
+        wanted = min(max(_POOLED_PIXELS // (height * width), 1), _MOST_FRAMES)
+        frames = _richest(planes, observed, frames, wanted)
+    shape = (len(frames), height, width)
+    wide = planes.dtype.kind == "f" and planes.dtype.itemsize > 4
+    grey, clipped = np.empty(shape, float if wide else np.float32), np.empty(shape, bool)
+    for start in range(0, height, _STRIP):
+        stop = min(start + _STRIP, height)
+        part = (slice(None), 0, slice(top + start, top + stop), slice(left, left + width))
+        places = [(*frame, *part) for frame in frames]
+        grey[:, start:stop], clipped[:, start:stop] = grey_of(planes, observed, places, linear)
+    return grey, clipped
 
 
-def _resampling(old: int, new: int, scale: float) -> NDArray:
-    """The matrix of linear interpolation about the centre, which averages where it shrinks."""
-    places = (np.arange(new) - (new - 1) / 2) / scale + (old - 1) / 2
-    weights = np.maximum(1 - np.abs(places[:, None] - np.arange(old)) * min(scale, 1), 0)
-    if scale < 1:
-        weights /= weights.sum(axis=1, keepdims=True)
-    return weights.astype(np.float32)
+def _richest(
+    planes: NDArray, observed: NDArray | None, frames: list[tuple[int, ...]], count: int
+) -> list[tuple[int, ...]]:
+    """The frames of most contrast, by a coarse look at no more than about a hundred."""
+    frames = frames[:: max(len(frames) // 64, 1)]
+    thinned = (slice(None, None, max(length // 64, 1)) for length in planes.shape[-2:])
+    part = (slice(None), 0, *thinned)
+    grey = grey_of(planes, observed, [(*frame, *part) for frame in frames], False)[0]
+    contrast = np.nansum(np.abs(np.diff(grey, axis=1)), axis=(1, 2))
+    return [frames[i] for i in np.argsort(-contrast, kind="stable")[:count]]
+
+
+def _reduced(frames: NDArray, scale: float) -> NDArray:
+    height, width = frames.shape[1:]
+    size = max(int(width * scale), 1), max(int(height * scale), 1)
+    box = (0, 0, min(size[0] / scale, width), min(size[1] / scale, height))
+    pictures = (Image.fromarray(frame.astype(np.float32, copy=False)) for frame in frames)
+    return np.array([picture.resize(size, Image.Resampling.BILINEAR, box) for picture in pictures])
+
+
+def _best_place(values: NDArray, trusted: NDArray, side: int) -> tuple[slice, slice, slice]:
+    height, width = values.shape[1:]
+    if height * width <= side**2:
+        return np.s_[: max(side**2 // (height * width), 1), :, :]
+    rows = min(height, max(side, side**2 // width))
+    columns = min(width, side**2 // rows)
+    # Slopes are sampled, over a few pixels so that the noise counts little.
+    step, reach = max(side // _SAMPLES_IN_SIDE, 1), 3
+    corner = np.s_[0, :-reach:step, :-reach:step]
+    down = (values[0, reach::step, :-reach:step] - values[corner]) * trusted[corner]
+    across = (values[0, :-reach:step, reach::step] - values[corner]) * trusted[corner]
+    # Each slope counts by its length, not its square, or a few lamps would decide.
+    lengths = np.hypot(down, across) + 1e-6
+    yy, xx, xy = (
+        _box_sums(product / lengths, (rows - reach) // step, (columns - reach) // step)
+        for product in (down**2, across**2, down * across)
+    )
+    weakest = (yy + xx) / 2 - np.hypot((yy - xx) / 2, xy)
+    top, left = (int(i) * step for i in np.unravel_index(weakest.argmax(), weakest.shape))
+    top, left = min(top, height - rows), min(left, width - columns)
+    return np.s_[:1, top : top + rows, left : left + columns]
+
+
+def _box_sums(values: NDArray, rows: int, columns: int) -> NDArray:
+    sums = np.pad(values.cumsum(axis=0, dtype=float).cumsum(axis=1), ((1, 0), (1, 0)))
+    sums = sums[rows:] - sums[:-rows]
+    return sums[:, columns:] - sums[:, :-columns]

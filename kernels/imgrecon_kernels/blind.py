@@ -1,10 +1,15 @@
 """The inner loops of blind estimation. Images and spectra are laid out as in `duals` and `fft`."""
 
+import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon_kernels.duals import left_of, neighbours, right_of
 from imgrecon_kernels.jit import kernel
 from imgrecon_kernels.lanes import LANES, address, first_lanes, load, store, where_less
+
+BIN_SHIFT = 21
+"""A positive float32's bits, shifted by this, are its logarithm in quarters of an octave."""
+BINS = 2 ** (31 - BIN_SHIFT)
 
 
 @kernel
@@ -33,6 +38,50 @@ def strong_edges(out: NDArray, x: NDArray, rows: NDArray, width: int, least: flo
             for i in range(0, width, LANES):
                 total = load(result, row + i) + left_of(work, 0, i, width, True)
                 store(result, row + i, first_lanes(width - i, total, 0.0))
+
+
+@kernel
+def count_edges(counts: NDArray, x: NDArray, trusted: NDArray) -> None:
+    """Add to counts[direction, bin] the squared gradients of every other trusted pixel.
+
+    The images are (channel, 1, height, stride), and the last row and column are not trusted.
+    """
+    channels, _, height, stride = x.shape
+    for channel in range(channels):
+        image, allowed = x[channel, 0], trusted[channel, 0]
+        for y in range(height - 1):
+            for i in range(y % 2, stride - 1, 2):
+                if allowed[y, i]:
+                    across, down = image[y, i + 1] - image[y, i], image[y + 1, i] - image[y, i]
+                    bits = np.float32(across * across + down * down).view(np.uint32)
+                    direction = 2 * (across * down > 0) + (abs(across) > abs(down))
+                    counts[direction, (bits >> BIN_SHIFT) & (BINS - 1)] += 1
+
+
+@kernel
+def chosen_edges(out: NDArray, x: NDArray, trusted: NDArray, least: float) -> None:
+    """out = (g across, g down, Lᵀg), for the trusted gradients g of squared length `least` or more.
+
+    `trusted` is 0 or 1, and 0 on the last row and from the last column on.
+    """
+    image, allowed, result = address(x), address(trusted), address(out)
+    channels, _, height, stride = x.shape
+    down_at, sum_at = x.size, 2 * x.size
+    out[:] = 0
+    for channel in range(channels):
+        for y in range(height - 1):
+            row = (channel * height + y) * stride
+            for at in range(row, row + stride - LANES, LANES):
+                here = load(image, at)
+                across, down = load(image, at + 1) - here, load(image, at + stride) - here
+                kept = where_less(across * across + down * down, least, 0.0, load(allowed, at))
+                across, down = kept * across, kept * down
+                store(result, at, across)
+                store(result, down_at + at, down)
+                store(result, sum_at + at, load(result, sum_at + at) - across - down)
+                store(result, sum_at + at + stride, down)
+            for at in range(row, row + stride - LANES, LANES):
+                store(result, sum_at + at + 1, load(result, sum_at + at + 1) + load(result, at))
 
 
 @kernel

@@ -1,0 +1,113 @@
+"""A free-form kernel of unknown size: several searches compete, from coarse to fine.
+
+No one recipe finds every blur, but a trial restoration tells the better of two kernels. A contest
+is held at the scale where the largest blur allowed is `_CONTEST_SIDE` pixels. Its best kernels are
+refined scale by scale, and the worst drops out at each. While the leader is small, finer scales
+hold contests of their own: a small blur was only a few pixels in the first.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon.blind.canvas import SINGLE, Canvas
+from imgrecon.blind.crops import Crops
+from imgrecon.blind.judge import trial
+from imgrecon.blind.level import Recipe, alternate
+from imgrecon.blind.pyramid import RATIO, Pyramid, scale_at
+from imgrecon.blind.support import enlarged, extent, likeness
+
+_CONTEST_SIDE = 43
+_CONTEST_GAP = 2  # levels from one contest to the next
+_SMALL = 0.7 * _CONTEST_SIDE
+_FINALISTS = 3
+_ALIKE = 0.93  # kernels more alike than this are one finalist
+_FINEST_EXTENT = 100  # a longer trail gains nothing from a finer scale, and is magnified
+_SEARCH_WINDOW, WINDOW = 360, 680  # sides in pixels
+
+_BOLD = Recipe(
+    rounds=10, price=2e-3, fall=4, edges=2, ridge=0.3, credit=0, knee=math.inf,
+    toll=0.01, faint=0.16, island=0.3,
+)  # fmt: skip
+# Each with the number of levels that it climbs. They were picked from random recipes, for
+# succeeding on different pictures.
+_SEARCHES = (
+    (5, _BOLD),
+    (5, _BOLD._replace(price=2e-4, edges=12, ridge=1.2)),
+    (6, _BOLD._replace(price=6e-4, edges=12, ridge=0.6, faint=0.08)),
+    (5, _BOLD._replace(price=2e-3, fall=1, edges=12, ridge=0.6, toll=0, faint=0.08)),
+    (3, _BOLD._replace(price=3e-4, fall=1, edges=12, ridge=0.12, faint=0.08, island=0.6)),
+)
+_DEARER = 1.45  # the price at each coarser level, where more of the pixels are edges
+_USUAL_SLOPE = 0.05  # the rms gradient for which a search's prices hold
+_CAREFUL = Recipe(
+    rounds=6, price=6e-4, fall=1, edges=40, ridge=0.04, credit=0.8, knee=0.5,
+    toll=0.002, faint=0.05, island=0.05,
+)  # fmt: skip
+
+
+def free_form(
+    pyramid: Pyramid, limit: int, progress: Callable[[float], object]
+) -> tuple[NDArray, int]:
+    """The best kernel for blurs up to the odd `limit`, and the depth whose pixels it is in."""
+    first = max(round(math.log(limit / _CONTEST_SIDE, RATIO)), 0)
+    window = cache(pyramid.window)
+    rivals: list[NDArray] = []
+    next_contest, places = first, _FINALISTS
+    for depth in range(first, -1, -1):
+        room = _room(limit, depth)
+        rivals = [enlarged(psf, RATIO, room) for psf in rivals]
+        contest = not rivals or (depth <= next_contest and extent(rivals[0]) < _SMALL)
+        jobs, done = len(rivals) + contest * len(_SEARCHES), first - depth
+        for i, (levels, recipe) in enumerate(_SEARCHES if contest else ()):
+            progress((done + i / jobs) / (first + 1))
+            rivals.append(_search(window, depth, min(room, _CONTEST_SIDE), levels, recipe))
+        canvas = Canvas(window(depth, WINDOW), max(map(len, rivals)))
+        if contest:
+            next_contest, places = depth - _CONTEST_GAP, _FINALISTS
+        careful = _CAREFUL._replace(price=_CAREFUL.price * _DEARER ** min(depth, 2))
+        refined = []
+        for i, psf in enumerate(_best(canvas, rivals, places), 1):
+            refined.append(alternate(canvas, psf, careful))
+            progress((done + max(jobs - places + i, 0) / max(jobs, places)) / (first + 1))
+        places = max(places - 1, 1)
+        rivals = _best(canvas, refined, places)
+        if extent(rivals[0]) > _FINEST_EXTENT:
+            break
+    return rivals[0], depth
+
+
+def _search(
+    window: Callable[[int, int], Crops], depth: int, limit: int, levels: int, recipe: Recipe
+) -> NDArray:
+    """From two pixels, `levels` − 1 levels above `depth`. A single pixel would stay one."""
+    levels = min(levels, max(int(math.log(limit / 3, RATIO)), 1))
+    side = _room(limit, levels - 1)
+    psf = np.zeros((side, side), SINGLE)
+    psf[side // 2, side // 2 - 1 : side // 2 + 1] = 0.5
+    for above in range(levels - 1, -1, -1):
+        crops = window(depth + above, _SEARCH_WINDOW)
+        slope = math.sqrt(sum(np.square(np.diff(crops.values, axis=a)).mean() for a in (1, 2)))
+        price = recipe.price * _DEARER**above * max(slope, 1e-4) / _USUAL_SLOPE
+        psf = alternate(Canvas(crops, len(psf)), psf, recipe._replace(price=price))
+        if above:
+            psf = enlarged(psf, RATIO, _room(limit, above - 1))
+    return enlarged(psf, 1, limit)
+
+
+def _best(canvas: Canvas, rivals: list[NDArray], places: int) -> list[NDArray]:
+    """The best few that differ from each other."""
+    if len(rivals) == 1:
+        return rivals
+    kept: list[NDArray] = []
+    for psf in sorted(rivals, key=lambda psf: trial(canvas, psf).cost):
+        if len(kept) < places and all(likeness(psf, other) < _ALIKE for other in kept):
+            kept.append(psf)
+    return kept
+
+
+def _room(limit: int, depth: int) -> int:
+    return max(math.ceil(limit * scale_at(depth)) | 1, 3)

@@ -1,0 +1,82 @@
+"""Where a kernel's mass lies: measuring, pruning, centring and rescaling it."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+
+from imgrecon.psf.models import offsets
+
+_TAIL = 0.005  # of the mass on each side, which does not count towards the extent
+# A kernel's square is this many times its extent, plus some pixels, so that a trail can lengthen.
+_ROOM, _SPARE = 1.3, 8
+
+
+def rms_radius(psf: NDArray) -> float:
+    variance = 0.0
+    for profile in (psf.sum(axis=0), psf.sum(axis=1)):
+        places = offsets(len(profile))
+        variance += profile @ (places - profile @ places) ** 2
+    return math.sqrt(variance)
+
+
+def extent(psf: NDArray) -> int:
+    """The longer side of the box around nearly all of the mass."""
+    return max(last - first + 1 for first, last in _spans(psf))
+
+
+def likeness(one: NDArray, other: NDArray) -> float:
+    """The cosine between two kernels at their best shift."""
+    shape = [fft.next_fast_len(a + b, True) for a, b in zip(one.shape, other.shape, strict=True)]
+    overlaps = fft.irfft2(fft.rfft2(one, shape) * fft.rfft2(other, shape).conj(), shape)
+    return float(overlaps.max() / (np.linalg.norm(one) * np.linalg.norm(other)))
+
+
+def pruned(psf: NDArray, faint: float, island: float) -> NDArray:
+    """Sum 1, without faint neighbourhoods and light islands: a trail outlives a speck.
+
+    `faint` is a share of the typical entry, and `island` one of the heaviest connected piece.
+    """
+    padded = np.zeros((len(psf) + 2,) * 2, psf.dtype)
+    padded[1:-1, 1:-1] = psf
+    rows = padded[:-2] + 3 * padded[1:-1] + padded[2:]
+    smooth = rows[:, :-2] + 3 * rows[:, 1:-1] + rows[:, 2:]
+    kept = psf * (smooth >= faint * np.square(smooth).sum() / smooth.sum())
+    # Left alone, a speck draws an echo into the image, which then feeds the speck.
+    pieces = ndimage.label(kept, np.ones((3, 3), bool))[0]
+    masses = np.bincount(pieces.ravel(), kept.ravel())
+    kept *= (masses >= island * masses.max())[pieces]
+    return kept / kept.sum()
+
+
+def enlarged(psf: NDArray, ratio: float, limit: int) -> NDArray:
+    """Magnified, in the middle of a square with room on every side, up to the odd `limit`."""
+    side = min(int(extent(psf) * ratio * _ROOM + _SPARE) | 1, limit)
+    rows, columns = (
+        np.maximum(1 - np.abs(np.arange(n) - (offsets(side)[:, None] / ratio + sum(span) // 2)), 0)
+        for n, span in zip(psf.shape, _spans(psf), strict=True)
+    )
+    larger = rows @ psf @ columns.T
+    if not larger.any():  # the limit cut off all of a hollow kernel
+        larger[side // 2, side // 2] = 1
+    return (larger / larger.sum()).astype(np.float32)
+
+
+def centred(psf: NDArray, size: int) -> NDArray:
+    """Trimmed to odd sides, with the centre of mass as near the middle as `size` lets it be."""
+    for _ in range(2):
+        profile = psf.sum(axis=1)
+        first, last = np.flatnonzero(profile)[[0, -1]]
+        middle = round(profile @ np.arange(len(psf)) / profile.sum())
+        middle = min(max(middle, last - size // 2), first + size // 2)
+        reach = max(middle - first, last - middle)
+        margins = (reach - (middle - first), reach - (last - middle))
+        psf = np.pad(psf[first : last + 1], (margins, (0, 0))).T
+    return np.ascontiguousarray(psf / psf.sum())
+
+
+def _spans(psf: NDArray) -> list[list[int]]:
+    """The first and the last row, and the first and the last column."""
+    tails = (_TAIL, 1 - _TAIL)
+    return [np.searchsorted(np.cumsum(psf.sum(axis=axis)), tails).tolist() for axis in (1, 0)]
