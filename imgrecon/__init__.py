@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from imgrecon.api.blur import blur
     from imgrecon.api.deblur import deblur
     from imgrecon.api.deblur_file import deblur_file
+    from imgrecon.api.estimate_psf import estimate_psf
     from imgrecon.api.reconstruct import reconstruct
     from imgrecon.api.result import Result
-    from imgrecon.api.estimate_psf import estimate_psf
     from imgrecon.common.notices import Notice
 
 __version__ = "0.1.0"

@@ -70,7 +70,7 @@ def standardised(grey: NDArray) -> NDArray:
     peak = np.abs(sample).max() or 1  # squares of extreme units would overflow
     grey -= sample.mean()
     grey /= _DEVIATIONS_IN_RANGE * peak * (sample / peak).std() or 1
-    return without_holes(grey.astype(np.float32, copy=False)[:, None, None])[:, 0, 0]
+    return without_holes(grey.astype(np.float32, copy=False)[:, None])[:, 0]
 
 
 def highlights(clipped: NDArray) -> NDArray:

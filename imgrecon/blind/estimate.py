@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from imgrecon.blind import families, verdict
 from imgrecon.blind.crops import Crops, choose_crops
+from imgrecon.blind.judge import Judge
 from imgrecon.blind.pyramid import RATIO, Pyramid
 from imgrecon.blind.search import WINDOW, free_form
 from imgrecon.blind.spectrum import Spectrum
@@ -33,6 +34,7 @@ _LEAST_SIDE = 32
 _FAMILY_SIZE = 63
 # Shake is looked for up to this many pixels or this share of the shorter side, whichever is more.
 _SHAKE_SIZE, _SHAKE_SHARE = 125, 1 / 8
+_THRIFT = 0.3  # off the cost of a line or a disk, whose few numbers cannot fit the scene by chance
 _SEARCH_SHARE = 0.95  # of the work
 _VIEWED_SIDE = 1000  # a larger photo is softer pixel by pixel, and still looks sharp
 # An estimate's errors act as this much more noise, in the crops' units. The automatic weight misses
@@ -64,7 +66,7 @@ def estimate_for_deblur(
     if pyramid is None:
         found = _named(spec.kind, crops, size)
     else:
-        found = _unknown(pyramid, size, lambda share: report(_SEARCH_SHARE * share))
+        found = _unknown(pyramid, crops, size, lambda share: report(_SEARCH_SHARE * share))
     report(1.0)
 
     if found:
@@ -102,19 +104,24 @@ def _named(kind: str, crops: Crops, size: int) -> Candidate | None:
     spectrum = Spectrum(crops, size)
     fitted = families.fit(kind, spectrum, size)
     candidate = Candidate(build(Spec(kind, fitted)), fitted, verdict.FOR_NAMED_KIND)
-    return verdict.best_supported([candidate], spectrum)
+    return candidate if verdict.is_supported(candidate, spectrum) else None
 
 
-def _unknown(pyramid: Pyramid, size: int, progress: Callable[[float], object]) -> Candidate | None:
+def _unknown(
+    pyramid: Pyramid, crops: Crops, size: int, progress: Callable[[float], object]
+) -> Candidate | None:
     psf, depth = free_form(pyramid, size, progress)
     family_size = min(size, _FAMILY_SIZE)
-    spectrum = Spectrum(pyramid.window(depth, WINDOW), max(len(psf), family_size))
+    judge = Judge(pyramid.window(depth, WINDOW), max(len(psf), family_size))
     candidates = [Candidate(psf, {}, verdict.FOR_FREE_FORM)]
     if depth == 0:
         # Texture and text mislead the free-form search, which needs edges, but not these.
-        for kind, fitted in families.guesses(spectrum, family_size).items():
+        for kind, fitted in families.guesses(Spectrum(crops, family_size), family_size).items():
             candidates += [Candidate(build(Spec(kind, fitted)), fitted, verdict.FOR_GUESSED_KIND)]
-    found = verdict.best_supported(candidates, spectrum)
+    supported = [each for each in candidates if verdict.is_supported(each, judge.spectrum)]
+    found = min(
+        supported, key=lambda each: judge.cost(each.psf) - _THRIFT * bool(each.fitted), default=None
+    )
     if found is None or found.fitted:
         return found
     whole = enlarged(psf, RATIO**depth, size) if depth else psf

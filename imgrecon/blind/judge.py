@@ -1,44 +1,58 @@
-"""How good a kernel is, judged by the picture that it gives."""
+"""How good a kernel is, judged by the picture's spectrum and by the picture that it gives."""
 
-from typing import NamedTuple
+import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.blind.canvas import SINGLE, Canvas
+from imgrecon.blind.crops import Crops
+from imgrecon.blind.spectrum import Spectrum
 
 _RIDGE = 3e-3  # of the trial restoration: low enough that a wrong kernel's echoes show
 _FLAT = 0.2  # of the mean squared gradient: anything less counts as flat
-# The weights of the terms beside the clutter, from a logistic fit to pairs of a right and a wrong
-# kernel for the same picture.
-_VOLUME, _HAZE = 0.35, 0.22
+# The weights of the terms beside the spectrum's, from a logistic fit to pairs of a right and a
+# wrong kernel for the same picture.
+_CLUTTER, _VOLUME, _HAZE = 0.5, 0.2, 0.27
 
 
-class Trial(NamedTuple):
-    """Three logarithms, each the lower the better."""
+class Judge:
+    """For one window, and kernels of sides up to `side`."""
 
-    clutter: float
-    """How evenly the restoration's gradients are spread. Blur and echoes both raise it."""
-    volume: float
-    """The mean log-determinant of the restoration: a blur that explains more has a lower one."""
-    haze: float
-    """How many pixels the kernel takes. With enough of them it would explain the scene, too."""
+    def __init__(self, crops: Crops, side: int) -> None:
+        self.canvas = Canvas(crops, side)
+        self._crops, self._side = crops, side
 
-    @property
-    def cost(self) -> float:
-        return self.clutter + _VOLUME * self.volume + _HAZE * self.haze
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return Spectrum(self._crops, self._side)
 
+    def cost(self, psf: NDArray) -> float:
+        """A sum of logarithms; the lower the better."""
+        # A linear restoration hides no echo.
+        restored = self.canvas.pixels(self.canvas.smooth_solution(psf, _RIDGE))
+        # Given enough pixels, a kernel would explain the scene as well as the blur.
+        haze = math.log(np.sqrt(psf).sum())
+        return (
+            math.log(self.spectrum.misfit(psf))
+            + _CLUTTER * self._clutter(restored)
+            + _VOLUME * self._volume()
+            + _HAZE * haze
+        )
 
-def trial(canvas: Canvas, psf: NDArray) -> Trial:
-    """Restore linearly, which hides no echo, and look at the gradients."""
-    image = canvas.pixels(canvas.smooth_solution(psf, _RIDGE))[canvas.frame]
-    corner = image[:, :-1, :-1]
-    squares = np.square(image[:, 1:, :-1] - corner) + np.square(image[:, :-1, 1:] - corner)
-    squares = squares[canvas.trusted[canvas.frame][:, :-1, :-1] > 0]
-    clutter = np.log(squares / squares.mean() + _FLAT).mean() if squares.any() else 0.0
+    def _clutter(self, restored: NDArray) -> float:
+        """How evenly the gradients are spread. It tells a kernel from its half turn."""
+        image, trusted = restored[self.canvas.frame], self.canvas.trusted[self.canvas.frame]
+        corner = image[:, :-1, :-1]
+        squares = np.square(image[:, 1:, :-1] - corner) + np.square(image[:, :-1, 1:] - corner)
+        squares = squares[trusted[:, :-1, :-1] > 0]
+        return float(np.log(squares / squares.mean() + _FLAT).mean()) if squares.any() else 0.0
 
-    # A spectrum's padding holds ones, which the twos tell from the frequencies.
-    marks = [np.full(length, 2, SINGLE) for length in canvas.transform.grid]
-    real = canvas.transform.arranged_sum(marks).reshape(canvas.power.shape) == 6
-    volume = np.log((canvas.power + _RIDGE * canvas.rough)[real]).mean()
-    return Trial(float(clutter), float(volume), float(np.log(np.sqrt(psf).sum())))
+    def _volume(self) -> float:
+        """The mean log-determinant of the last restoration, which favours the stronger blur."""
+        canvas = self.canvas
+        # A spectrum's padding holds ones, which the twos tell from the frequencies.
+        marks = [np.full(length, 2, SINGLE) for length in canvas.transform.grid]
+        real = canvas.transform.arranged_sum(marks).reshape(canvas.power.shape) == 6
+        return float(np.log((canvas.power + _RIDGE * canvas.rough)[real]).mean())

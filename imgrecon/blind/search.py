@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from imgrecon.blind.canvas import SINGLE, Canvas
 from imgrecon.blind.crops import Crops
-from imgrecon.blind.judge import trial
+from imgrecon.blind.judge import Judge
 from imgrecon.blind.level import Recipe, alternate
 from imgrecon.blind.pyramid import RATIO, Pyramid, scale_at
 from imgrecon.blind.support import enlarged, extent, likeness
@@ -36,12 +36,13 @@ _BOLD = Recipe(
 # succeeding on different pictures.
 _SEARCHES = (
     (5, _BOLD),
-    (5, _BOLD._replace(price=2e-4, edges=12, ridge=1.2)),
-    (6, _BOLD._replace(price=6e-4, edges=12, ridge=0.6, faint=0.08)),
-    (5, _BOLD._replace(price=2e-3, fall=1, edges=12, ridge=0.6, toll=0, faint=0.08)),
+    (5, _BOLD._replace(price=6e-4, edges=12)),
+    (6, _BOLD._replace(fall=1, edges=5, ridge=1.2)),
+    (5, _BOLD._replace(fall=1, edges=12, ridge=0.6, toll=0, faint=0.08)),
     (3, _BOLD._replace(price=3e-4, fall=1, edges=12, ridge=0.12, faint=0.08, island=0.6)),
 )
-_DEARER = 1.45  # the price at each coarser level, where more of the pixels are edges
+_PRICE_OF_NOISE = 6.0  # times the variance: at any less, the image block would draw the noise
+_DEARER = 1.5  # the price at each coarser level, where more of the pixels are edges
 _USUAL_SLOPE = 0.05  # the rms gradient for which a search's prices hold
 _CAREFUL = Recipe(
     rounds=6, price=6e-4, fall=1, edges=40, ridge=0.04, credit=0.8, knee=0.5,
@@ -65,16 +66,18 @@ def free_form(
         for i, (levels, recipe) in enumerate(_SEARCHES if contest else ()):
             progress((done + i / jobs) / (first + 1))
             rivals.append(_search(window, depth, min(room, _CONTEST_SIDE), levels, recipe))
-        canvas = Canvas(window(depth, WINDOW), max(map(len, rivals)))
+        crops = window(depth, WINDOW)
+        judge = Judge(crops, max(map(len, rivals)))
         if contest:
             next_contest, places = depth - _CONTEST_GAP, _FINALISTS
-        careful = _CAREFUL._replace(price=_CAREFUL.price * _DEARER ** min(depth, 2))
+        price = max(_CAREFUL.price * _DEARER ** min(depth, 2), _PRICE_OF_NOISE * crops.noise**2)
+        careful = _CAREFUL._replace(price=price)
         refined = []
-        for i, psf in enumerate(_best(canvas, rivals, places), 1):
-            refined.append(alternate(canvas, psf, careful))
+        for i, psf in enumerate(_best(judge, rivals, places), 1):
+            refined.append(alternate(judge.canvas, psf, careful))
             progress((done + max(jobs - places + i, 0) / max(jobs, places)) / (first + 1))
         places = max(places - 1, 1)
-        rivals = _best(canvas, refined, places)
+        rivals = _best(judge, refined, places)
         if extent(rivals[0]) > _FINEST_EXTENT:
             break
     return rivals[0], depth
@@ -98,12 +101,12 @@ def _search(
     return enlarged(psf, 1, limit)
 
 
-def _best(canvas: Canvas, rivals: list[NDArray], places: int) -> list[NDArray]:
+def _best(judge: Judge, rivals: list[NDArray], places: int) -> list[NDArray]:
     """The best few that differ from each other."""
     if len(rivals) == 1:
         return rivals
     kept: list[NDArray] = []
-    for psf in sorted(rivals, key=lambda psf: trial(canvas, psf).cost):
+    for psf in sorted(rivals, key=judge.cost):
         if len(kept) < places and all(likeness(psf, other) < _ALIKE for other in kept):
             kept.append(psf)
     return kept

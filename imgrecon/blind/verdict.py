@@ -1,7 +1,4 @@
-"""Whether an estimate may be used, and whether a picture without one is sharp.
-
-The search judges kernels by edges. The spectrum is a second witness, which it barely consulted.
-"""
+"""Whether an estimate may be used, and whether a picture without one is sharp."""
 
 import math
 from typing import NamedTuple
@@ -33,14 +30,10 @@ class Candidate(NamedTuple):
     needs: Evidence
 
 
-def best_supported(candidates: list[Candidate], spectrum: Spectrum) -> Candidate | None:
-    """Of the candidates with enough evidence, the one that explains the spectrum best."""
-    best, least, unblurred = None, math.inf, spectrum.misfit(np.ones((1, 1)))
-    for candidate in candidates:
-        radius, left = rms_radius(candidate.psf), spectrum.misfit(candidate.psf) / unblurred
-        if left < least and any(radius > r and left < share for r, share in candidate.needs):
-            best, least = candidate, left
-    return best
+def is_supported(candidate: Candidate, spectrum: Spectrum) -> bool:
+    left = spectrum.misfit(candidate.psf) / spectrum.misfit(np.ones((1, 1)))
+    radius = rms_radius(candidate.psf)
+    return any(radius > least and left < share for least, share in candidate.needs)
 
 
 def looks_sharp(crops: Crops) -> bool:
