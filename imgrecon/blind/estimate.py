@@ -79,14 +79,20 @@ def estimate_for_deblur(
         )
     else:
         depth = max(round(math.log2(shorter / _VIEWED_SIDE)), 0)
-        notify(_SHARP if verdict.looks_sharp(pyramid.window(depth, WINDOW)) else _no_help(size))
+        notify(
+            _sharp(size) if verdict.looks_sharp(pyramid.window(depth, WINDOW)) else _no_help(size)
+        )
     # The automatic weight would take the finest texture for noise, and smooth it away.
     if options.searches:
         options = replace(options, weight=0.0)
     return np.ones((1, 1)), dict(_NO_BLUR[spec.kind]), options
 
 
-_SHARP = "the picture looks sharp: no blur was found, so the PSF is a single pixel"
+def _sharp(size: int) -> str:
+    return (
+        f"the picture looks sharp: no blur of up to {size} pixels was found, so the PSF is a "
+        "single pixel"
+    )
 
 
 def _no_help(size: int) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from imgrecon.blind.crops import Crops, grey_of, highlights, noise_of, standardised
+from imgrecon.blind.crops import Crops, Place, grey_of, highlights, noise_of, standardised
 from imgrecon.pipeline.axes import Layout
 from imgrecon.pipeline.masks import observed_in
 
@@ -77,7 +77,7 @@ def _richest(
     """The frames of most contrast, by a coarse look at no more than about a hundred."""
     frames = frames[:: max(len(frames) // 64, 1)]
     thinned = (slice(None, None, max(length // 64, 1)) for length in planes.shape[-2:])
-    part = (slice(None), 0, *thinned)
+    part: Place = (slice(None), 0, *thinned)
     grey = grey_of(planes, observed, [(*frame, *part) for frame in frames], False)[0]
     contrast = np.nansum(np.abs(np.diff(grey, axis=1)), axis=(1, 2))
     return [frames[i] for i in np.argsort(-contrast, kind="stable")[:count]]

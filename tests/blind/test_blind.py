@@ -94,9 +94,9 @@ def test_the_weight_allows_for_the_estimates_errors_where_noise_is_low(noise, le
     assert least < result.weight / deblur(blurred, result.psf, max_iter=1).weight < most
 
 
-@pytest.mark.filterwarnings("ignore:the picture looks blurred")
 @pytest.mark.parametrize("name", ["gravel", "moon", "rocket"])
 def test_texture_and_weak_edges_are_not_spoilt(name):
+    warnings.filterwarnings("ignore", "the picture looks blurred")
     scene = dict(benchmark.photos(None))[name][100:400, 150:450]
     truth, blurred = valid_blur(scene, HOOK, 0.01)
     assert levin.score(deblur(blurred, "blind").image, truth) > levin.score(blurred, truth) - 0.3
