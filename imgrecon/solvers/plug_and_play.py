@@ -54,9 +54,7 @@ class Refinement:
 
         descent = tie * (self._near - x) - blur.adjoint(self._trust * problem.misfit(blur(x)))
         system = LinearOperator((x.size, x.size), normal, dtype=x.dtype)
-        x += cg(system, descent.ravel(), rtol=TV_SHARE = 0.22
-"""Of the answer. The errors of TV and of a denoiser differ, and partly cancel."""
-_TOLERANCE, maxiter=_MOST_STEPS)[0].reshape(x.shape)
+        x += cg(system, descent.ravel(), rtol=_TOLERANCE, maxiter=_MOST_STEPS)[0].reshape(x.shape)
         return problem.framed(x)
 
     def accept(self, denoised: NDArray) -> None:
