@@ -17,13 +17,15 @@ class Scene(NamedTuple):
     values: NDArray
     boundary: str
     core: tuple[slice, ...]
+    inner: tuple[slice, ...]
+    """The core with as much of its halo as lies within the image."""
     places: list[NDArray]
     """Along each axis, the image's pixel that each of `values` stands at or nearest to."""
 
 
 def tile_scene(plan: Plan, tile: Tile, values: NDArray) -> Scene:
     """A tile's data and boundary, and where its core lies. The scene goes on past every cut."""
-    boundary, core, places = plan.options.boundary, [slice(None)], []
+    boundary, core, inner, places = plan.options.boundary, [slice(None)], [slice(None)], []
     axes = zip(tile.spans, plan.layout.space, plan.psf.shape[1:], strict=True)
     for axis, (span, n, k) in enumerate(axes, 1):
         # Where runs of unobserved pixels go, counted in the image, and how long they are.
@@ -43,8 +45,9 @@ def tile_scene(plan: Plan, tile: Tile, values: NDArray) -> Scene:
         places.append(seen)
         shift = length * sum(gap <= span.start for gap in gaps) - span.first
         core.append(slice(span.start + shift, span.stop + shift))
+        inner.append(slice(max(span.first, 0) + shift, min(span.last, n) + shift))
     boundary = "unknown" if plan.tiled and boundary == "periodic" else boundary
-    return Scene(values, boundary, tuple(core), places)
+    return Scene(values, boundary, tuple(core), tuple(inner), places)
 
 
 def _with_gaps(values: NDArray, places: list[int], length: int, axis: int) -> NDArray:

@@ -10,15 +10,23 @@ from imgrecon.pipeline.axes import Layout
 from imgrecon.pipeline.options import Denoiser
 from imgrecon.pipeline.units import Units
 from imgrecon.solvers.base import Solver
+from imgrecon.solvers.history import Region
 from imgrecon.solvers.plug_and_play import LEVELS, Refinement
 
 
 def refined(
-    denoiser: Denoiser, layout: Layout, solvers: Sequence[Solver], units: Sequence[Units]
+    denoiser: Denoiser,
+    layout: Layout,
+    solvers: Sequence[Solver],
+    units: Sequence[Units],
+    shown: Region,
 ) -> list[NDArray]:
-    """Better solutions for the groups of channels in a tile. The denoiser sees them together."""
+    """Better solutions for the groups of channels in a tile.
+
+    The denoiser sees their `shown` parts together.
+    """
     groups = [
-        Refinement(solver.problem, solver.solution(), solver.alpha(solver.weight))
+        Refinement(solver.problem, solver.solution(), solver.alpha(solver.weight), shown)
         for solver in solvers
     ]
     noises = [group.noise * own.scale for group, own in zip(groups, units, strict=True)]

@@ -47,7 +47,7 @@ class _GroupRun:
     ) -> None:
         self._conversion = conversion = calibration.conversion
         self.units, options = group.units[tile.frame], conversion.options
-        values, boundary, core, places = tile_scene(plan, tile, values[group.channels])
+        values, boundary, core, self.inner, places = tile_scene(plan, tile, values[group.channels])
         self._fill = None
         if options.looks_for("outliers"):
             values, _, fill = plan.screen(values, group.channels)
@@ -147,7 +147,7 @@ class TileRun:
         from imgrecon.pipeline.denoising import refined
 
         units = [run.units for run in self._runs]
-        return refined(self._denoiser, self._layout, self._solvers, units)
+        return refined(self._denoiser, self._layout, self._solvers, units, self._runs[0].inner)
 
     @property
     def outcome(self) -> Outcome:

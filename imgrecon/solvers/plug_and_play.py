@@ -12,6 +12,7 @@ from scipy import fft
 from scipy.sparse.linalg import LinearOperator, cg
 
 from imgrecon.model.problem import Problem
+from imgrecon.solvers.history import Region
 
 LEVELS = np.geomspace(12, 2.2, 6)
 """The noise that the denoiser is told, over that of the data."""
@@ -29,8 +30,10 @@ _DARKEST = 0.1  # of the mean count: darker pixels are trusted no more than this
 class Refinement:
     """Alternate `fitted` and `accept`, from the solution `x` of `problem` at the weight `alpha`."""
 
-    def __init__(self, problem: Problem, x: NDArray, alpha: float) -> None:
-        self._problem, self._blur = problem, problem.convolution()
+    def __init__(
+        self, problem: Problem, x: NDArray, alpha: float, shown: Region = (slice(None),)
+    ) -> None:
+        self._problem, self._blur, self._shown = problem, problem.convolution(), shown
         self._start, self._x, self._near = x, x.copy(), x.copy()
         blurred = self._blur(x)
         self._trust = (problem.data < problem.clipped).astype(x.dtype)
@@ -45,7 +48,7 @@ class Refinement:
         """The data's deviation."""
 
     def fitted(self, level: float) -> NDArray:
-        """The frame of the image that fits the data best while staying near the denoised one."""
+        """The `shown` part of the image that fits the data best while near the denoised one."""
         problem, blur, x, tie = self._problem, self._blur, self._x, TIE / float(level) ** 2
 
         def normal(flat: NDArray) -> NDArray:
@@ -55,12 +58,12 @@ class Refinement:
         descent = tie * (self._near - x) - blur.adjoint(self._trust * problem.misfit(blur(x)))
         system = LinearOperator((x.size, x.size), normal, dtype=x.dtype)
         x += cg(system, descent.ravel(), rtol=_TOLERANCE, maxiter=_MOST_STEPS)[0].reshape(x.shape)
-        return problem.framed(x)
+        return problem.framed(x)[self._shown]
 
     def accept(self, denoised: NDArray) -> None:
-        """The margin is not denoised, and stays near where it is."""
+        """What was not shown is not denoised, and stays near where it is."""
         self._near[...] = self._x
-        self._problem.framed(self._near)[...] = denoised
+        self._problem.framed(self._near)[self._shown] = denoised
 
     def solution(self) -> NDArray:
         ceilings, (low, high) = self._problem.ceilings(), self._problem.box

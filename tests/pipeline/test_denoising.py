@@ -72,7 +72,7 @@ def test_tiles_and_dask_agree_with_the_whole(job):
     truth, b = job
     whole, tiled = (deblur(b, PSF, denoiser=smoothing, tile=tile) for tile in (0, 64))
     assert psnr(truth, whole) > psnr(truth, b) + 4
-    assert psnr(whole, tiled) > 48
+    assert psnr(whole, tiled) > 50
     assert_array_equal(imgrecon.dask.deblur(b, PSF, denoiser=smoothing, tile=64).compute(), tiled)
 
 
