@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon import blur
 from imgrecon import psf as psfs
 from imgrecon.common.units import saturate
 
@@ -79,6 +80,18 @@ def picture(path: str | Path) -> NDArray:
         raise ValueError(f"{path} has the axes {file.axes}; give a single 2-D picture")
     # The jobs' noise and weights are meant for values up to 1.
     return image / max(image.max(), 1)
+
+
+def photo(height: int = 3000, width: int = 4000) -> tuple[NDArray, NDArray]:
+    """Colour photos side by side, out of focus, with 0.5% noise, in 8 bits; and the PSF."""
+    from skimage import data
+
+    pieces = [getattr(data, name)()[:300] for name in ("astronaut", "coffee", "chelsea", "rocket")]
+    strip = np.hstack(pieces)
+    rows = [np.roll(strip, 700 * row, axis=1) for row in range(height // 300 + 1)]
+    scene = np.pad(np.vstack(rows), [(0, 0), (0, width), (0, 0)], "symmetric")
+    blurred = blur(scene[:height, :width], "disk:radius=6", noise_level=0.005, seed=0)
+    return blurred, psfs.disk(6)
 
 
 def valid_blur(scene: NDArray, psf: NDArray, noise: float) -> tuple[NDArray, NDArray]:

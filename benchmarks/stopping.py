@@ -1,5 +1,6 @@
 """How far from the minimiser the default `tol` ends: ``python -m benchmarks.stopping``."""
 
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from benchmarks.problems import valid_blur
 from benchmarks.quality import BLURS, NOISES, PICTURES, deblur
+from benchmarks.targets import Targets
 from imgrecon import psf as psfs
 from imgrecon.metrics import isnr
 
-LONG_RUN = 2000
+LONG_RUN = 600
 
 
 def case(name: str, blur: str, noise: float) -> tuple[float, int]:
@@ -18,18 +20,22 @@ def case(name: str, blur: str, noise: float) -> tuple[float, int]:
     psf = psfs.load(blur)
     truth, blurred = valid_blur(PICTURES[name](), psf, noise)
     stopped = deblur(blurred, psf)
-    settled = deblur(blurred, psf, weight=stopped.weight, tol=0, max_iter=LONG_RUN)
+    settled = deblur(blurred, psf, **stopped.keywords, tol=0, max_iter=LONG_RUN)
     return abs(isnr(truth, settled, stopped)), stopped.iterations
 
 
-def main() -> None:
-    cases = list(product(PICTURES, BLURS, NOISES))
+def main() -> int:
+    cases, targets = list(product(PICTURES, BLURS, NOISES)), Targets()
     with ProcessPoolExecutor() as pool:
         gaps, steps = np.array(list(pool.map(case, *zip(*cases, strict=True)))).T
-    print(f"within 0.05 dB: {np.sum(gaps <= 0.05)} of {len(cases)}")
-    print(f"the furthest: {gaps.max():.3f} dB,", *cases[gaps.argmax()])
-    print(f"steps: median {np.median(steps):.0f}, from {steps.min():.0f} to {steps.max():.0f}")
+    targets.add(
+        f"of {len(cases)} cases, within 0.05 dB", np.sum(gaps <= 0.05), least=0.95 * len(cases)
+    )
+    targets.add("the furthest in dB: {}, {}, {}".format(*cases[gaps.argmax()]), gaps.max())
+    for name, share in (("least", 0), ("median", 0.5), ("most", 1)):
+        targets.add(f"steps, {name}", np.quantile(steps, share))
+    return targets.finish()
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

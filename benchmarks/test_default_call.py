@@ -1,0 +1,85 @@
+"""The call with only the blur, against scikit-image: pytest benchmarks/test_default_call.py"""
+
+import os
+import subprocess
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean
+
+import numpy as np
+import pytest
+from skimage import color, data, transform
+from skimage.restoration import richardson_lucy
+
+import imgrecon
+from benchmarks.problems import photo, valid_blur
+from benchmarks.ratios import median_seconds
+from imgrecon.metrics import isnr
+
+CASES = {
+    "gaussian:sigma=4,size=9": 0.001,
+    "gaussian:sigma=2": 0.005,
+    "motion:length=21,angle=30": 0.005,
+    "box:size=7": 0.01,
+}
+SCENES = {"camera": lambda: data.camera() / 255, "coffee": lambda: color.rgb2gray(data.coffee())}
+
+
+@pytest.mark.parametrize("name", SCENES)
+def test_a_small_picture(report, name):
+    ratios = []
+    for text, noise in CASES.items():
+        psf = imgrecon.psf.load(text).astype(np.float32)
+        scene = transform.resize(SCENES[name](), [255 + side for side in psf.shape])
+        truth, blurred = (image.astype(np.float32) for image in valid_blur(scene, psf, noise))
+        own, peer = partial(imgrecon.deblur, blurred, psf), partial(richardson_lucy, blurred, psf)
+        times, result = median_seconds(own, peer, rounds=21), own()
+        ratios.append(times[0] / times[1])
+        report(f"{name}, {text}, ms", 1e3 * times[0])
+        report(f"{name}, {text}, over richardson_lucy", ratios[-1], most=0.6)
+        settled = own(**result.keywords, tol=0, max_iter=500)
+        gap = abs(isnr(truth, blurred, settled) - isnr(truth, blurred, result))
+        report(f"{name}, {text}, dB from the minimiser", gap, most=0.05)
+    report(f"{name}, over richardson_lucy in the geometric mean", geometric_mean(ratios), most=0.3)
+
+
+def test_a_twelve_megapixel_photo_through_the_command(report, tmp_path):
+    """From a JPEG to a JPEG, with the start of the process; the peer only computes."""
+    blurred, psf = photo()
+    imgrecon.io.write(tmp_path / "in.jpg", blurred)
+    imgrecon.io.write(tmp_path / "small.jpg", blurred[:900, :900])
+    planes = np.ascontiguousarray(np.moveaxis(blurred, 2, 0), np.float32) / 255
+    psf, peaks = psf.astype(np.float32), []
+
+    def command(name="in.jpg"):
+        arguments = ["deblur", name, "-o", "out.jpg", "--psf", "disk:radius=6", "--quiet"]
+        process = subprocess.Popen([sys.executable, "-m", "imgrecon", *arguments], cwd=tmp_path)
+        _, status, usage = os.wait4(process.pid, 0)
+        assert status == 0
+        peaks.append(usage.ru_maxrss * 1024)
+
+    command("small.jpg")  # compiles
+    [own] = median_seconds(command, rounds=3, warm=False)
+    [peer] = median_seconds(lambda: [richardson_lucy(p, psf) for p in planes], rounds=1, warm=False)
+    report("12 MP colour through the command, seconds", own)
+    report("richardson_lucy's time over that", peer / own, least=15)
+    report("the command's peak memory in GB", max(peaks) / 1e9, most=1)
+
+
+def test_a_stack_of_photon_counts(report):
+    folder = Path(os.environ.get("IMGRECON_DATA", "")) / "microscopy/bars"
+    if not folder.is_dir():
+        pytest.skip("the public pictures are absent; point IMGRECON_DATA at their folder")
+    stack, psf = (imgrecon.io.read(folder / f"{n}.tif").image for n in ("data", "kernel"))
+    stack, psf = stack.astype(np.float32), (psf / psf.sum()).astype(np.float32)
+    own = partial(imgrecon.deblur, stack, psf, noise="poisson")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", imgrecon.Notice)
+        result = own()
+        peer = partial(richardson_lucy, stack, psf, clip=False)
+        times = median_seconds(own, peer, rounds=3, warm=False)
+    report("bars, converged", result.status == "converged", least=1)
+    report("bars, steps", result.iterations)
+    report("bars, over richardson_lucy", times[0] / times[1], most=3)
