@@ -11,7 +11,7 @@ from imgrecon.pipeline.balance import channels_differ, frames_differ
 from imgrecon.pipeline.options import Options
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.survey import Survey
-from imgrecon.tuning.noise import has_photon_noise, is_white, local_noise
+from imgrecon.tuning.noise import has_photon_noise, is_white, pooled_noise
 
 _PATCHES = 2**13  # on which the noise model is judged
 _WELL_BELOW_WHITE = 0.7
@@ -79,10 +79,9 @@ def _counts_photons(plan: Plan, survey: Survey) -> bool:
         flat = on_sky and plan.layout.dimensions == 2 and options.sky is not False
         if flat and moments.ground and moments.ground.darkest > _BRIGHT_SKY * moments.noise:
             continue
-        patches = _PATCHES // len(survey.crops) // min(plan.layout.channels, 4)
+        patches = _PATCHES // min(plan.layout.channels, 4)
         crops = [crop.values[channel] for crop in survey.crops]
-        parts = [local_noise(crop, patches) for crop in crops]
-        means, errors = map(np.concatenate, zip(*parts, strict=True))
+        means, errors = pooled_noise(crops, patches)
         # Clipping takes the noise away, and its edge adds some.
         kept = means < _WELL_BELOW_WHITE * (survey.top.white(survey.least) or np.inf)
         if has_photon_noise(means[kept], errors[kept]) and is_white(crops, patches):

@@ -11,8 +11,9 @@ _SAMPLE = 2000  # values; their median is good to 3%
 _LEVELS, _LEAST_IN_LEVEL = 12, 60
 _MOST_COLOUR = 1.25  # the noise between every other pixel, over that between neighbours
 _LEAST_GROWTH = 3.0  # of the variance from dark to bright; with less, least squares does as well
-_HARDLY_LARGER = 1.3  # the same for the deviation, less its sampling error: saves the fit
-_MOST_STRAY = 0.2  # the RMS of log(variance / straight line), beyond the sampling error
+_HARDLY_LARGER = 1.3  # the same for the deviation, less its sampling error: saves the rest
+_GROWN = 1.7  # the same, from which on a level tells the slope
+_MOST_LEVELS, _MOST_STRAY = 0.7, 0.35  # so many levels give the slope to this, in its logarithm
 
 
 def deviation_of(errors: NDArray, axis: int | None = None) -> Any:
@@ -50,6 +51,12 @@ def local_noise(planes: NDArray, patches: int) -> tuple[NDArray, NDArray]:
     return means[seen], errors[seen]
 
 
+def pooled_noise(crops: list[NDArray], patches: int) -> tuple[NDArray, NDArray]:
+    parts = [local_noise(crop, patches // len(crops)) for crop in crops]
+    means, errors = map(np.concatenate, zip(*parts, strict=True))
+    return means, errors
+
+
 def noise_level(planes: NDArray) -> float:
     return _trimmed_deviation(local_noise(planes, _SAMPLE)[1])
 
@@ -68,11 +75,12 @@ def is_white(crops: list[NDArray], patches: int) -> bool:
 
     A camera's processing smooths it, and then it tells nothing of photons.
     """
-    near, far = (
-        np.concatenate([local_noise(crop[..., ::step, ::step], patches)[1] for crop in crops])
-        for step in (1, 2)
-    )
-    return _trimmed_deviation(far) <= _MOST_COLOUR * _trimmed_deviation(near)
+    deviations = []
+    for step in (1, 2):
+        means, errors = pooled_noise([crop[..., ::step, ::step] for crop in crops], patches)
+        # The darker half has less of the scene's detail.
+        deviations.append(_trimmed_deviation(errors[np.argsort(means)[: len(means) // 2]]))
+    return deviations[1] <= _MOST_COLOUR * deviations[0]
 
 
 def has_photon_noise(means: NDArray, errors: NDArray) -> bool:
@@ -91,16 +99,9 @@ def has_photon_noise(means: NDArray, errors: NDArray) -> bool:
     counts = np.diff(starts, append=len(means))
     level = np.add.reduceat(means, starts) / counts
     variance = (np.add.reduceat(sizes, starts) / counts) ** 2
-    lit = variance > 0
-    if np.count_nonzero(lit) < 3 or np.ptp(level[lit]) == 0:
+    grown = (variance > _GROWN * variance[0]) & (level > level[0])
+    if np.count_nonzero(grown) < 3 or variance[grown][-2] < _LEAST_GROWTH * variance[0]:
         return False
-    level, variance, counts = level[lit], variance[lit], counts[lit]
-    level, variance = (level - level[0]) / np.ptp(level), variance / variance.max()
-
-    # The logarithm of such a variance has a variance of about 2.3/count.
-    doubt = np.sqrt(_MOST_STRAY**2 + 2.3 / counts)
-    slope, darkest = np.polyfit(level, variance, 1, w=1 / (variance * doubt))
-    line = darkest + slope * level
-    if not 0 < _LEAST_GROWTH * darkest < line[-1]:
-        return False
-    return bool(np.mean((np.log(variance / line) / doubt) ** 2) < 1)
+    # The scene's own detail adds to the brightest levels, so most slopes must agree, not all.
+    slopes = np.log((variance[grown] - variance[0]) / (level[grown] - level[0]))
+    return bool(np.quantile(np.abs(slopes - np.median(slopes)), _MOST_LEVELS) < _MOST_STRAY)
