@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from imgrecon.api.result import Result
+from imgrecon.api.unknown_psf import estimate, is_unknown
 from imgrecon.common.threads import SERIAL, ThreadPool, thread_count
 from imgrecon.common.units import in_units_of
 from imgrecon.pipeline.axes import check_image
@@ -17,7 +18,6 @@ from imgrecon.pipeline.options import Bounds, Denoiser, Options, Switch
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.watching import Step, Watch
 from imgrecon.psf import Grid
-from imgrecon.psf.spec import is_spec, parse
 from imgrecon.solvers.base import Schedule
 
 
@@ -65,7 +65,8 @@ def deblur(
     psf : array, str, path or Grid, optional
         The blur: an array with its centre at ``size // 2``, a file, a text such as
         ``"disk:radius=6"``, a list of those two with one for each channel, or a `psf.Grid` for a
-        blur that varies. ``"blind"``, which is the default, and ``"motion:auto"`` estimate it.
+        blur that varies. ``"blind"`` and texts such as ``"motion:auto"`` estimate it from the
+        image. Without one it is estimated as for ``"blind"``, with a notice.
     weight : float or "auto"
         Larger is smoother. Integer images count as divided by their type's maximum.
         0 gives the least TV among the exact fits, which suits only data without noise.
@@ -160,10 +161,8 @@ def deblur(
     sharp = checked_truth(truth, pixels)
 
     fitted: dict[str, float] = {}
-    if estimated := is_spec(psf) and (spec := parse(str(psf))).estimated:
-        from imgrecon.blind import estimate_for_deblur
-
-        psf, fitted, options = estimate_for_deblur(pixels, observed, spec, options, workers)
+    if estimated := is_unknown(psf):
+        psf, fitted, options, progress = estimate(pixels, observed, psf, options, workers, progress)
 
     plan = Plan(pixels.shape, pixels.dtype, psf, options, estimated)
     with ThreadPool(threads) as pool:

@@ -24,7 +24,7 @@ from imgrecon.pipeline.options import Options
 def deblur_file(
     input: PathLike,
     output: PathLike,
-    psf: Any,
+    psf: Any = None,
     *,
     axes: str | None = None,
     channel_axis: int | None = None,
@@ -53,7 +53,7 @@ def deblur_file(
     ----------
     input, output : str or path
         The output's extension chooses its format.
-    psf : array, str, path or list
+    psf : array, str, path or list, optional
         As for `deblur`, but an array has the axes (Z,) Y, X whatever the file's order, and then
         the channels if it has a kernel for each. ``"widefield"``, ``"confocal"`` and ``"airy"``
         take the numbers that they lack from the file.

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.api.unknown_psf import estimate, is_unknown
 from imgrecon.common.threads import thread_count
 from imgrecon.pipeline.axes import Layout
 from imgrecon.pipeline.chunked.inputs import Inputs, options_from
@@ -13,7 +14,6 @@ from imgrecon.pipeline.chunked.regions import region
 from imgrecon.pipeline.chunked.store import Create, restore_into_store
 from imgrecon.pipeline.options import Options
 from imgrecon.pipeline.plan import Plan
-from imgrecon.psf.spec import Spec, is_spec, parse
 from imgrecon.solvers.base import Status
 
 _ESTIMATED_ON = 2048  # the side of the part that an unknown PSF is estimated on
@@ -48,16 +48,16 @@ def deblur_to_store(
     options, threads = options_from(keywords), thread_count(workers)
     inputs = Inputs.checked(source, mask, travels=scheduler is not None)
     fitted: dict[str, float] = {}
-    if estimated := is_spec(psf) and (spec := parse(str(psf))).estimated:
-        psf, fitted, options = _estimate(inputs, spec, options, workers)
+    if estimated := is_unknown(psf):
+        pixels, observed = _middle_of(inputs, options)
+        psf, fitted, options, progress = estimate(pixels, observed, psf, options, workers, progress)
     plan = Plan(tuple(inputs.image.shape), inputs.image.dtype, psf, options, estimated)
     outcome, calibration = restore_into_store(plan, inputs, create, scheduler, threads, progress)
     return Summary(outcome.weight, outcome.iterations, outcome.status, fitted, calibration.keywords)
 
 
-def _estimate(inputs: Inputs, spec: Spec, options: Options, workers: int | None) -> Any:
-    """On the middle of the middle frame."""
-    from imgrecon.blind import estimate_for_deblur
+def _middle_of(inputs: Inputs, options: Options) -> tuple[NDArray, NDArray | None]:
+    """The pixels and the mask in the middle of the middle frame."""
 
     def middle(array: Any, layout: Layout) -> NDArray:
         starts = (max(side - _ESTIMATED_ON, 0) // 2 for side in layout.space)
@@ -67,4 +67,4 @@ def _estimate(inputs: Inputs, spec: Spec, options: Options, workers: int | None)
 
     layout = Layout.infer(tuple(inputs.image.shape), 2, options.channel_axis)
     mask = None if inputs.mask is None else middle(inputs.mask, inputs.mask_layout(layout))
-    return estimate_for_deblur(middle(inputs.image, layout), mask, spec, options, workers)
+    return middle(inputs.image, layout), mask

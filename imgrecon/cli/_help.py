@@ -11,13 +11,13 @@ PSFs (sizes in pixels, angles in degrees anticlockwise):
   FILE                        a picture or stack, .npy, .mat or a text table; a grid's .npz"""
 _ESTIMATED = """\
   disk:auto, motion:auto, gaussian:auto   fit the numbers to the image
-  blind:size=31               camera shake of any shape, up to that size"""
+  blind                       any shape, as with no --psf; blind:size=31 limits its size"""
 
 EXAMPLES = """\
 examples:
   imgrecon demo
+  imgrecon deblur shaken.jpg -o sharp.jpg
   imgrecon deblur photo.jpg -o sharp.png --psf disk:radius=6
-  imgrecon deblur shaken.jpg -o sharp.png --psf blind
   imgrecon deblur --help
 
 exit status: 0 done, 1 some input failed, 2 wrong usage, 130 interrupted"""
@@ -26,6 +26,7 @@ DEBLUR_EXAMPLES = f"""\
 {_ESTIMATED}
 
 examples:
+  imgrecon deblur shaken.jpg -o sharp.jpg
   imgrecon deblur photo.jpg -o sharp.png --psf disk:radius=6 --plot compare.png
   imgrecon deblur scans/ -o sharp/ --psf gaussian:sigma=1.5 --skip-existing
   imgrecon deblur stack.ome.tif -o sharp.ome.tif --psf psf.tif

@@ -17,8 +17,10 @@ def pixel_limit(arguments: Namespace) -> int | None:
     return io.MAX_PIXELS if arguments.max_pixels is None else arguments.max_pixels or None
 
 
-def psf_source(names: list[str], mended: bool = False) -> PsfSource:
+def psf_source(names: list[str] | None, mended: bool = False) -> PsfSource:
     """What --psf names. A bad text is wrong usage, and a bad file a failure."""
+    if names is None:
+        return PsfSource(None)
     with usage():
         psf = PsfSource(names, mended)
     with nullcontext() if psf.files else usage(f"PSF {', '.join(map(repr, names))}: "):

@@ -99,13 +99,13 @@ def _deblur(commands: Any) -> None:
         commands,
         "deblur",
         "make blurred pictures sharp",
-        usage="imgrecon deblur IN... -o OUT --psf PSF [options]",
+        usage="imgrecon deblur IN... -o OUT [--psf PSF] [options]",
         epilog=_help.DEBLUR_EXAMPLES,
     )
     add: Any = parser.add_argument
     add("inputs", nargs="+", metavar="IN", help="files, folders, patterns or Zarr stores")
     add("-o", "--output", required=True, metavar="OUT", help="a file, or a folder for many")
-    add("--psf", action="append", required=True, help="the blur; repeat it for each channel")
+    add("--psf", action="append", help="the blur, once or for each channel (default: estimate it)")
 
     add = parser.add_argument_group("the look of the result").add_argument
     add("--strength", type=float, metavar="S", help="2 is smoother, 0.5 sharper (default: 1)")

@@ -10,6 +10,7 @@ from dask.delayed import Delayed
 from dask.graph_manipulation import bind
 from numpy.typing import ArrayLike, NDArray
 
+from imgrecon.api.unknown_psf import is_unknown
 from imgrecon.pipeline.calibration import Calibration, calibrate
 from imgrecon.pipeline.chunked.graph import Pass, add_tiles, survey_pass
 from imgrecon.pipeline.chunked.inputs import Inputs, options_from
@@ -18,7 +19,6 @@ from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.runner import TileRun
 from imgrecon.pipeline.tiles import Tile
 from imgrecon.psf import Grid
-from imgrecon.psf.spec import is_spec, parse
 
 
 def deblur(
@@ -60,9 +60,9 @@ def deblur(
     'uint8'
     """
     options = options_from(keywords)
-    if is_spec(psf) and parse(str(psf)).estimated:
+    if is_unknown(psf):
         raise ValueError(
-            f"the PSF {psf!r} must be estimated before the tiles can be planned; pass the psf of "
+            "an unknown PSF must be estimated before the tiles can be planned; pass the psf of "
             "imgrecon.deblur's result on a part of the image"
         )
     inputs = Inputs.checked(array, mask, travels=True)

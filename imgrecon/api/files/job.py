@@ -22,6 +22,8 @@ from imgrecon.api.files.reader import Reader, needs_decoding
 from imgrecon.api.files.saved_psf import check_psf_fits, check_psf_suffix, save_psf
 from imgrecon.api.files.white import Stretch
 from imgrecon.api.result import Result
+from imgrecon.common.messages import keyword
+from imgrecon.common.notices import notify
 from imgrecon.common.units import full_scale
 from imgrecon.io.atomic import check_distinct, check_writable
 from imgrecon.io.errors import about
@@ -174,6 +176,11 @@ class FileJob:
 
     def _arrangement(self, source: io.Picture | io.Store) -> Arrangement:
         arrangement = Arrangement.of(source, self.psf, self.spacing)
+        if self.psf.given is None and "Z" in source.axes:
+            notify(
+                "an estimated blur is 2-D, so the planes of this stack are deblurred one by one; "
+                "for a microscope's own 3-D blur, give " + keyword("psf", "widefield")
+            )
         if self.saved_psf:
             psf = Loaded(np.ones((1, 1)), False) if self.psf.estimated else arrangement.psf
             check_psf_fits(self.saved_psf, psf)

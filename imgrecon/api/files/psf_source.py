@@ -9,6 +9,7 @@ import numpy as np
 
 from imgrecon import io
 from imgrecon.api.files.reader import Spacing
+from imgrecon.api.unknown_psf import is_unknown
 from imgrecon.psf.acquisition import Acquisition
 from imgrecon.psf.grid import Grid
 from imgrecon.psf.loading import Loaded, is_named, load_with_channels, mended_grid, stacked
@@ -18,7 +19,7 @@ from imgrecon.psf.spec import is_spec, parse
 
 
 class PsfSource:
-    """An array, a grid, a text, a file, or a text or file for each channel.
+    """An array, a grid, a text, a file, or a text or file for each channel; or None.
 
     What is wrong with it whatever the image is refused at once. The kernels are built once for
     each voxel size and microscope, so a batch shares one source.
@@ -32,7 +33,7 @@ class PsfSource:
         names = names if is_named(names) else []
         self.files = [Path(name) for name in names if not is_spec(name)]
         self.specs = [parse(str(name)) for name in names if is_spec(name)]
-        self.estimated = len(names) == 1 and any(spec.estimated for spec in self.specs)
+        self.estimated = is_unknown(given)
         self._built: dict[tuple[Spacing, Acquisition], Loaded | Grid] = {}
         self._lock = threading.Lock()
 
