@@ -8,11 +8,11 @@ _TARGETS = Targets()
 
 
 @pytest.fixture
-def report(benchmark):
-    """`report(what, figure, most=None, least=None)`, as `Targets.add`."""
+def report(record_property):
+    """`report(what, figure, most=None, least=None)`, as `Targets.add`. `--junitxml` saves them."""
 
     def add(what, figure, most=None, least=None):
-        benchmark.extra_info[what] = figure
+        record_property(what, figure)
         _TARGETS.add(what, figure, most, least)
 
     return add

@@ -1,12 +1,10 @@
 """The call with only the blur, against scikit-image: pytest benchmarks/test_default_call.py"""
 
 import os
-import subprocess
-import sys
 import warnings
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 
 import numpy as np
 import pytest
@@ -15,6 +13,7 @@ from skimage.restoration import richardson_lucy
 
 import imgrecon
 from benchmarks.problems import photo, valid_blur
+from benchmarks.process import cost_of_imgrecon
 from benchmarks.ratios import median_seconds
 from imgrecon.metrics import isnr
 
@@ -51,21 +50,19 @@ def test_a_twelve_megapixel_photo_through_the_command(report, tmp_path):
     imgrecon.io.write(tmp_path / "in.jpg", blurred)
     imgrecon.io.write(tmp_path / "small.jpg", blurred[:900, :900])
     planes = np.ascontiguousarray(np.moveaxis(blurred, 2, 0), np.float32) / 255
-    psf, peaks = psf.astype(np.float32), []
+    psf = psf.astype(np.float32)
 
-    def command(name="in.jpg"):
-        arguments = ["deblur", name, "-o", "out.jpg", "--psf", "disk:radius=6", "--quiet"]
-        process = subprocess.Popen([sys.executable, "-m", "imgrecon", *arguments], cwd=tmp_path)
-        _, status, usage = os.wait4(process.pid, 0)
-        assert status == 0
-        peaks.append(usage.ru_maxrss * 1024)
+    def command(name):
+        flags = ["-o", tmp_path / "out.jpg", "--psf", "disk:radius=6", "--quiet"]
+        return cost_of_imgrecon("deblur", tmp_path / name, *flags)
 
     command("small.jpg")  # compiles
-    [own] = median_seconds(command, rounds=3, warm=False)
+    costs = [command("in.jpg") for _ in range(3)]
+    own = median(cost.seconds for cost in costs)
     [peer] = median_seconds(lambda: [richardson_lucy(p, psf) for p in planes], rounds=1, warm=False)
     report("12 MP colour through the command, seconds", own)
     report("richardson_lucy's time over that", peer / own, least=15)
-    report("the command's peak memory in GB", max(peaks) / 1e9, most=1)
+    report("the command's peak memory in GB", max(cost.peak_mb for cost in costs) / 1e3, most=1)
 
 
 def test_a_stack_of_photon_counts(report):

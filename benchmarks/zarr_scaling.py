@@ -6,15 +6,12 @@ its target.
 
 import argparse
 import json
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
 
+from benchmarks.process import Cost, cost_of_imgrecon
 from benchmarks.targets import Targets
 
 PSF = "disk:radius=4"
@@ -22,11 +19,6 @@ FACTOR = 10
 TARGETS = {"seconds": 11.0, "peak_mb": 1.3}
 _SIDE = 512  # of the repeated picture, and of the input's chunks
 _NOISE = 0.005
-
-
-class Cost(NamedTuple):
-    seconds: float
-    peak_mb: float
 
 
 def make_store(path: Path, rows: int, columns: int) -> None:
@@ -45,17 +37,8 @@ def make_store(path: Path, rows: int, columns: int) -> None:
 
 
 def measure(source: Path, flags: list[str]) -> Cost:
-    """The whole command, in a process of its own."""
     output = source.with_name("out.zarr")
-    command = [sys.executable, "-m", "imgrecon", "deblur", str(source), "-o", str(output)]
-    begun = time.perf_counter()
-    process = subprocess.Popen([*command, "--psf", PSF, *flags], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - begun
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise SystemExit(f"the command failed on {source}")
-    return Cost(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
+    return cost_of_imgrecon("deblur", source, "-o", output, "--psf", PSF, *flags)
 
 
 def costs(folder: Path, chunks: int, repeats: int, flags: list[str]) -> list[Cost]:

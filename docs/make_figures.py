@@ -48,6 +48,12 @@ def demo() -> None:
         strip("demo.png", {n.title(): io.read(f"{folder}/{n}.png").image for n in names})
 
 
+def before_and_after() -> None:
+    blurred = io.read(SAMPLE / "blurred.png").image
+    sharp = imgrecon.deblur(blurred, SAMPLE_PSF).image
+    strip("before-after.jpg", {"data/blurred.png": blurred, "sharp.png": sharp}, inches=3.4)
+
+
 def kinds_of_blur() -> None:
     night = data.camera()[90:210, 190:310] // 2
     night[20:22, 96:98] = night[96:98, 20:22] = 255
@@ -106,5 +112,5 @@ def unknown_blurs() -> None:
 
 if __name__ == "__main__":
     IMAGES.mkdir(exist_ok=True)
-    for make in (demo, kinds_of_blur, sample, priors, unknown_blurs):
+    for make in (before_and_after, demo, kinds_of_blur, sample, priors, unknown_blurs):
         make()

@@ -34,7 +34,7 @@ class Result:
         The numbers found for a PSF such as ``"disk:auto"``.
     keywords : dict
         What was given and what was chosen: ``deblur(image, psf, **keywords)`` repeats the result
-        exactly. JSON can hold it, so a `mask` or a `schedule` must be given again.
+        exactly. JSON can hold it, so a `mask`, `denoiser` or `schedule` must be given again.
     """
 
     image: NDArray = field(repr=False)
