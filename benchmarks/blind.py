@@ -1,64 +1,124 @@
-"""Quality and speed of PSF estimation.
+"""Quality and speed of blind deblurring, with no size given. A miss gives exit status 1.
 
-python -m benchmarks.blind [--data FOLDER] [--only levin shake families sharp timing]
+python -m benchmarks.blind [--data FOLDER] [--only PART ...] [--cases PATTERN] [--pictures FOLDER]
+
+With --cases, such as "text_*", the figures are shown but not held against their targets.
 """
 
 import argparse
+import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from fnmatch import fnmatch
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import fftconvolve
+from PIL import Image
 from skimage import data
 
 import imgrecon
+from benchmarks import blind_cases as cases
 from benchmarks import levin, problems
+from benchmarks.blind_cases import photographed, photos, shake
 from benchmarks.ratios import median_seconds
-from imgrecon.common.units import as_fraction
+from benchmarks.targets import Targets
 
-PHOTOS = (
-    *("astronaut", "brick", "camera", "chelsea", "coffee", "coins", "grass", "gravel"),
-    *("hubble_deep_field", "immunohistochemistry", "moon", "rocket"),
-)
 KINDS = ("blind", "disk:auto", "motion:auto", "gaussian:auto")
 RANGES = {
     "disk": {"radius": (2, 12)},
     "motion": {"length": (5, 40), "angle": (0, 180)},
     "gaussian": {"sigma": (1, 5)},
 }
-NOISE = 0.01
+LEAST_HITS = {"disk": 42, "motion": 44, "gaussian": 40}  # of 44
 LEVIN_WEIGHT = 3e-4  # the best for the true kernels, so that the error ratio is not flattered
+COLOUR_PHOTOS = ("astronaut", "chelsea", "coffee", "hubble_deep_field", "rocket")
 
 
-def photos(folder: Path | None) -> Iterator[tuple[str, NDArray]]:
-    """Sharp grey pictures: scikit-image's, and those in the folder's ``classic``."""
-    for name in PHOTOS:
-        image = as_fraction(getattr(data, name)())
-        yield name, image.mean(axis=2) if image.ndim == 3 else image
-    for path in sorted(folder.glob("classic/*.png")) if folder else ():
-        yield path.stem, problems.picture(path)
+@dataclass
+class Run:
+    folder: Path | None
+    pattern: str = "*"
+    pictures: Path | None = None
+    targets: Targets = field(default_factory=Targets)
+
+    @property
+    def data(self) -> Path:
+        if self.folder is None:
+            raise ValueError("this part needs the data folder")
+        return self.folder
+
+    def wants(self, name: str) -> bool:
+        return fnmatch(name, self.pattern)
+
+    def add(self, what: str, figure: float, **limits: float) -> None:
+        """Targets hold for whole sets only."""
+        self.targets.add(what, figure, **(limits if self.pattern == "*" else {}))
+
+    def restore(self, name: str, blurred: NDArray) -> imgrecon.Result:
+        result = imgrecon.deblur(blurred)
+        if self.pictures is not None:
+            self.pictures.mkdir(parents=True, exist_ok=True)
+            Image.fromarray(result.image).save(self.pictures / f"{name}.png")
+            np.save(self.pictures / f"{name}.psf.npy", result.psf)
+        return result
 
 
-def photographed(scene: NDArray, psf: NDArray, rng: np.random.Generator) -> NDArray:
-    """Blurred with no assumption about the boundary, and with noise."""
-    blurred = fftconvolve(scene, psf, "valid")
-    return (blurred + rng.normal(0, NOISE, blurred.shape)).astype(np.float32)
+def real(run: Run) -> None:
+    found = []
+    for name, photo, published in cases.real_photos(run.data):
+        if run.wants(name):
+            psf = run.restore(name, photo).psf if run.pictures else imgrecon.estimate_psf(photo)
+            found.append(cases.is_found(psf, published))
+            cosine, ratio = cases.resemblance(psf, published)
+            print(f"{name:22} similarity {cosine:.2f}  radius ratio {ratio:.2f}  found {found[-1]}")
+    run.add(f"real photos: kernels found, of {len(found)}", sum(found), least=10)
 
 
-def shake(extent: float, rng: np.random.Generator) -> NDArray:
-    """The 31×31 trail of a camera whose velocity wanders, `extent` pixels across."""
-    path = np.cumsum(rng.normal(size=2) + np.cumsum(rng.normal(0, 0.15, (400, 2)), axis=0), axis=0)
-    path = (path - (path.min(axis=0) + path.max(axis=0)) / 2) * extent / np.ptp(path, axis=0).max()
-    rows, columns = (np.maximum(1 - np.abs(p[:, None] - np.arange(-15, 16)), 0) for p in path.T)
-    return rows.T @ columns / len(path)
+def lai(run: Run, with_peer: bool = True) -> None:
+    names = filter(run.wants, cases.lai_names(run.data, with_peer))
+    simulated = (cases.lai_case(run.data, name) for name in names)
+    if with_peer:
+        _simulations(run, "Lai's cases", simulated, least=24.5)
+    else:
+        _simulations(run, "Lai's other pairs", simulated)
+
+
+def trails(run: Run) -> None:
+    """Random trails of 15 to 80 pixels on scikit-image's photos."""
+    rng, simulated = np.random.default_rng(2024), []
+    for name in (*COLOUR_PHOTOS, "brick", "camera", "coins", "grass", "moon"):
+        scene = getattr(data, name)()
+        for turn, share in enumerate((0.06, 0.11, 0.16), 1):
+            extent = min(share * min(scene.shape[:2]), 80)
+            psf = shake(extent, rng, int(extent + 3) | 1)
+            if run.wants(f"{name}_{turn}"):
+                simulated.append(cases.in_eight_bits(f"{name}_{turn}", scene, psf))
+    _simulations(run, "random trails", simulated)
+
+
+def _simulations(run: Run, what: str, simulated: Iterable[cases.Case], **limits: float) -> None:
+    rows = []
+    for name, blurred, sharp, psf in simulated:
+        result = run.restore(name, blurred)
+        given, blind = (cases.shifted_psnr(image, sharp) for image in (blurred, result.image))
+        rows.append((given, blind, cases.is_found(result.psf, psf), result.psf.size == 1))
+        print(f"{name:22} input {given:5.2f}  blind {blind:5.2f} dB  found {rows[-1][2]}")
+    if rows:
+        given, blind, found, left = np.transpose(rows)
+        run.add(f"{what}: kernels found, of {len(rows)}", found.sum())
+        run.add(f"{what}: left as they were", left.sum())
+        run.add(f"{what}: input, mean dB", given.mean())
+        run.add(f"{what}: result, mean dB", blind.mean(), **limits)
+        run.add(f"{what}: least gain, dB", (blind - given).min(), least=-0.3)
 
 
 def scores(capture: levin.Capture) -> list[float]:
     """Of the input, of the blind result, and of the result with the true kernel."""
     known = imgrecon.deblur(capture.blurred, capture.psf, weight=LEVIN_WEIGHT).image
-    blind = imgrecon.deblur(capture.blurred, "blind:size=31").image
+    blind = imgrecon.deblur(capture.blurred, "blind").image
     return [levin.score(x, capture.sharp) for x in (capture.blurred, blind, known)]
 
 
@@ -67,60 +127,35 @@ def error_ratio(blind: NDArray | float, known: NDArray | float) -> NDArray | flo
     return 10 ** ((known - blind) / 10)
 
 
-def captures(folder: Path | None) -> None:
-    if folder is None:
-        print("skipped: Levin's captures need the data folder")
-        return
+def captures(run: Run) -> None:
     rows = []
-    for capture in levin.load(folder):
-        rows.append(scores(capture))
-        _report(capture.name, rows[-1])
-    _summarise(rows)
+    for capture in levin.load(run.data):
+        if run.wants(capture.name):
+            rows.append(scores(capture))
+            print("{:22} input {:5.2f}  blind {:5.2f}  true kernel {:5.2f} dB".format(
+                capture.name, *rows[-1]
+            ))  # fmt: skip
+    if rows:
+        given, blind, known = np.transpose(rows)
+        run.add("Levin's captures: input, mean dB", given.mean())
+        run.add("Levin's captures: result, mean dB", blind.mean(), least=32.5)
+        run.add("Levin's captures: true kernel, mean dB", known.mean())
+        run.add("Levin's captures: error ratio under 3", np.sum(error_ratio(blind, known) < 3))
 
 
-def shaken(folder: Path | None) -> None:
-    rng, rows = np.random.default_rng(0), []
-    for name, scene in photos(folder):
-        top, left = ((n - min(n, 350)) // 2 for n in scene.shape)
-        scene, psf = scene[top : top + 350, left : left + 350], shake(rng.uniform(9, 25), rng)
-        blurred = photographed(scene, psf, rng)
-        known, blind = (imgrecon.deblur(blurred, given).image for given in (psf, "blind"))
-        # An estimate is centred on its mass, and the score only searches five pixels around.
-        shift = [round(psf.sum(axis=axis) @ np.arange(-15, 16)) for axis in (1, 0)]
-        images = (*(np.roll(x, np.negative(shift), (0, 1)) for x in (blurred, blind)), known)
-        rows.append([levin.score(x, scene[15:-15, 15:-15]) for x in images])
-        _report(name, rows[-1])
-    _summarise(rows)
-
-
-def _report(name: str, row: list[float]) -> None:
-    given, blind, known = row
-    print(
-        f"{name:22} input {given:5.2f}  blind {blind:5.2f}  true kernel {known:5.2f} dB"
-        f"  error ratio {error_ratio(blind, known):5.2f}"
-    )
-
-
-def _summarise(rows: list[list[float]]) -> None:
-    given, blind, known = np.transpose(rows)
-    _report("mean", [given.mean(), blind.mean(), known.mean()])
-    print(f"error ratio under 3: {np.sum(error_ratio(blind, known) < 3)} of {len(rows)}")
-    # A picture in which no blur is found comes back equal but for rounding.
-    print(f"worse than the input: {np.sum(blind < given - 0.01)} of {len(rows)}")
-
-
-def families(folder: Path | None) -> None:
+def families(run: Run) -> None:
     rng = np.random.default_rng(0)
     for kind, ranges in RANGES.items():
         hits = []
-        for name, scene in 2 * list(photos(folder)):
+        for name, scene in 2 * list(photos(run.data)):
             true = {key: round(rng.uniform(*limits), 2) for key, limits in ranges.items()}
             blurred = photographed(scene, getattr(imgrecon.psf, kind)(**true), rng)
-            fitted = imgrecon.deblur(blurred, f"{kind}:auto", weight=1e-3, max_iter=1).fitted
-            hits.append(all(_close(key, fitted[key], value) for key, value in true.items()))
-            if not hits[-1]:
-                print(f"  missed on {name}: {fitted} for {true}")
-        print(f"{kind}: size within 10% and angle within 3° in {sum(hits)} of {len(hits)}")
+            if run.wants(name):
+                fitted = imgrecon.deblur(blurred, f"{kind}:auto", weight=1e-3, max_iter=1).fitted
+                hits.append(all(_close(key, fitted[key], value) for key, value in true.items()))
+                if not hits[-1]:
+                    print(f"  missed on {name}: {fitted} for {true}")
+        run.add(f"{kind}: within 10% and 3°, of {len(hits)}", sum(hits), least=LEAST_HITS[kind])
 
 
 def _close(key: str, fitted: float, true: float) -> bool:
@@ -129,63 +164,91 @@ def _close(key: str, fitted: float, true: float) -> bool:
     return abs(fitted / true - 1) <= 0.1
 
 
-def sharp(folder: Path | None) -> None:
-    least = dict.fromkeys(KINDS, np.inf)
-    for name, scene in photos(folder):
-        line = f"{name:22}"
-        for kind in KINDS:
-            psnr = imgrecon.metrics.psnr(scene, imgrecon.deblur(scene, kind).image)
-            least[kind] = min(least[kind], psnr)
-            line += f"  {kind} {psnr:5.1f}"
-        print(line)
-    print(f"{'least PSNR in dB':22}" + "".join(f"  {k} {v:5.1f}" for k, v in least.items()))
+def sharp(run: Run) -> None:
+    def kept(scenes: Iterable[tuple[str, NDArray]], kind: str) -> list[bool]:
+        psnrs = {
+            name: imgrecon.metrics.psnr(scene, imgrecon.deblur(scene, kind).image)
+            for name, scene in scenes
+            if run.wants(name)
+        }
+        print(kind, *(f"{name} {psnr:.1f}" for name, psnr in psnrs.items()), sep=", ")
+        return [psnr >= 35 for psnr in psnrs.values()]
+
+    held = kept(cases.lai_scenes(run.data).items(), "blind")
+    run.add(f"Lai's sharp scenes that keep 35 dB, of {len(held)}", sum(held), least=14)
+    for kind in KINDS:
+        held = kept(photos(run.data), kind)
+        run.add(f"{kind}: sharp photos that keep 35 dB, of {len(held)}", sum(held), least=len(held))
 
 
-def timing(folder: Path | None) -> None:
+def timing(run: Run) -> None:
+    """A short trail is the slowest case, since every scale then holds a contest."""
     from skimage.restoration import richardson_lucy
 
-    rng = np.random.default_rng(0)
-    psf = shake(21, rng).astype(np.float32)
-    small = photographed(problems.camera((285, 285)), psf, rng)
-    if folder is not None:
-        _, _, small, psf = levin.load(folder)[0]
-    scene = problems.tile(as_fraction(data.camera()), (3030, 4030)).astype(np.float32)
-    large = photographed(scene, shake(21, rng).astype(np.float32), rng)
-    colour = np.repeat(np.uint8(255 * large.clip(0, 1))[..., None], 3, axis=2)
-    calls: dict[str, Callable[[], object]] = {
-        "richardson_lucy, 255×255": lambda: richardson_lucy(small, psf),
-        "estimate_psf, 255×255": lambda: imgrecon.estimate_psf(small, 31),
-        "estimate_psf, 12 MP grey": lambda: imgrecon.estimate_psf(large, 31),
-        "estimate_psf, 12 MP RGB": lambda: imgrecon.estimate_psf(colour, 31),
+    def photo(shape: tuple[int, int], psf: NDArray) -> NDArray:
+        size = (shape[0] + len(psf) - 1, shape[1] + len(psf) - 1)
+        scene = np.dstack([problems.tile(plane, size) for plane in channels])
+        return cases.in_eight_bits("", scene, psf).blurred
+
+    rng, channels = np.random.default_rng(0), np.moveaxis(data.astronaut(), 2, 0)
+    short, long = shake(25, rng), shake(100, rng, 103)
+    small = photo((1000, 1000), short)
+    planes = np.ascontiguousarray(np.moveaxis(small, 2, 0), np.float32) / 255
+    pictures = {
+        "1 MP, trail of 25": small,
+        "1 MP, trail of 100": photo((1000, 1000), long),
+        "12 MP, trail of 25": photo((3000, 4000), short),
+        "12 MP, trail of 100": photo((3000, 4000), long),
     }
-    peer, own, *big = medians = median_seconds(*calls.values(), rounds=9)
-    for name, value in zip(calls, medians, strict=True):
-        print(f"{name:26} {1e3 * value:7.1f} ms")
-    print(f"255×255 over richardson_lucy: {own / peer:.2f} (target: at most 5)")
-    print(f"12 MP over 255×255: {max(big) / own:.2f} (target: at most 10)")
+    peer, *own = median_seconds(
+        lambda: [richardson_lucy(plane, short.astype(np.float32)) for plane in planes],
+        *(partial(imgrecon.estimate_psf, picture) for picture in pictures.values()),
+        rounds=3,
+    )
+    run.add("richardson_lucy on three channels of 1 MP, seconds", peer)
+    for name, seconds in zip(pictures, own, strict=True):
+        run.add(f"estimate_psf, {name}, seconds", seconds)
+    run.add("1 MP over richardson_lucy, at worst", max(own[:2]) / peer, most=1)
+    run.add("12 MP over 1 MP, at worst", max(own[2] / own[0], own[3] / own[1]), most=4)
 
 
-QUALITY = {"levin": captures, "shake": shaken, "families": families, "sharp": sharp}
+QUALITY: dict[str, Callable[[Run], None]] = {
+    "real": real,
+    "lai": lai,
+    "lai-others": partial(lai, with_peer=False),
+    "trails": trails,
+    "levin": captures,
+    "families": families,
+    "sharp": sharp,
+}
 PARTS = QUALITY | {"timing": timing}
+WITHOUT_DATA = ("trails", "timing")
 
 
-def run(folder: Path | None, parts: Iterable[str] = QUALITY) -> None:
+def measure(run: Run, parts: Iterable[str]) -> int:
+    """Print every figure beside its target, and return the exit status."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", imgrecon.Notice)
         for part in parts:
-            print(f"# {part}")
-            PARTS[part](folder)
+            print(f"# {part}", flush=True)
+            PARTS[part](run)
+    return run.targets.finish()
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, help="a folder with levin/ and classic/")
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--data", type=Path, help="a folder with shaken/, lai/, levin/, classic/")
+    parser.add_argument("--only", nargs="+", choices=PARTS)
+    parser.add_argument("--cases", default="*", help="a pattern for the pictures' names")
+    parser.add_argument("--pictures", type=Path, help="a folder for the results and their kernels")
     arguments = parser.parse_args()
+    parts = arguments.only or (PARTS if arguments.data else WITHOUT_DATA)
+    if arguments.data is None and not set(parts) <= set(WITHOUT_DATA):
+        parser.error(f"only {' and '.join(WITHOUT_DATA)} run without --data")
     if arguments.data is not None and not arguments.data.is_dir():
         parser.error(f"{arguments.data} is not a folder")
-    run(arguments.data, arguments.only)
+    return measure(Run(arguments.data, arguments.cases, arguments.pictures), parts)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

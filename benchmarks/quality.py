@@ -1,6 +1,6 @@
 """How good the pictures are with nothing tuned, beside scikit-image's deconvolutions.
 
-python -m benchmarks.quality [--data FOLDER] [--only weight levin prior microscopy tiles blind]
+python -m benchmarks.quality [--data FOLDER] [--only weight levin prior microscopy tiles]
 """
 
 import argparse
@@ -16,7 +16,7 @@ from scipy.interpolate import CubicSpline
 from skimage import color, data, restoration, transform
 
 import imgrecon
-from benchmarks import blind, levin
+from benchmarks import levin
 from benchmarks.problems import as_jpeg, picture, valid_blur
 from imgrecon.metrics import correlation, isnr, psnr
 
@@ -126,7 +126,7 @@ def _row(name: str, figures: object) -> None:
     print(f"| {name} |", " | ".join(f"{x:.2f}" for x in np.ravel(figures)), "|", flush=True)
 
 
-PARTS = {"weight": weight, "tiles": tiles, "blind": blind.run}
+PARTS = {"weight": weight, "tiles": tiles}
 PARTS_WITH_DATA = {"levin": captures, "prior": prior, "microscopy": microscopy}
 
 

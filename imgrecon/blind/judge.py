@@ -23,6 +23,7 @@ class Judge:
     def __init__(self, crops: Crops, side: int) -> None:
         self.canvas = Canvas(crops, side)
         self._crops, self._side = crops, side
+        self._costs: dict[bytes, float] = {}
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -30,6 +31,12 @@ class Judge:
 
     def cost(self, psf: NDArray) -> float:
         """A sum of logarithms; the lower the better."""
+        key = psf.tobytes()
+        if key not in self._costs:
+            self._costs[key] = self._cost(psf)
+        return self._costs[key]
+
+    def _cost(self, psf: NDArray) -> float:
         # A linear restoration hides no echo.
         restored = self.canvas.pixels(self.canvas.smooth_solution(psf, _RIDGE))
         # Given enough pixels, a kernel would explain the scene as well as the blur.

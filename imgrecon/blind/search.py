@@ -18,12 +18,13 @@ from imgrecon.blind.crops import Crops
 from imgrecon.blind.judge import Judge
 from imgrecon.blind.level import Recipe, alternate
 from imgrecon.blind.pyramid import RATIO, Pyramid, scale_at
-from imgrecon.blind.support import enlarged, extent, likeness
+from imgrecon.blind.streaks import streaks
+from imgrecon.blind.support import enlarged, extent, levelled, likeness
 
 _CONTEST_SIDE = 43
 _CONTEST_GAP = 2  # levels from one contest to the next
 _SMALL = 0.7 * _CONTEST_SIDE
-_FINALISTS = 3
+_FINALISTS, _STREAKS = 3, 8
 _ALIKE = 0.93  # kernels more alike than this are one finalist
 _FINEST_EXTENT = 100  # a longer trail gains nothing from a finer scale, and is magnified
 _SEARCH_WINDOW, WINDOW = 360, 680  # sides in pixels
@@ -59,25 +60,29 @@ def free_form(
     rivals: list[NDArray] = []
     next_contest, places = first, _FINALISTS
     for depth in range(first, -1, -1):
-        room = _room(limit, depth)
+        done, room = first - depth, _room(limit, depth)
         rivals = [enlarged(psf, RATIO, room) for psf in rivals]
         contest = not rivals or (depth <= next_contest and extent(rivals[0]) < _SMALL)
-        jobs, done = len(rivals) + contest * len(_SEARCHES), first - depth
-        for i, (levels, recipe) in enumerate(_SEARCHES if contest else ()):
-            progress((done + i / jobs) / (first + 1))
-            rivals.append(_search(window, depth, min(room, _CONTEST_SIDE), levels, recipe))
+        side = min(room, _CONTEST_SIDE)
         crops = window(depth, WINDOW)
-        judge = Judge(crops, max(map(len, rivals)))
+        judge = Judge(crops, max([side * contest, *map(len, rivals)]))
         if contest:
             next_contest, places = depth - _CONTEST_GAP, _FINALISTS
+            for i, (levels, recipe) in enumerate(_SEARCHES):
+                progress((done + i / (len(_SEARCHES) + _FINALISTS)) / (first + 1))
+                rivals.append(_search(window, depth, side, levels, recipe))
+            rivals = _best(judge, rivals, places)
+            lights = [enlarged(psf, 1, side) for psf in streaks(crops.values[0], side, _STREAKS)]
+            rivals += _best(judge, lights, 1)
+
         price = max(_CAREFUL.price * _DEARER ** min(depth, 2), _PRICE_OF_NOISE * crops.noise**2)
         careful = _CAREFUL._replace(price=price)
-        refined = []
-        for i, psf in enumerate(_best(judge, rivals, places), 1):
-            refined.append(alternate(judge.canvas, psf, careful))
-            progress((done + max(jobs - places + i, 0) / max(jobs, places)) / (first + 1))
+        rivals = _best(judge, [alternate(judge.canvas, psf, careful) for psf in rivals], places)
+        if likeness(other := levelled(rivals[0]), rivals[0]) < _ALIKE:
+            rivals.append(alternate(judge.canvas, other, careful))
         places = max(places - 1, 1)
-        rivals = _best(judge, refined, places)
+        rivals = _best(judge, rivals, places)
+        progress((done + 1) / (first + 1))
         if extent(rivals[0]) > _FINEST_EXTENT:
             break
     return rivals[0], depth
@@ -103,7 +108,7 @@ def _search(
 
 def _best(judge: Judge, rivals: list[NDArray], places: int) -> list[NDArray]:
     """The best few that differ from each other."""
-    if len(rivals) == 1:
+    if len(rivals) <= 1:
         return rivals
     kept: list[NDArray] = []
     for psf in sorted(rivals, key=judge.cost):

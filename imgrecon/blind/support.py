@@ -11,6 +11,7 @@ from imgrecon.psf.models import offsets
 _TAIL = 0.005  # of the mass on each side, which does not count towards the extent
 # A kernel's square is this many times its extent, plus some pixels, so that a trail can lengthen.
 _ROOM, _SPARE = 1.3, 8
+_HIGHEST, _HAZE, _LIGHT = 2, 0.6, 0.5  # for `levelled`: of the typical entry, and as for `pruned`
 
 
 def rms_radius(psf: NDArray) -> float:
@@ -48,6 +49,17 @@ def pruned(psf: NDArray, faint: float, island: float) -> NDArray:
     masses = np.bincount(pieces.ravel(), kept.ravel())
     kept *= (masses >= island * masses.max())[pieces]
     return kept / kept.sum()
+
+
+def levelled(psf: NDArray) -> NDArray:
+    """With its peaks cut down, and then its haze removed.
+
+    A search can stall at a spike with a faint trail, which is halfway between no blur and the truth.
+    """
+    entries = np.sort(psf[psf > 0])
+    weights = np.cumsum(np.sqrt(entries))
+    typical = entries[np.searchsorted(weights, weights[-1] / 2)]
+    return pruned(np.minimum(psf, _HIGHEST * typical), _HAZE, _LIGHT)
 
 
 def enlarged(psf: NDArray, ratio: float, limit: int) -> NDArray:

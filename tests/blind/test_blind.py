@@ -9,6 +9,7 @@ from skimage import data
 import imgrecon
 from benchmarks import blind as benchmark
 from benchmarks import levin
+from benchmarks.blind_cases import photos
 from benchmarks.problems import valid_blur
 from imgrecon import deblur, estimate_psf
 from imgrecon.blind.crops import choose_crops
@@ -97,7 +98,7 @@ def test_the_weight_allows_for_the_estimates_errors_where_noise_is_low(noise, le
 @pytest.mark.parametrize("name", ["gravel", "moon", "rocket"])
 def test_texture_and_weak_edges_are_not_spoilt(name):
     warnings.filterwarnings("ignore", "the picture looks blurred")
-    scene = dict(benchmark.photos(None))[name][100:400, 150:450]
+    scene = dict(photos(None))[name][100:400, 150:450]
     truth, blurred = valid_blur(scene, HOOK, 0.01)
     assert levin.score(deblur(blurred, "blind").image, truth) > levin.score(blurred, truth) - 0.3
 
