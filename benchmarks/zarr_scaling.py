@@ -8,9 +8,13 @@ import argparse
 import json
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import numpy as np
+import zarr
+from skimage.data import camera
+
+import imgrecon
 from benchmarks.process import Cost, cost_of_imgrecon
 from benchmarks.targets import Targets
 
@@ -23,12 +27,6 @@ _NOISE = 0.005
 
 def make_store(path: Path, rows: int, columns: int) -> None:
     """A blurred picture, repeated without a seam and with fresh noise, in 16 bits."""
-    import numpy as np
-    import zarr
-    from skimage.data import camera
-
-    import imgrecon
-
     blurred = imgrecon.blur(0.1 + 0.8 * camera() / 255, PSF, boundary="periodic")
     shape, rng = (rows * _SIDE, columns * _SIDE), np.random.default_rng(0)
     store = zarr.create_array(path, shape=shape, dtype="uint16", chunks=(_SIDE, _SIDE))
@@ -44,9 +42,8 @@ def measure(source: Path, flags: list[str]) -> Cost:
 def costs(folder: Path, chunks: int, repeats: int, flags: list[str]) -> list[Cost]:
     """For the small and the large image: the least time, and the most memory."""
     sources = [folder / name / "in.zarr" for name in ("small", "large")]
-    # A child's peak starts at its parent's size, so this process must stay small.
-    with ProcessPoolExecutor(1) as maker:
-        list(maker.map(make_store, sources, [chunks, FACTOR * chunks], [chunks] * 2))
+    for source, rows in zip(sources, (chunks, FACTOR * chunks), strict=True):
+        make_store(source, rows, chunks)
     measure(sources[0], flags)  # fills the cache of compiled kernels
     runs = [[measure(source, flags) for source in sources] for _ in range(repeats)]
     return [
