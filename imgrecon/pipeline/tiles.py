@@ -13,7 +13,7 @@ from imgrecon.transforms import Shape
 # The most values that are solved in one piece. A tile always has the unknown boundary, so under
 # the other two, which take half the transforms, tiles only serve to bound the memory.
 _LARGEST_WHOLE = {"unknown": 2**21, "periodic": 2**25, "reflect": 2**25}
-_TILE_SIDE = {2: 512, 3: 128}
+_TILE_SIDE = {2: 768, 3: 128}
 _LEAST_HALO = 12
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from numpy.typing import NDArray
 
 from imgrecon_kernels import toeplitz
-from imgrecon_kernels.fft import ENTRY, SQUARE, Plan, copy_entries, transform
+from imgrecon_kernels.fft import ENTRY, SQUARE, Plan, copy_entries, transform_window
 from imgrecon_kernels.jit import kernel, part
 from imgrecon_kernels.lanes import LANES, Pointer, Vector, address, load, repeat, store, transpose
 
@@ -139,7 +139,7 @@ def solve(
                 _gather_heights(spectra[1], starts, lines.stride, plan, room)
             else:
                 copy_entries(spectra[1], starts[0], lines.stride, line, 0, ENTRY, length)
-            transform(room.line, plan, True)
+            transform_window(room.line, plan, True, first, width)
             if ridge > 0:
                 column, wide = address(room.doubles[0]), address(room.doubles[1])
                 toeplitz.factorise(line, width, ridge, factors, column, wide)
@@ -152,7 +152,7 @@ def solve(
                 store(line, at, repeat(line, 0.0))
             copy_entries(change, 0, ENTRY, line, first * ENTRY, ENTRY, before_end)
             copy_entries(change, before_end * ENTRY, ENTRY, line, 0, ENTRY, width - before_end)
-            transform(room.line, plan, False)
+            transform_window(room.line, plan, False, first, width)
 
             if heights:
                 _correct_heights(spectra, starts, lines.stride, plan, room)

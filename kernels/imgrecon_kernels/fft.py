@@ -132,23 +132,39 @@ def _butterfly(
 
 @part
 def _pass(
-    line: Line, length: int, count: int, radix: Folded, roots: Pointer, inverse: bool
+    line: Line,
+    length: int,
+    count: int,
+    radix: Folded,
+    roots: Pointer,
+    inverse: bool,
+    window: tuple[int, int],
 ) -> None:
-    """Combine entries that lie `count` apart. Each case has its own loop, free of branches."""
+    """Combine entries that lie `count` apart. Each case has its own loop, free of branches.
+
+    Only butterflies that reach the `window` of places in space are carried out.
+    """
     groups, gap = length // (count * radix), count * ENTRY
     yes, no = np.bool_(True), np.bool_(False)
     if count == 1:
         for a in range(0, length * ENTRY, radix * ENTRY):
             _butterfly(line, a, gap, radix, roots, np.intp(0), no, no)
         return
-    for group in range(groups):
-        a = group * gap * radix
-        if inverse:
-            for place in range(count):
-                _butterfly(line, a + place * ENTRY, gap, radix, roots, place * groups, yes, no)
-        else:
-            for place in range(count):
-                _butterfly(line, a + place * ENTRY, gap, radix, roots, place * groups, no, yes)
+    first, last = 0, count
+    if window[1] < count:
+        first = window[0] % count
+        last = first + window[1]
+    while first < last:
+        end = min(last, count)
+        for group in range(groups):
+            a = group * gap * radix
+            if inverse:
+                for place in range(first, end):
+                    _butterfly(line, a + place * ENTRY, gap, radix, roots, place * groups, yes, no)
+            else:
+                for place in range(first, end):
+                    _butterfly(line, a + place * ENTRY, gap, radix, roots, place * groups, no, yes)
+        first, last = 0, last - count  # what wraps around
 
 
 def _run_passes(
@@ -159,6 +175,8 @@ def _run_passes(
     roots: Pointer,
     length: int,
     backwards: int,
+    first: int,
+    width: int,
 ) -> None:
     """The inverse runs the transposed passes backwards, with real and imaginary parts swapped."""
     inverse = backwards != 0
@@ -169,29 +187,37 @@ def _run_passes(
         count = span if inverse else span // radix
         span = count * radix if inverse else count
         if radix == 4:
-            _pass(line, length, count, np.intp(4), roots, inverse)
+            _pass(line, length, count, np.intp(4), roots, inverse, (first, width))
         elif radix == 3:
-            _pass(line, length, count, np.intp(3), roots, inverse)
+            _pass(line, length, count, np.intp(3), roots, inverse, (first, width))
         elif radix == 5:
-            _pass(line, length, count, np.intp(5), roots, inverse)
+            _pass(line, length, count, np.intp(5), roots, inverse, (first, width))
         else:
-            _pass(line, length, count, np.intp(2), roots, inverse)
+            _pass(line, length, count, np.intp(2), roots, inverse, (first, width))
 
 
 @cache
 def _compiled_passes(dtype: np.dtype) -> Any:
     numbers, size = types.CPointer(numba.from_dtype(dtype)), types.intp
-    return shared(_run_passes, numbers, numbers, types.CPointer(size), size, numbers, size, size)
+    return shared(_run_passes, numbers, numbers, types.CPointer(size), size, numbers, *[size] * 4)
 
 
 @part
 def transform(entries: NDArray, plan: Plan, inverse: bool) -> None:
     """One unscaled complex transform in place, of the first entries of a flat array."""
+    transform_window(entries, plan, inverse, np.intp(0), len(plan[2]))
+
+
+@part
+def transform_window(
+    entries: NDArray, plan: Plan, inverse: bool, first: Folded, width: int
+) -> None:
+    """`transform`, for a line that is zero, or not needed, outside `width` places from `first`."""
     passes, roots, places, code = plan
     if len(passes):
         line = address(entries), address(entries[LANES:])
         tables = address(passes), len(passes), address(roots), len(places)
-        call(code, (*line, *tables, np.intp(inverse)))
+        call(code, (*line, *tables, np.intp(inverse), first, width))
 
 
 @part

@@ -53,8 +53,9 @@ def exact_resolvent(monkeypatch):
         ((3, 4, 6), (3, 2, 4), None),
         ((1, 12, 7), (1, 3, 3), np.s_[:, :, 4:7]),
         ((1, 7, 12), (1, 3, 3), np.s_[..., :2]),
+        ((1, 1, 34), (1, 1, 3), np.s_[..., 11:14]),
     ],
-    ids=["row", "column", "picture", "volume", "gap", "gap at the frame"],
+    ids=["row", "column", "picture", "volume", "gap", "gap at the frame", "gap across a pass"],
 )
 def test_the_steps_are_those_of_douglas_rachford(frame, size, holes):
     problem = random_problem(frame, size, holes)
