@@ -43,7 +43,7 @@ class Refinement:
             self._trust *= typical / np.maximum(counts, _DARKEST * typical)
         # The solve has fitted a share of the noise, so the residual holds only the rest.
         energy = float(np.sum(self._trust * np.square(problem.misfit(blurred)), dtype=float))
-        left = max(np.count_nonzero(self._trust), 1) * _unfitted_share(problem, alpha)
+        left = max(int(np.count_nonzero(self._trust)), 1) * _unfitted_share(problem, alpha)
         self.noise = math.sqrt(energy / left)
         """The data's deviation."""
 
