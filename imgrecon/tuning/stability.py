@@ -25,9 +25,10 @@ _MOST_OVERSHOOT, _MOST_OCTAVES = 0.5, 3  # beyond these, neither says more
 # Fitted on simulated blurs of photos; docs/automatic.md says on which. They add to the growth of
 # the change over an octave, in octaves.
 _ALLOWED_GROWTH = 0.01
-_PER_OVERSHOOT = 0.62
-_PER_OCTAVE_UNDER_HINT = 0.025
-_SHIFT = 0.45  # octaves from the last stable weight up to the best
+_VARIATION_POWER = 0.85
+_PER_OVERSHOOT = 0.5
+_PER_OCTAVE_UNDER_HINT = 0.042
+_SHIFT = 0.4  # octaves from the last stable weight up to the best
 
 
 class Look(NamedTuple):
@@ -78,9 +79,8 @@ def turning_point(
         pictures = list(pool.map(methodcaller("picture_at", weight), walks))
         look = _look(samples, pictures)
         if before:
-            changes.append(
-                math.log2((_change(samples, before, pictures) or 1) / (look.variation or 1))
-            )
+            change, variation = _change(samples, before, pictures) or 1, look.variation or 1
+            changes.append(math.log2(change / variation**_VARIATION_POWER))
         if len(changes) > 1:
             growth = changes[-1] - changes[-2] - _ALLOWED_GROWTH + _PER_OVERSHOOT * look.overshoot
             under = min(max(hint(weight), -_MOST_OCTAVES), _MOST_OCTAVES)

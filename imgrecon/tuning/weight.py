@@ -26,11 +26,11 @@ _MOST_EXCESS = 1.5
 _LEAST_SPARSITY = 0.35
 _MOST_OVERSHOOT = 0.15
 _PLAIN_SPARSITY, _PLAIN_OVERSHOOT = 0.48, 0.12  # the same for the linear solution, with a margin
-_LEAST_EVIDENCE = 0.13
 
-_MOST_HINTED = 2.5  # how far the spectrum's excess raises its hint
+_FOR_UNEXPLAINED = 1.35  # cross-validation takes some of what the PSF cannot explain for detail
+_MOST_HINTED = 4.0  # how far the spectrum's excess raises its hint
 # A PSF clearly does not fit where so much evidence has raised the weight to so much.
-_CLEAR_EVIDENCE, _CLEAR_EXCESS, _CLEAR_WEIGHT = 0.6, 2.0, 1.5e-3
+_CLEAR_EVIDENCE, _CLEAR_EXCESS, _CLEAR_WEIGHT = 0.3, 1.5, 1.5e-3
 
 
 class Choice(NamedTuple):
@@ -65,14 +65,17 @@ def choose_weight(
             return Choice(cross_validated(samples, gain, pool, tick))
         if look.overshoot < _MOST_OVERSHOOT:
             return Choice(weight or cross_validated(samples, gain, pool, tick), ordinary=True)
-    weight = weight or cross_validated(samples, gain, pool, tick)
+    if weight is None:
+        weight = cross_validated(samples, gain, pool, tick)
+        if predicted.sees_noise and predicted.excess >= _MOST_EXCESS:
+            weight *= _FOR_UNEXPLAINED
 
     def hint(tried: float) -> float:
         octaves = math.log2(predicted.weight * min(predicted.excess, _MOST_HINTED) / tried)
         return octaves if predicted.sees_noise else min(octaves, 0)
 
     turn = turning_point(simple, weight, hint, pool, tick)
-    if turn.evidence < _LEAST_EVIDENCE or turn.weight <= weight:
+    if turn.weight <= weight:
         return Choice(weight)
     large = turn.weight > _CLEAR_WEIGHT * max(sample.unit for sample in simple)
     clear = turn.evidence > _CLEAR_EVIDENCE and predicted.excess > _CLEAR_EXCESS
