@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.common.notices import notify
-from imgrecon.common.units import full_scale, saturate, to_srgb
+from imgrecon.common.units import full_scale, saturate
 from imgrecon.io.axes import order_like
+from imgrecon.io.display import developed, displayed_range, needs_developing
 from imgrecon.io.errors import FileError
 from imgrecon.io.picture import Picture, from_samples
 
@@ -73,8 +74,8 @@ def flatten(path: Path, picture: Picture, form: FlatFormat) -> Picture:
         picture = replace(picture, alpha=alpha)
     if picture.alpha is not None and picture.metadata.premultiplied:
         picture = _straight_alpha(path, picture)
-    if picture.metadata.linear and picture.metadata.gamma is None:
-        picture = _encoded(path, picture, form)
+    if needs_developing(picture):
+        picture = developed(picture, form.deepest, path)
     convert_inks = picture.metadata.colour == "CMYK" and not (form.cmyk and picture.alpha is None)
     picture = _unsigned(path, picture, replace(form, deepest=np.uint8) if convert_inks else form)
     if convert_inks:
@@ -123,20 +124,6 @@ def _straight_alpha(path: Path, picture: Picture) -> Picture:
     return replace(picture, image=image, metadata=replace(picture.metadata, premultiplied=False))
 
 
-def _encoded(path: Path, picture: Picture, form: FlatFormat) -> Picture:
-    """Linear light in sRGB, which viewers assume; as it is, it would look far too dark."""
-    notify(f"{path}: the linear light was encoded as sRGB for {form.name}; .tif keeps it linear")
-    top = full_scale(form.deepest)
-    white = displayed_range(picture, top)[1]
-    light = np.nan_to_num(np.divide(picture.image, white, dtype=np.float32), copy=False)
-    alpha = picture.alpha
-    if alpha is not None:
-        alpha = saturate(alpha * (top / picture.opaque), form.deepest)
-    image = saturate(to_srgb(light) * top, form.deepest)
-    metadata = replace(picture.metadata, linear=False, icc=None, white=None, bits=None)
-    return replace(picture, image=image, alpha=alpha, metadata=metadata)
-
-
 def _unsigned(path: Path, picture: Picture, form: FlatFormat) -> Picture:
     """The picture in uint8 or uint16, with white at the type's maximum."""
     image, bits = picture.image, picture.metadata.bits
@@ -147,6 +134,8 @@ def _unsigned(path: Path, picture: Picture, form: FlatFormat) -> Picture:
     top = full_scale(dtype)
     black, white = displayed_range(picture, top)
     values: NDArray = image.astype(np.float32 if image.dtype.itemsize <= 2 else np.float64)
+    if picture.metadata.nodata is not None and image.dtype.kind in "if":
+        values[image == picture.metadata.nodata] = black
     values -= black
     values *= top / (white - black)
     lost = values.size - np.count_nonzero((values >= -0.5) & (values <= top + 0.5))
@@ -154,9 +143,10 @@ def _unsigned(path: Path, picture: Picture, form: FlatFormat) -> Picture:
         bits = 1
     else:
         clipped = f", and {lost} that were outside or not finite were clipped" if lost else ""
+        exact = ".ome.tif" if bits else ".tif"  # A plain TIFF scales a photo of an odd depth too.
         notify(
             f"{path}: {image.dtype} values {black:g} to {white:g} were stored as 0 to {top:g} in "
-            f"{form.name}{clipped}; write .tif or .npy to keep them exactly"
+            f"{form.name}{clipped}; write {exact} or .npy to keep them exactly"
         )
     alpha = picture.alpha
     if alpha is not None:
@@ -164,23 +154,3 @@ def _unsigned(path: Path, picture: Picture, form: FlatFormat) -> Picture:
     image = saturate(np.nan_to_num(values, copy=False, posinf=top, neginf=0), dtype)
     metadata = replace(picture.metadata, white=None, bits=bits if bits in (1, 2, 4) else None)
     return replace(picture, image=image, alpha=alpha, metadata=metadata)
-
-
-def displayed_range(picture: Picture, top: float) -> tuple[float, float]:
-    """The values that become black and white: the nominal ones, unless they hide the picture."""
-    image = picture.image
-    if picture.metadata.white or image.dtype in (bool, np.uint8, np.uint16):
-        return 0, picture.white
-    finite = np.isfinite(image)
-    if not finite.any():
-        return 0, 1
-    values = image if finite.all() else image[finite]
-    low, high = float(values.min()), float(values.max())
-    if image.dtype.kind == "f":
-        # Restoration overshoots a little; far more, or next to nothing, means other units.
-        if low >= -1 and 1 / 255 <= high <= 2:
-            return 0, 1
-    elif low >= 0 and high <= top:
-        return 0, top
-    black = min(low, 0)
-    return black, high if high > black else black + 1

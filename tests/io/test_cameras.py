@@ -10,7 +10,7 @@ import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageOps
 
-from imgrecon import Notice, io
+from imgrecon import Notice, deblur_file, io
 
 pytest.importorskip("rawpy")
 
@@ -30,7 +30,7 @@ def test_deep_photos_are_exact_and_state_their_white(tmp_path, noise, rewrite, k
     else:
         data = imagecodecs.jpeg2k_encode(pixels, codecformat=kind, bitspersample=bits)
     (source := tmp_path / f"a.{kind}").write_bytes(data)
-    for picture in map(io.read, (source, rewrite(source, "b.tif"))):
+    for picture in map(io.read, (source, rewrite(source, "b.ome.tif"))):
         samples = (
             picture.image if picture.alpha is None else np.dstack([picture.image, picture.alpha])
         )
@@ -81,14 +81,73 @@ def test_jp2_orientation_profile_and_exif(tmp_path, noise):
     assert (picture.metadata.icc, b"Maker" in picture.metadata.exif) == (profile, True)
 
 
+@pytest.mark.parametrize("shape", [(16, 24, 3), (16, 24, 4), (16, 24)])
+def test_a_deep_photo_becomes_a_tiff_that_viewers_open(tmp_path, noise, rewrite, shape):
+    pixels = noise(shape, "uint16") >> 6
+    (source := tmp_path / "a.jp2").write_bytes(imagecodecs.jpeg2k_encode(pixels, bitspersample=10))
+    if len(shape) == 2:
+        path = rewrite(source, "b.tif")
+        assert io.read(path).white == 1023
+        with Image.open(path) as image:
+            assert_array_equal(image, pixels)
+        return
+    with pytest.warns(Notice, match="0 to 1023 were stored as 0 to 65535"):
+        path = rewrite(source, "b.tif")
+    assert_array_equal(np.rint(tifffile.imread(path) / 65535 * 1023), pixels)
+    with Image.open(path) as image:
+        assert_allclose(np.asarray(image), pixels / 4, atol=1)
+
+
+def write_raw(path, light, orientation=1):
+    """A grey scene, as shares of the sensor's saturation."""
+    tags = [(50706, 1, 4, (1, 4, 0, 0)), (33421, 3, 2, (2, 2)), (33422, 1, 4, (0, 1, 1, 2))]
+    tags += [(271, 2, 0, "Maker"), (50714, 3, 1, 100), (50717, 3, 1, 4100)]
+    tags += [(274, 3, 1, orientation), (50728, 5, 3, (1,) * 6)]
+    mosaic = np.rint(100 + 4000 * light).astype("uint16")
+    tifffile.imwrite(path, mosaic, photometric="cfa", extratags=tags)
+    return path
+
+
+def srgb_level(light):
+    return 255 * (1.055 * light ** (1 / 2.4) - 0.055)
+
+
+@pytest.mark.parametrize(("exposure", "gain"), [(1, 1), (1 / 2, 2), (1 / 4, 4), (1 / 32, 8)])
+def test_a_raw_photo_is_brightened_by_up_to_three_stops(tmp_path, rewrite, exposure, gain):
+    light = np.full((48, 64), 0.2)
+    light[:, 32:] = 1
+    with pytest.warns(Notice, match="brightened" if gain > 1 else "was encoded"):
+        path = rewrite(write_raw(tmp_path / "a.dng", exposure * light), "b.png")
+    with Image.open(path) as image:
+        assert_allclose(image.getpixel((10, 20)), srgb_level(0.2 * exposure * gain), atol=4)
+
+
+def test_brightening_clips_no_highlight(tmp_path):
+    light = np.full((100, 400), 10_000, "uint16")
+    light[0, :200] = np.linspace(10_000, 65_535, 200)
+    with pytest.warns(Notice, match="2.7 stops"):
+        io.write(tmp_path / "a.png", io.Picture(light, metadata=io.Metadata(linear=True)))
+    ramp = io.read(tmp_path / "a.png").image[0, :200].astype(int)
+    assert np.diff(ramp).min() > 0
+    assert ramp[-1] == 65_535
+
+
+@pytest.mark.filterwarnings("ignore::imgrecon.Notice")
+@pytest.mark.parametrize("name", ["b.png", "b.tif"])
+def test_eight_bits_of_a_raw_photo_keep_its_shadows(tmp_path, name):
+    light = np.full((48, 64), 0.001)
+    light[:, 32:] = 1
+    source = write_raw(tmp_path / "a.dng", light)
+    deblur_file(source, tmp_path / name, [[1]], weight=1e-6, dtype="uint8", plot=tmp_path / "p.png")
+    with Image.open(tmp_path / name) as image:
+        assert image.getpixel((10, 20)) == (3, 3, 3)  # 12.92 times 0.001 of 255
+
+
 @pytest.mark.parametrize("name", ["a.dng", "misnamed.tif"])
 def test_raw_is_linear_until_it_is_written_for_a_screen(tmp_path, rewrite, name):
-    mosaic = np.full((48, 64), 100 + 800, "uint16")  # A fifth of the way from black to white.
-    mosaic[:, 32:] = 100 + 1600
-    tags = [(50706, 1, 4, (1, 4, 0, 0)), (33421, 3, 2, (2, 2)), (33422, 1, 4, (0, 1, 1, 2))]
-    tags += [(271, 2, 0, "Maker"), (50714, 3, 1, 100), (50717, 3, 1, 4100), (274, 3, 1, 6)]
-    tags += [(50728, 5, 3, (1,) * 6)]
-    tifffile.imwrite(source := tmp_path / name, mosaic, photometric="cfa", extratags=tags)
+    light = np.full((48, 64), 0.2)
+    light[:, 32:] = 0.4
+    source = write_raw(tmp_path / name, light, orientation=6)
     for picture in map(io.read, (source, linear := rewrite(source, "b.tif"))):
         assert (picture.shape, picture.dtype, picture.metadata.linear) == (
             (64, 48, 3),
@@ -97,7 +156,7 @@ def test_raw_is_linear_until_it_is_written_for_a_screen(tmp_path, rewrite, name)
         )
         assert_allclose(picture.image[[10, 50], 20] / 65535, [[0.2] * 3, [0.4] * 3], atol=1e-3)
         assert b"Maker" in picture.metadata.exif
-    # The TIFF's profile and the PNG's curve show the same grey: sRGB's 124 for 0.2.
+    # The TIFF's profile shows sRGB's 124 for 0.2.
     srgb = imagecodecs.cms_profile("srgb")
     shown = imagecodecs.cms_transform(
         picture.image,
@@ -109,10 +168,10 @@ def test_raw_is_linear_until_it_is_written_for_a_screen(tmp_path, rewrite, name)
     )
     assert_allclose(shown[10, 20], 124, atol=1)
     for output in ("c.png", "c.jpg"):
-        with pytest.warns(Notice, match="encoded as sRGB"):
+        with pytest.warns(Notice, match="by 1.3 stops and encoded as sRGB"):
             path = rewrite(linear, output)
         with Image.open(path) as image:
-            assert_allclose(image.getpixel((20, 10)), 124, atol=1)
+            assert_allclose(image.getpixel((20, 10)), srgb_level(0.2 * 2**1.3), atol=1)
             assert "icc_profile" not in image.info
     source.write_bytes(source.read_bytes()[:-2000])
     with pytest.raises(ValueError, match="truncated or damaged"):

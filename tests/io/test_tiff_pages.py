@@ -173,3 +173,16 @@ def test_own_entries_of_tifffiles_json(source, noise, rewrite):
     with tifffile.TiffFile(rewrite(source)) as tiff:
         assert (tiff.pages[0].description, tiff.series[0].axes) == ("mine", "TYX")
         assert tiff.shaped_metadata[0]["well"] == "A1"
+
+
+@pytest.mark.parametrize(
+    ("dtype", "mark"), [("int16", "-9999"), ("float32", "-3.40282346638529e+38")]
+)
+def test_nodata_does_not_set_the_range_of_a_png(tmp_path, dtype, mark):
+    pixels = np.array([[float(mark), 0, 100, 400]], dtype)
+    tifffile.imwrite(tmp_path / "a.tif", pixels, extratags=[(42113, "s", 0, mark, True)])
+    picture = io.read(tmp_path / "a.tif")
+    with pytest.warns(Notice, match="were stored as|nodata value"):
+        io.write(tmp_path / "b.png", picture)
+    shown = io.read(tmp_path / "b.png").image[0]
+    assert shown / shown[-1] == pytest.approx([0, 0, 0.25, 1], abs=1e-4)

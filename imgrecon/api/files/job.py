@@ -214,5 +214,7 @@ class FileJob:
         if self.plot:
             inks = full_scale(source.dtype) if source.metadata.colour == "CMYK" else None
             views = [plots.view(a, source.axes, arrangement.space, inks) for a in (before, after)]
+            if source.metadata.linear:
+                views = plots.as_srgb(views)
             isnr = result.history.get("isnr")
             plots.draw_comparison(self.plot, views, psf, arrangement.spacing, result.weight, isnr)

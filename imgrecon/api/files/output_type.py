@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from imgrecon.common.notices import notify
 from imgrecon.common.units import full_scale, saturate
 from imgrecon.io import Picture
-from imgrecon.io.flatten import displayed_range
+from imgrecon.io.display import developed, displayed_range, needs_developing
 
 
 def working_type(picture: Picture, wanted: np.dtype | None) -> np.dtype | None:
@@ -29,6 +29,8 @@ def finished(picture: Picture, image: NDArray, wanted: np.dtype | None) -> Pictu
             notify(f"{wanted} keeps the input's units, so white is {picture.white:g} and not 1")
         return picture.with_image(image)
 
+    if wanted == np.uint8 and needs_developing(picture):  # Linear, its shadows would have no steps.
+        return developed(picture.with_image(image), wanted)
     top = full_scale(wanted)
     if picture.metadata.white or picture.dtype in (bool, np.uint8, np.uint16):
         black, white = 0.0, picture.white

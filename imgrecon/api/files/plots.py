@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.common.units import to_srgb
 from imgrecon.io.atomic import CheckedFile, replacing
 from imgrecon.io.errors import FileError
 from imgrecon.psf.grid import Grid
@@ -58,6 +59,12 @@ def view(array: Any, axes: str, space: str, inks: float | None = None) -> View:
         pixels = (inks - pixels[..., :3]) * (1 - pixels[..., 3:] / inks)
     cropped = any(array.shape[axes.index(a)] > _LONGEST_SHOWN[a] for a in space)
     return View(_grey_or_colour(pixels), cropped)
+
+
+def as_srgb(views: Sequence[View]) -> list[View]:
+    """Views of linear light, which would be drawn too dark, encoded on one scale."""
+    white = max(_limits(shown.pixels)[1] for shown in views)
+    return [v._replace(pixels=to_srgb(np.nan_to_num(v.pixels / white))) for v in views]
 
 
 def draw_comparison(

@@ -44,11 +44,16 @@ def read(request: Request) -> Picture:
                 picture = _read(replace(request, series=None), tiff)
         elif any(_LOST_DESCRIPTION in complaint for complaint in complaints):
             raise damaged(path, "its description is cut off")
-        elif complaints:
-            notify(f"{path}: part of its metadata is faulty ({complaints[0]})")
+        elif faults := [complaint for complaint in complaints if not _is_idle(complaint, picture)]:
+            notify(f"{path}: part of its metadata is faulty ({faults[0]})")
     if picture is None:
         raise damaged(path, "pages are missing")
     return with_implied_z_step(path, picture)
+
+
+def _is_idle(complaint: str, picture: Picture) -> bool:
+    """tifffile objects to GDAL's usual nodata value for floats, which is rounded but usable."""
+    return "GDAL_NODATA" in complaint and picture.metadata.nodata is not None
 
 
 def _is_raw(path: Path, tiff: Any) -> bool:

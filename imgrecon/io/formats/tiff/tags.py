@@ -8,12 +8,12 @@ import numpy as np
 from tifffile import TIFF
 
 from imgrecon.io.attributes import KEYS, from_attributes
-from imgrecon.io.calibration import known_length
+from imgrecon.io.calibration import known_length, positive
 from imgrecon.io.formats.tiff import imagej, ome
 from imgrecon.io.formats.tiff.exif import read_exif
 from imgrecon.io.formats.tiff.series import LOOSE_PAGES
 from imgrecon.io.metadata import as_text
-from imgrecon.io.picture import Picture
+from imgrecon.io.picture import Picture, with_depth
 
 XMP, NODATA = 700, 42113
 RESOLUTION_UNITS = {1: "", 2: "inch", 3: "cm"}
@@ -28,7 +28,7 @@ _CARRIED = (
 _FIRST_PRIVATE_TAG = 32768
 # Private tags that are read elsewhere, or that describe the storage.
 _UNDERSTOOD = {*_CARRIED, NODATA, 32997, 32998, 33432, 34665, 34675, 34853, 50838, 50839}
-_OWN_JSON = {*KEYS, "shape", "axes", "truncated", "linear"}
+_OWN_JSON = {*KEYS, "shape", "axes", "truncated", "linear", "white"}
 
 
 def described(path: Path, tiff: Any, series: Any, picture: Picture) -> Picture:
@@ -54,7 +54,12 @@ def described(path: Path, tiff: Any, series: Any, picture: Picture) -> Picture:
         description=_description(page) if plain else "",
         nodata=_nodata(page),
         records=("TIFF tags",) * bool(tags) + ("maker's own tags",) * bool(foreign),
-        native={"compressed": page.compression != 1, "bigtiff": tiff.is_bigtiff, "tags": tags},
+        native={
+            "compressed": page.compression != 1,
+            "bigtiff": tiff.is_bigtiff,
+            "packed": packed,
+            "tags": tags,
+        },
     )
     picture = replace(picture, metadata=metadata)
     if ome.is_ome(tiff, series):
@@ -127,4 +132,6 @@ def _from_json(path: Path, stated: dict[str, Any], picture: Picture) -> Picture:
         records=tuple(dict.fromkeys(metadata.records + ("TIFF tags",) * bool(others))),
         native={**metadata.native, "json": others},
     )
-    return replace(picture, voxel_size=voxel_size, metadata=metadata)
+    white = positive(stated.get("white"))
+    picture = replace(picture, voxel_size=voxel_size, metadata=metadata)
+    return with_depth(picture, white and int(white).bit_length())

@@ -13,6 +13,7 @@ from imgrecon.io.atomic import CheckedFile
 from imgrecon.io.attributes import as_attributes
 from imgrecon.io.axes import order_like
 from imgrecon.io.formats.tiff import imagej, ome
+from imgrecon.io.formats.tiff.depth import packed_bits, widened
 from imgrecon.io.formats.tiff.exif import ExifTags
 from imgrecon.io.formats.tiff.tags import NODATA, RESOLUTION_UNITS, XMP
 from imgrecon.io.metadata import as_text
@@ -92,6 +93,8 @@ def _parts(picture: Picture, flavour: str, path: Path) -> list[Picture]:
 
 
 def _write_series(tiff: Any, picture: Picture, flavour: str, tags: list[tuple], path: Path) -> None:
+    if not flavour:
+        picture = widened(picture, path)
     metadata = picture.metadata
     inverted = bool(metadata.native.get("inverted")) and picture.dtype.kind == "u" and not flavour
     if inverted := inverted and picture.image.max() <= picture.white:
@@ -103,7 +106,7 @@ def _write_series(tiff: Any, picture: Picture, flavour: str, tags: list[tuple], 
         x, y, unit = metadata.resolution
         code = next(code for code, name in RESOLUTION_UNITS.items() if name == unit)
         options |= {"resolution": (x, y), "resolutionunit": code}
-    bits = None if flavour else _packed_bits(picture, path)
+    bits = None if flavour else packed_bits(picture, path)
     if bits == 1:
         pixels = pixels.astype(bool)
     elif bits:
@@ -170,23 +173,13 @@ def _samples(picture: Picture, axes: str, inverted: bool) -> dict[str, Any]:
     return options
 
 
-def _packed_bits(picture: Picture, path: Path) -> int | None:
-    bits = picture.metadata.bits
-    if not bits or picture.dtype.kind != "u" or picture.white != 2**bits - 1:
-        return None
-    if picture.image.max() > picture.white:
-        notify(
-            f"{path}: values exceed the original's {bits} bits and are stored as {picture.dtype}"
-        )
-        return None
-    return bits
-
-
 def _plain_options(picture: Picture, axes: str) -> dict[str, Any]:
     metadata = picture.metadata
     stated = {**metadata.native.get("json", {}), **as_attributes(picture.voxel_size, metadata)}
     if metadata.linear:
         stated["linear"] = True
+    if metadata.white and not metadata.bits and picture.dtype.kind == "u":
+        stated["white"] = metadata.white
     # Some readers see only one of two descriptions, so the JSON yields where it says nothing.
     plane = axes.replace("S", "")
     evident = plane == "YX" or (plane == "ZYX" and metadata.axes_guessed and picture.shape[0] > 1)
