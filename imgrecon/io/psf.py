@@ -90,9 +90,9 @@ def _as_kernel(path: Path, picture: Picture) -> Picture:
             notify(f"{path}: a PSF has no {frames[0]} axis, so its frames were taken for Z planes")
         axes = axes.replace(frames[0], "Z")
     elif frames or set("CS") <= set(axes):
-        raise FileError.about(
-            path, f"axes {axes} of shape {kernel.shape} are too many for a PSF; save just one PSF"
-        )
+        grid = ', or a grid with np.savez("grid.npz", grid=kernels)' * (kernel.ndim == 4)
+        problem = f"axes {axes} of shape {kernel.shape} are too many for a PSF; save just one PSF"
+        raise FileError.about(path, problem + grid)
     spatial = iter(order_like(axes, SPATIAL)[0])
     template = "".join(next(spatial) if letter in SPATIAL else letter for letter in axes)
     axes, order = order_like(axes, template)

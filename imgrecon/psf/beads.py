@@ -19,6 +19,9 @@ _REACH = 2  # of the default window, in full widths at half maximum
 _LEAST_CELL = 16  # pixels; a smaller cell has no room for a bead and its ground
 # How hard neighbouring kernels pull on each other, in beads. Any small value fills the empty cells.
 _SMOOTHING = 0.01
+_ROUNDS = 6  # of weighing the beads
+_LEAST_MISFIT = 0.5  # of the median, so that no bead that fits by luck outweighs the rest
+_TINY = 1e-9
 
 
 @overload
@@ -38,7 +41,7 @@ def from_beads(
 ) -> NDArray[np.float64] | Grid:
     """Average the isolated beads of a picture or a volume, aligned to a fraction of a pixel.
 
-    Beads that are saturated, clumped, or too near the frame or each other are left out, with a
+    Beads that are saturated, clumped, or too near the frame, NaN or each other are left out, with a
     notice. The beads should be smaller than the resolution: their own size stays in the result.
 
     Parameters
@@ -64,14 +67,15 @@ def from_beads(
     raw = real_array("the bead stack", stack)
     if raw.ndim not in (2, 3):
         raise ValueError(f"the bead stack has {raw.ndim} axes; give one channel, 2-D or 3-D")
-    if not np.isfinite(raw).all():
-        raise ValueError("the bead stack holds NaN or infinite values; crop or replace them")
+    if not (measured := np.isfinite(raw)).any():
+        raise ValueError("the bead stack holds only NaN or infinite values; give another")
     if checks.positive(keyword("threshold"), threshold) >= 1:
         raise ValueError(
             keyword("threshold") + f" is a share of the brightest bead, below 1, not {threshold}"
         )
     cells = (1,) * raw.ndim if grid is None else _checked_cells(grid, raw.shape)
-    light = np.subtract(raw, np.median(raw), dtype=np.float64)
+    light = np.subtract(raw, np.median(raw[measured]), dtype=np.float64)
+    light[~measured] = 0
     if grid is not None:
         light -= _uneven_ground(light, cells)
     spots = find_spots(light, threshold, _regions(raw.shape, cells))
@@ -83,11 +87,12 @@ def from_beads(
     else:
         shape = given_shape(size, raw.ndim)
     spots = usable_spots(raw, light, spots, shape, widths)
-    beads = (aligned(light[window(peak, shape)]) for peak in spots.peaks)
+    beads = np.array([aligned(light[window(peak, shape)]) for peak in spots.peaks])
     if grid is None:
-        return normalised(np.maximum(sum(beads), 0))
+        [kernel] = _fitted(beads, np.ones((len(beads), 1)), np.zeros((0, 1)))
+        return normalised(np.maximum(kernel, 0))
     _tell_of_empty_cells(spots, cells)
-    return _fitted_grid(np.array(list(beads)), spots.peaks, raw.shape, cells)
+    return _fitted_grid(beads, spots.peaks, raw.shape, cells)
 
 
 def _checked_cells(grid: PerAxis, shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -136,17 +141,32 @@ def _fitted_grid(
     """
     down, across = (blend_weights(cells[axis], field[axis], peaks[:, axis]) for axis in (0, 1))
     blend = (down[:, None] * across).reshape(-1, len(beads)).T
-    totals = beads.sum(axis=(1, 2))
-    typical = np.median(totals)
     rows, columns = (np.eye(count) for count in cells)
     differences = [np.kron(np.diff(rows, axis=0), columns), np.kron(rows, np.diff(columns, axis=0))]
-    # Each bead is its total times the blend, so bright beads count for more.
-    system = np.vstack(
-        [blend * totals[:, None] / typical, np.sqrt(_SMOOTHING) * np.vstack(differences)]
-    )
-    kernels = np.tensordot(np.linalg.pinv(system)[:, : len(beads)], beads / typical, axes=1)
+    kernels = _fitted(beads, blend, np.sqrt(_SMOOTHING) * np.vstack(differences))
     # The window suits the widest kernel, so around a narrow one lies much noise.
     for kernel in kernels:
         ground = find_ground(kernel)
         kernel[...] = above_ground(kernel, ground) if ground else np.maximum(kernel, 0)
     return Grid(kernels.reshape(*cells, *beads.shape[1:]))
+
+
+def _fitted(beads: NDArray, blend: NDArray, ties: NDArray) -> NDArray:
+    """Kernels whose `blend` is near to each bead and whose `ties` are small, by least squares.
+
+    The worse the others predict a bead, the less it counts: it is noisy, double or extended, or
+    has a faint neighbour.
+    """
+    shapes = beads.reshape(len(beads), -1)
+    totals = shapes.sum(axis=1)
+    shapes, weights = shapes / totals[:, None], totals / np.median(totals)
+    for _ in range(_ROUNDS):
+        system = np.vstack([blend * weights[:, None], ties])
+        shares = np.linalg.pinv(system)[:, : len(beads)] * weights
+        kernels = shares @ shapes
+        # Dividing by this gives each bead's misfit as if it had been left out.
+        others_share = np.maximum(1 - (blend * shares.T).sum(axis=1), _TINY)
+        misfits = np.abs(shapes - blend @ kernels).sum(axis=1) / others_share
+        weights = 1 / np.maximum(misfits, _LEAST_MISFIT * np.median(misfits) + _TINY)
+        weights /= np.median(weights)
+    return kernels.reshape(-1, *beads.shape[1:])

@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.common.messages import keyword
 from imgrecon.common.notices import notify
 from imgrecon.psf.arguments import by
 from imgrecon.psf.models import offsets
 from imgrecon.psf.preparation import profile, window
 
 _CLUMP = 1.7  # a spot this much brighter than its region's median is taken for several beads
+_FAINTER = 0.1  # of the threshold: still above an Airy pattern's rings at the default
+_FEW = 5  # spots in a region; with so few, one with a faint neighbour spoils the PSF
 _ROUNDING = 1e-4  # of the brightest spot: all that an empty region without noise holds
 
 
@@ -30,14 +33,26 @@ def find_spots(light: NDArray, threshold: float, regions: list[tuple[slice, ...]
     smooth = ndimage.gaussian_filter(ndimage.grey_opening(light, size=2), 1.0)
     is_peak = smooth == ndimage.maximum_filter(smooth, 5)
     region_of, least = np.zeros(light.shape, np.int16), _ROUNDING * smooth.max()
+    fainter: int | np.integer = 0
     for index, region in enumerate(regions):
         height = smooth[region] - np.median(smooth[region])
         noise = 1.4826 * np.median(np.abs(height))
-        is_peak[region] &= height > max(threshold * height.max(), 10 * noise, least)
+        limit, floor = threshold * height.max(), max(10 * noise, least)
+        taken = is_peak[region] & (height > max(limit, floor))
+        if np.count_nonzero(taken) < _FEW:
+            fainter += np.count_nonzero(
+                height[is_peak[region] & ~taken] > max(_FAINTER * limit, floor)
+            )
+        is_peak[region] = taken
         region_of[region] = index
     labels, count = ndimage.label(is_peak, np.ones((3,) * light.ndim))
     if count == 0:
         raise ValueError("no bead stands out in the stack; give bright beads on a dark ground")
+    if fainter > max(count, _FEW):
+        notify(
+            f"the brightest spots outshine {fainter} others, as among stars, which leaves {count}; "
+            "to use those too, give " + keyword("threshold", float(f"{_FAINTER * threshold:.2g}"))
+        )
     peaks = np.rint(ndimage.center_of_mass(is_peak, labels, range(1, count + 1))).astype(np.intp)
     return Spots(peaks, region_of[tuple(peaks.T)].astype(np.intp))
 
@@ -68,11 +83,12 @@ def usable_spots(
     inside = ((peaks >= before) & (peaks - before + shape <= raw.shape)).all(axis=1)
     scaled = peaks / (before + widths)
     alone = KDTree(scaled).query_ball_point(scaled, 1, p=np.inf, return_length=True) == 1
-    ceiling = np.iinfo(raw.dtype).max if raw.dtype.kind in "iu" else np.inf
-    unclipped, totals = np.zeros(len(peaks), bool), np.zeros(len(peaks))
+    ceiling, totals = _ceiling(raw), np.zeros(len(peaks))
+    whole, unclipped = np.zeros((2, len(peaks)), bool)
     for index in np.flatnonzero(inside & alone):
         block = window(peaks[index], shape)
-        unclipped[index], totals[index] = raw[block].max() < ceiling, light[block].sum()
+        whole[index], totals[index] = np.isfinite(raw[block]).all(), light[block].sum()
+        unclipped[index] = whole[index] and raw[block].max() < ceiling
     single = unclipped & (totals > 0)
     for region in set(spots.regions[unclipped]):
         here = unclipped & (spots.regions == region)
@@ -81,7 +97,8 @@ def usable_spots(
     left_out = {
         "near the frame": ~inside,
         "near another": inside & ~alone,
-        "saturated": inside & alone & ~unclipped,
+        "with missing pixels": inside & alone & ~whole,
+        "saturated": whole & ~unclipped,
         "of odd brightness": unclipped & ~single,
     }
     reasons = ", ".join(f"{out.sum()} {reason}" for reason, out in left_out.items() if out.any())
@@ -93,6 +110,20 @@ def usable_spots(
     if reasons:
         notify(f"the PSF averages {single.sum()} of {len(peaks)} beads; left out: {reasons}")
     return Spots(peaks[single], spots.regions[single])
+
+
+def _ceiling(raw: NDArray) -> float:
+    """The level at which light was clipped: the type's maximum, or that of a flat top."""
+    from scipy import ndimage
+
+    top = raw[np.isfinite(raw)].max()
+    at_top = raw == top
+    # A bead that lies between pixels has two equal ones along each axis, and no more.
+    is_flat = np.bincount(ndimage.label(at_top)[0][at_top]).max() > 2**raw.ndim
+    # Rounding flattens a dim, wide bead too, but then more pixels lie just under its top.
+    if is_flat and np.count_nonzero(at_top) > np.count_nonzero((raw >= 0.9 * top) & (raw < top)):
+        return top
+    return np.iinfo(raw.dtype).max if raw.dtype.kind in "iu" else np.inf
 
 
 def aligned(bead: NDArray) -> NDArray:

@@ -77,3 +77,64 @@ def test_only_the_name_grid_makes_a_file_a_grid(tmp_path):
     np.savez(tmp_path / "grid.npz", grid=kernels[0])
     with pytest.raises(ValueError, match=r"grid\.npz: a grid needs rows"):
         psf.load(tmp_path / "grid.npz")
+
+
+def stars(fluxes):
+    """Equal Gaussians in a row, on a noisy sky."""
+    light = np.hstack([flux * psf.gaussian(1.5, 41) for flux in fluxes])
+    return np.random.default_rng(0).normal(100 + light, 1)
+
+
+def assert_is_the_star(kernel):
+    assert np.abs(kernel - psf.gaussian(1.5, kernel.shape)).sum() < 0.03
+
+
+@pytest.mark.parametrize(("dtype", "ceiling"), [("uint16", 4095), ("float32", 3777.5)])
+def test_stars_clipped_under_the_types_maximum_are_left_out(dtype, ceiling):
+    picture = np.minimum(stars([3e4, 4e4, 2e5, 3e5, 4e5]), ceiling).astype(dtype)
+    with pytest.warns(Notice, match="2 of 5 beads; left out: 3 saturated"):
+        assert_is_the_star(psf.from_beads(picture, size=13))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_top_that_rounding_flattened_is_not_saturated():
+    picture = np.rint(20 * psf.gaussian(6, 81) / psf.gaussian(6, 81).max()).astype("uint8")
+    assert np.count_nonzero(picture == 20) > 4
+    bead = picture[16:65, 16:65]
+    assert_allclose(psf.from_beads(picture, size=49), bead / bead.sum(), atol=1e-9)
+
+
+def test_stars_beside_nan_are_left_out():
+    picture = stars([3e4] * 4)
+    picture[:4], picture[20, 22] = np.nan, np.inf
+    with pytest.warns(Notice, match="3 of 4 beads; left out: 1 with missing pixels"):
+        assert_is_the_star(psf.from_beads(picture, size=13))
+
+
+def test_one_bright_star_does_not_hide_the_rest_without_a_word():
+    picture = stars([5e5] + [3e4] * 8)
+    with pytest.warns(Notice, match=r"outshine 8 others.*threshold=0\.02"):
+        psf.from_beads(picture)
+    with pytest.warns(Notice, match="8 of 9"):
+        assert_is_the_star(psf.from_beads(picture, threshold=0.02))
+
+
+def test_an_unnamed_grid_is_refused_with_the_remedy(tmp_path):
+    np.save(tmp_path / "kernels.npy", np.ones((3, 3, 9, 9)))
+    with pytest.raises(ValueError, match=r"or a grid with np\.savez"):
+        psf.load(tmp_path / "kernels.npy")
+
+
+@pytest.mark.filterwarnings("ignore:the PSF averages")
+def test_doubles_and_galaxies_hardly_count():
+    picture = stars([3e4] * 7)
+    picture[:, :41] += 1.5e4 * np.roll(psf.gaussian(1.5, 41), 2, axis=1)
+    picture[:, 41:82] += 2e4 * psf.gaussian(3, 41)
+    assert_is_the_star(psf.from_beads(picture, size=15))
+
+
+@pytest.mark.filterwarnings("ignore:the PSF averages")
+def test_faint_neighbours_hardly_spoil_a_grid():
+    places, fluxes = scattered()
+    places, fluxes = np.vstack([places, places[::7] + 3]), np.append(fluxes, fluxes[::7] / 4)
+    assert errors(psf.from_beads(field(places, fluxes, noise=5), grid=3)).max() < 0.06
