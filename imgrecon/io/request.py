@@ -34,6 +34,11 @@ class Request:
         counted = [int(n) for letter, n in sizes if letter != "S" or n > MOST_COLOURS]
         check_size(self.path, counted, self.max_pixels)
 
+    def letters(self, stated: str) -> str:
+        """The user's axes if they could stand for the `stated` ones, or else those."""
+        fits = isinstance(self.axes, str) and len(self.axes) == len(stated)
+        return str(self.axes).upper() if fits else stated
+
     def choose(self, names: Sequence[str], default: int = 0) -> int:
         """The index of the image to read, given a name or "" for each that the file holds."""
         if not names:

@@ -60,6 +60,15 @@ def test_hdr_colour_space_goes_into_png(tmp_path, noise, rewrite):
     assert b"cICP\x09\x10\0\x01" in rewrite(source, "b.png").read_bytes()
     with pytest.warns(Notice, match=r"colour space; \.png does"):
         rewrite(source, "b.jpg")
+    with pytest.raises(ValueError, match="is for sRGB, and this has the HDR curve PQ"):
+        deblur_file(source, tmp_path / "c.png", "box:size=3", linear=True)
+
+
+def test_the_video_of_a_motion_photo_is_not_dropped_silently(tmp_path, noise, rewrite):
+    film = b"\0\0\0\x18ftypmp42" + bytes(99)
+    (source := tmp_path / "a.jpg").write_bytes(jpeg_bytes(noise((16, 16, 3)), "RGB") + film)
+    with pytest.warns(Notice, match="motion photo's video"):
+        rewrite(source)
 
 
 def test_jp2_orientation_profile_and_exif(tmp_path, noise):

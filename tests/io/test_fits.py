@@ -121,3 +121,15 @@ def test_arcseconds_never_become_micrometres(source, noise, rewrite):
     fits.writeto(source, noise((8, 9)), sky_header(CDELT1=1e-4, CDELT2=1e-4))
     with pytest.warns(Notice, match=r"pixel scale, FITS header; \.fits does"):
         assert io.read(rewrite(source, "b.tif")).spacing is None
+
+
+def test_a_step_stays_with_its_axis_when_the_axes_are_renamed(source):
+    cards = {f"CDELT{n}": n for n in (1, 2, 3)} | {f"CUNIT{n}": "um" for n in (1, 2, 3)}
+    fits.writeto(source, np.ones((4, 5, 6)), fits.Header(cards))
+    assert io.read(source, axes="YXZ").voxel_size == {"Y": 3, "X": 2, "Z": 1}
+
+
+def test_a_colour_mosaic_gets_a_notice(source):
+    fits.writeto(source, np.ones((4, 6)), fits.Header({"BAYERPAT": "RGGB"}))
+    with pytest.warns(Notice, match="mosaic RGGB"):
+        io.read(source)

@@ -97,3 +97,17 @@ def test_too_many_axes_are_refused(tmp_path, noise, name):
 def test_no_voxel_size_is_made_up(tmp_path, noise, name):
     io.write(tmp_path / name, noise((5, 6, 7), "float32"))
     assert not io.read_psf(tmp_path / name).voxel_size
+
+
+def test_a_step_stays_with_its_axis_when_the_axes_are_renamed(tmp_path):
+    image = nibabel.Nifti1Image(np.ones((4, 5, 6), "float32"), np.diag([3, 2, 1, 1]))
+    nibabel.save(image, tmp_path / "a.nii")
+    picture = io.read(tmp_path / "a.nii", axes="ZYX")
+    assert picture.spacing == (3000, 2000, 1000)
+    io.write(tmp_path / "b.nii", picture)
+    assert nibabel.load(tmp_path / "b.nii").header.get_zooms() == (3, 2, 1)
+
+
+def test_mrcs_is_a_stack_whatever_its_space_group(tmp_path):
+    mrcfile.write(tmp_path / "particles.mrcs", np.ones((4, 5, 6), "float32"))
+    assert io.read(tmp_path / "particles.mrcs").axes == "TYX"

@@ -101,7 +101,7 @@ FORMATS = (
     Format("zip", "npz", rb"PK\x03\x04", ".npz", several=True, pictures=False),
     Format("MATLAB", "mat", rb"MATLAB.*\0", ".mat", several=True, pictures=False),
     Format("Zarr", "zarr", None, ".zarr", _ZARR, several=True),
-    Format("FITS", "fits", rb"SIMPLE  =", ".fits .fit .fts .fits.gz .fz", _FITS, "astropy", several=True),  # noqa: E501
+    Format("FITS", "fits", rb"SIMPLE  =", ".fits .fit .fts .fits.gz .fit.gz .fts.gz .fz .fits.fz", _FITS, "astropy", several=True),  # noqa: E501
     Format("CZI", "czi", rb"ZISRAWFILE", ".czi", needs="pylibCZIrw", several=True),
     Format("ND2", "nd2", rb"\xda\xce\xbe\n", ".nd2", needs="nd2", several=True),
     Format("LIF", "lif", rb"p\0\0\0....\*", ".lif", needs="liffile", several=True),
@@ -118,6 +118,7 @@ WRITTEN_LIST = ", ".join(form.suffixes.split()[0] for form in FORMATS if form.ke
 
 
 def suffix_of(path: Path) -> str:
-    """The extension in lower case; that of a gzipped file has two parts, as in ".nii.gz"."""
+    """The extension in lower case; that of a compressed file has two parts, as in ".nii.gz"."""
     suffix = path.suffix.lower()
-    return Path(path.stem).suffix.lower() + suffix if suffix == ".gz" else suffix
+    both = Path(path.stem).suffix.lower() + suffix
+    return both if suffix == ".gz" or both in BY_SUFFIX else suffix

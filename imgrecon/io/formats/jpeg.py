@@ -33,6 +33,8 @@ _LONGEST_RECORD = 65_500
 _END, _CAPTIONS = b"\xff\xd9", b"\xff\xed"
 # The start of a frame with another depth than 8 bits, up to that depth.
 _ODD_FRAME = re.compile(rb"\xff[\xc1-\xc3\xc9-\xcb]\0[\x0b\x11\x14][\x02-\x07\x09-\x10]")
+# Phones append a short film to the picture.
+_VIDEO = re.compile(rb"ftyp(mp4[12]|isom|qt  )")
 _DAMAGE = re.compile("premature|bad (huffman|arithmetic)|instead of RST", re.IGNORECASE)
 
 
@@ -46,6 +48,8 @@ def read(request: Request) -> Picture:
             "not the previews or views stored with it"
         )
     metadata = _metadata(image)
+    if _VIDEO.search(data):
+        metadata = replace(metadata, records=(*metadata.records, "motion photo's video"))
     if bits != 8:
         metadata = replace(metadata, bits=bits, white=2**bits - 1)
     return apply_exif(from_samples(_samples(request.path, data, image), metadata))

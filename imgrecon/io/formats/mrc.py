@@ -36,12 +36,12 @@ def read(request: Request) -> Picture:
         raise FileError.about(path, "it holds a Fourier transform; save the image itself")
     if pixels.dtype == np.int8 and _has_unsigned_bytes(header):
         pixels = pixels.view(np.uint8)
-    axes = _axes(header, pixels.ndim)
+    axes = _axes(header, pixels.ndim, is_stack=path.suffix.lower() == ".mrcs")
     metadata = Metadata(
         length_unit="Å", records=("MRC header",), native={"MRC": (pixels.shape, (header, extended))}
     )
     # The sections of a stack may be slices after all, if the user's axes say so.
-    named = (request.axes or axes).upper()
+    named = request.letters(axes)
     sizes = {letter: size for letter, size in _voxel_size(header).items() if letter in named}
     return Picture(pixels, axes, None, sizes, metadata)
 
@@ -52,10 +52,12 @@ def _has_unsigned_bytes(header: Any) -> bool:
     return bool(stamp == _IMOD_STAMP and not flags & 1)
 
 
-def _axes(header: Any, ndim: int) -> str:
+def _axes(header: Any, ndim: int, is_stack: bool) -> str:
     order = [int(header[name]) for name in ("maps", "mapr", "mapc")]
     space = "".join("XYZ"[n - 1] for n in order) if sorted(order) == [1, 2, 3] else "ZYX"
-    if ndim == 2 or header.ispg == 0:  # Separate images, as in a tilt series.
+    if (
+        ndim == 2 or header.ispg == 0 or (is_stack and ndim == 3)
+    ):  # Separate images, as in a tilt series.
         return "T"[: ndim - 2] + space.replace("Z", "")
     return "T"[: ndim - 3] + space
 

@@ -41,7 +41,9 @@ def read(request: Request) -> Picture:
         pixels, axes = structured_to_unstructured(pixels), axes + "S"
         pixels, alpha = split_alpha(pixels, -1 if pixels.shape[-1] == 4 else None)
     length_unit, time_unit = header.get_xyzt_units()
-    stated = {letter: steps[letter] for letter in SPATIAL if letter in steps}
+    # A step belongs to its stored axis, whatever the user calls that.
+    names = zip(axes, request.letters(axes), strict=True)
+    stated = {new: steps[old] for old, new in names if old in SPATIAL and new in SPATIAL}
     # By the custom of the field, lengths without a unit are millimetres; a bare 1 is no length.
     if length_unit == "unknown":
         length_unit, stated = "mm", {} if set(stated.values()) == {"1"} else stated

@@ -53,7 +53,12 @@ def read(request: Request) -> Picture:
         request.check_size(image.shape)
         source = _source(path, image, parts.fileinfo(parts.index(image)))
         pixels = image.data
-    voxel_size, unit = pixel_size(path, source.header, axes)
+    voxel_size, unit = pixel_size(path, source.header, request.letters(axes))
+    if len(axes) == 2 and (pattern := str(source.header.get("BAYERPAT", "")).strip()):
+        notify(
+            f"{path}: its header names the colour mosaic {pattern}, which deblurring would take "
+            "for detail; demosaic it first"
+        )
     # Where astropy has not turned blank integers into NaN, they keep their mark.
     blank = source.header.get("BLANK") if pixels.dtype.kind in "iu" else None
     metadata = Metadata(

@@ -56,7 +56,7 @@ def pixel_size(path: Path, header: Any, axes: str) -> tuple[dict[str, float], st
         )
         if step and angle:
             angles[letter] = step * angle
-        elif step and symbol(unit) and _kind(header, number) in (*_UNNAMED, letter):
+        elif step and symbol(unit) and _kind(header, number) in (*_UNNAMED, *"ZYX"):
             lengths[letter] = step, unit
     if {"Y", "X"} <= angles.keys():
         return angles, ARCSECOND
