@@ -6,12 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.common.notices import notify
 from imgrecon.pipeline.axes import Layout
 from imgrecon.pipeline.options import Denoiser
 from imgrecon.pipeline.units import Units
 from imgrecon.solvers.base import Solver
 from imgrecon.solvers.history import Region
 from imgrecon.solvers.plug_and_play import LEVELS, Refinement
+
+_SUSPECT_SHIFT = 0.5
 
 
 def refined(
@@ -52,6 +55,8 @@ def _called(denoiser: Denoiser, layout: Layout, values: NDArray, sigma: float) -
     frame = layout.of_one_frame()
     image = np.ascontiguousarray(frame.unarrange(values))
     answer = denoiser(image, sigma)
+    if isinstance(answer, tuple):
+        raise TypeError("the denoiser returned a tuple; it must return the image alone")
     denoised = np.asarray(answer)
     if denoised.dtype.kind not in "biuf":
         found = type(answer).__name__ if denoised.ndim == 0 else f"values of type {denoised.dtype}"
@@ -65,5 +70,11 @@ def _called(denoiser: Denoiser, layout: Layout, values: NDArray, sigma: float) -
         raise ValueError(
             f"the denoiser returned {bad} NaN or infinite values at sigma={sigma:.3g}; it gets "
             "floats in the image's own units"
+        )
+    before, after = float(values.mean()), float(denoised.mean())
+    if abs(after - before) > _SUSPECT_SHIFT * abs(before) + sigma:
+        notify(
+            "the denoiser changed the image's mean by more than half; it must return the image "
+            "itself, in the units that it was given"
         )
     return frame.arrange(denoised)

@@ -1,12 +1,15 @@
 """One deblurring, described without its pixels: what threads and Dask workers both are given."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.common.messages import keyword
+from imgrecon.common.notices import notify
 from imgrecon.model.varying import VaryingBlur
 from imgrecon.pipeline import survey, tiles
 from imgrecon.pipeline.defects import Screen
@@ -14,7 +17,7 @@ from imgrecon.pipeline.options import Options
 from imgrecon.pipeline.psfs import match_psf
 from imgrecon.pipeline.tiles import Tile
 from imgrecon.pipeline.units import Conversion
-from imgrecon.pipeline.varying import local_blur
+from imgrecon.pipeline.varying import local_blur, wraps_smoothly
 from imgrecon.psf import Grid
 from imgrecon.psf.preparation import crop
 from imgrecon.transforms import Shape
@@ -29,7 +32,6 @@ class Plan:
         self, shape: Shape, dtype: np.dtype, psf: Any, options: Options, estimated: bool = False
     ) -> None:
         self.psf_is_estimated = estimated
-        self.options, self.conversion = options, Conversion(dtype, options)
         self.layout, self.psf, self.psf_as_given = match_psf(
             shape, psf, options.channel_axis, options.spacing, options.mend_psf
         )
@@ -37,6 +39,8 @@ class Plan:
         if isinstance(self.psf_as_given, Grid):
             blur = local_blur(self.psf_as_given, self.layout.space)
             self.varying = blur if blur.kernels.shape[:2] != (1, 1) else None
+            options = options if self.varying is None else _for_local_solves(options, blur)
+        self.options, self.conversion = options, Conversion(dtype, options)
         if options.boundary == "unknown" and self.varying is None:
             self._crop_psf()
 
@@ -94,3 +98,20 @@ class Plan:
     @property
     def blocks(self) -> list[Tile]:
         return survey.blocks(self.layout.frames, self.layout.space, self.crop_shape)
+
+
+def _for_local_solves(options: Options, blur: VaryingBlur) -> Options:
+    if options.weight == 0 and not options.scheduled:
+        raise ValueError(
+            "a blur that varies is solved piece by piece, which cannot fit the data exactly as "
+            + keyword("weight", 0)
+            + " asks; give a weight above 0, or none"
+        )
+    if options.boundary == "periodic" and not wraps_smoothly(blur):
+        notify(
+            "the grid's kernels differ on opposite edges, so none fits the light that wraps "
+            "around; the scene beyond the frame was taken as unknown, and the outer pixels "
+            "are less sure"
+        )
+        return replace(options, boundary="unknown")
+    return options

@@ -47,7 +47,8 @@ class _GroupRun:
     ) -> None:
         self._conversion = conversion = calibration.conversion
         self.units, options = group.units[tile.frame], conversion.options
-        values, boundary, core, self.inner, places = tile_scene(plan, tile, values[group.channels])
+        scene = tile_scene(plan, tile, values[group.channels])
+        values, core, self.inner = scene.values, scene.core, scene.inner
         self._fill = None
         if options.looks_for("outliers"):
             values, _, fill = plan.screen(values, group.channels)
@@ -56,7 +57,7 @@ class _GroupRun:
 
         units, weight = self.units, None if options.weight == "auto" else float(options.weight)
         psf = plan.psf_of(group.channels)
-        problem = conversion.problem(values, units, psf, boundary, plan.scales)
+        problem = conversion.problem(values, units, psf, scene.boundary, plan.scales)
         if group.tolerance and weight and problem.clipped < math.inf:
             alpha, tolerance = weight * units.per_weight, group.tolerance / units.scale
             problem = calmed(problem, alpha, units.black, tolerance, plan.extents)
@@ -71,7 +72,7 @@ class _GroupRun:
         if plan.varying is None:
             self.solver = options.solver(problem, settings, pool)
         else:
-            problem = replace(problem, varying=plan.varying.at(*places[1:]))
+            problem = replace(problem, varying=plan.varying.at(*scene.places[1:]))
             self.solver = BlendedSolver(problem, settings, pool, options.solver)
         self.overflow = 0
 

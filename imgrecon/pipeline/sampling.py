@@ -11,6 +11,7 @@ from imgrecon.model.problem import Problem
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.survey import Crop, Frame, representatives
 from imgrecon.pipeline.units import Conversion, Units
+from imgrecon.pipeline.varying import blending_floor
 from imgrecon.tuning.jpeg import jpeg_floor, quantisation_step
 from imgrecon.tuning.lights import away_from_lights, error_to_tolerate
 from imgrecon.tuning.sample import Sample
@@ -46,13 +47,28 @@ class Sampler:
     ) -> Choice:
         chosen, samples = representatives(self._crops, group.channels), []
         richest = chosen[-1][0]
-        units = group.units[richest.frame]
-        scale = units.scale
+        scale = group.units[richest.frame].scale
         for crop, share in chosen:
             own = group.units[crop.frame]
             problem = away_from_lights(self._problem(crop, group), self._plan.extents)
             samples.append(Sample(problem, own.per_weight, share, own.scale / scale, own.black))
-        gain = self._conversion.options.gain
+        choice = self._choice(group, richest, samples, pool, progress)
+        if (blur := self._plan.varying) is None:
+            return choice
+        pairs = zip(chosen, samples, strict=True)
+        least = sum(share * blending_floor(blur, crop.corner, own) for (crop, share), own in pairs)
+        return choice._replace(weight=max(choice.weight, least))
+
+    def _choice(
+        self,
+        group: Group,
+        richest: Crop,
+        samples: list[Sample],
+        pool: ThreadPool,
+        progress: Callable[[float], None] | None,
+    ) -> Choice:
+        units = group.units[richest.frame]
+        scale, gain = units.scale, self._conversion.options.gain
         gain = gain and gain / scale
         if units.sky > -math.inf:
             # Stars have no falling spectrum, and grow for ever as the weight falls.

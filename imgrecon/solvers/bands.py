@@ -80,11 +80,11 @@ class BandSolver:
     def factorise(self, gain_spectrum: NDArray) -> None:
         """Make the bands' systems for this G, which may exceed the true one."""
         for axis, width in self._widths.items():
-            self._run(gain_spectrum, gain_spectrum, Band(axis, 0, width), 1.0, self._ridge)
+            self._run(gain_spectrum, gain_spectrum, Band(axis, 0, width), ridge=self._ridge)
 
     def sweep(self, target: NDArray, residual: NDArray, relaxation: float = 1.0) -> None:
         for band in self._bands:
-            self._run(target, residual, band, relaxation, 0.0)
+            self._run(target, residual, band, relaxation)
 
     def refine(self, target: NDArray, residual: NDArray, allowed: float, eager: bool) -> bool:
         """Sweep on until one sweep lowers the misfit by less than `allowed`; True if the first did.
@@ -97,15 +97,21 @@ class BandSolver:
                 self.sweep(target, residual, _OVER_RELAXATION)
             gained = 0.0
             for band in self._bands:
-                self._run(target, residual, band, 1.0, 0.0)
+                self._run(target, residual, band)
                 gained += float(self._lines[band.axis].energies.sum())
             if gained <= allowed * self._energy:
                 return attempt == 0
         return False
 
     def _run(
-        self, target: NDArray, residual: NDArray, band: Band, relaxation: float, ridge: float
+        self,
+        target: NDArray,
+        residual: NDArray,
+        band: Band,
+        relaxation: float = 1.0,
+        ridge: float = 0.0,
     ) -> None:
+        """Solve for one band; with a `ridge`, make its factors instead."""
         lines, plan = self._lines[band.axis], self._plans[band.axis]
         arguments = (target, residual, self._gain, lines, plan, *band[1:], relaxation, ridge)
         self._pool.run(bands.solve, len(lines.starts), *arguments, scratch=self._rooms)
@@ -118,11 +124,14 @@ def _line_starts(grid: Shape, axis: int) -> tuple[NDArray, int]:
     block = round_up(width, fft.ENTRY) * fft.ENTRY
     blocks = height // 2 // LANES + 1
     plane, columns = blocks * block, np.arange(width) * fft.ENTRY
+    # Along the width, a line is one block. Along the depth, it is one entry of every plane.
     if axis == 2:
         return np.arange(depth * blocks)[:, None] * block, fft.ENTRY
     if axis == 0:
         return (np.arange(blocks)[:, None] * block + columns).reshape(-1, 1), plane
 
+    # Only half of the frequencies along the height are stored. The others are the conjugates of
+    # the entries at (−z, −x), so a line takes each entry once, together with that mirror image.
     z, x = (fft.places(length) for length in (depth, width))
     own = (z[:, None] * plane + columns[x]).ravel()
     mirror = (z[-np.arange(depth), None] * plane + columns[x[-np.arange(width)]]).ravel()

@@ -102,7 +102,9 @@ class MarginFBF:
         """The mean of s/(|H|² + s·Λ): it grows with the share of waves left to the prior."""
         step = NOMINAL_PRIOR_STEP * alpha / self.problem.contrast
         self._factored = None
-        return step * self._write_gains(margin.Coefficients(step, 0.0, 0.0, 1.0))
+        return step * self._write_gains(
+            margin.Coefficients(step, tikhonov=0.0, box_step=0.0, rho=1.0)
+        )
 
     def step(self, alpha: float, epsilon: float = 0.0) -> float:
         """One step towards the central path's point (ε, β = 1/α); returns the core's RMS move."""
@@ -175,20 +177,22 @@ class MarginFBF:
         run, spectra, data_step = self._pool.run, self._spectra, self.steps.data
         prior, box = self.steps.prior / data_step, self.steps.box / self.steps.prior
         tikhonov = alpha * max(epsilon, _LEAST_FACTORED_EPSILON) / data_step
-        if (wanted := margin.Coefficients(prior, tikhonov, box, 1.0)) != self._factored:
+        if (wanted := margin.Coefficients(prior, tikhonov, box, rho=1.0)) != self._factored:
             self._write_gains(wanted)
             self._bands.factorise(spectra.residual[: len(self._response)])
             self._factored = wanted
 
         step = margin.Coefficients(prior, alpha * epsilon / data_step, box, rho)
         arguments = (spectra, self._response, self._prior, step, self.transform.last_plan)
-        run(margin.open_step, len(self._prior), *arguments, not (self.direct or starting))
+        # A data block makes a new B at each step, and needs Kx for the next.
+        has_block = not self.direct
+        run(margin.open_step, len(self._prior), *arguments, has_block and not starting)
         self._bands.sweep(spectra.target, spectra.residual)
         if not self._one_sweep_serves or self._taken % _CHECK_EVERY == _FIRST_CHECK:
             allowed = _INEXACTNESS * prior * self._x.size * self._move**2
             refine = self._bands.refine
             self._one_sweep_serves = refine(spectra.target, spectra.residual, allowed, starting)
-        run(margin.close_step, len(self._prior), *arguments, not self.direct)
+        run(margin.close_step, len(self._prior), *arguments, has_block)
         self.transform.inverse_partly(self._work)
 
         (depth, height, width), rows = self._core, self._moves.size // LANES
@@ -198,7 +202,10 @@ class MarginFBF:
         return math.sqrt(float(moves.sum()) * LANES / (moves.size * (width.stop - width.start)))
 
     def _write_gains(self, step: margin.Coefficients) -> float:
-        """Put G in place of the residual. Returns the mean of 1/(|H|² + R)."""
+        """Write G into the residual's room, which is free until `open_step`.
+
+        Returns the mean of 1/(|H|² + R).
+        """
         spectrum = self._spectra.residual[: len(self._response)]
         sums = np.empty((len(self._prior), LANES), self._prior.dtype)
         arguments = (spectrum, self._response, self._prior, step, sums)

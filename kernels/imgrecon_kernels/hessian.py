@@ -82,6 +82,7 @@ def _bend(v: Pointer, at: int, before: int, after: int) -> Vector:
 def add_adjoint(
     start: int, stop: int, x: NDArray, dual: NDArray, stencil: Stencil, weight: float
 ) -> None:
+    """Add `weight` times the Hessian's adjoint of `dual` to `x`."""
     image, v = address(x), address(dual)
     channels, depth, height, stride = x.shape
     width, wrap, sz, sy, sx, _ = stencil

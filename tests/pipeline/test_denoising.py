@@ -82,6 +82,7 @@ def test_tiles_and_dask_agree_with_the_whole(job):
         (lambda x, sigma: x[1:], r"returned shape \(\d+, \d+\) for an image"),
         (lambda x, sigma: x * np.nan, "NaN"),
         (lambda x, sigma: None, "returned NoneType"),
+        (lambda x, sigma: (x, sigma), "returned a tuple"),
         (lambda x, sigma: x + 1j, "complex"),
         ("bm3d", "must be a function"),
     ],
@@ -89,3 +90,9 @@ def test_tiles_and_dask_agree_with_the_whole(job):
 def test_a_faulty_denoiser_is_named(job, denoiser, cause):
     with pytest.raises((ValueError, TypeError), match=f"denoiser .*{cause}|denoiser {cause}"):
         deblur(job[1], PSF, weight=1e-3, denoiser=denoiser)
+
+
+@pytest.mark.parametrize("factor", [255, 1 / 255])
+def test_a_slip_of_units_gets_a_notice(job, factor):
+    with pytest.warns(imgrecon.Notice, match="in the units that it was given"):
+        imgrecon.deblur(job[1], PSF, weight=1e-3, denoiser=lambda x, sigma: factor * x)

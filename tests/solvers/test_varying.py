@@ -85,6 +85,28 @@ def test_a_grid_beats_every_single_psf(through_lens):
     assert result.history["isnr"][-1] == pytest.approx(isnr(truth, b, result), abs=1e-3)
 
 
+def test_data_without_noise_gain_as_much_as_noisy_ones(through_lens):
+    truth, noisy = through_lens
+    clean = blur(truth, LENS)
+    assert isnr(truth, clean, deblur(clean, LENS)) > isnr(truth, noisy, deblur(noisy, LENS)) - 0.1
+
+
+def test_an_exact_fit_is_refused(through_lens):
+    with pytest.raises(ValueError, match="cannot fit the data exactly"):
+        deblur(through_lens[1], LENS, weight=0)
+
+
+@pytest.mark.parametrize("tile", [0, 100])
+def test_a_periodic_frame_between_unlike_kernels(through_lens, tile):
+    truth = through_lens[0]
+    b = blur(truth, LENS, boundary="periodic", noise_level=0.003, seed=0)
+    with pytest.warns(imgrecon.Notice, match="differ on opposite edges"):
+        x = deblur(b, LENS, boundary="periodic", weight=2e-4, tile=tile).image
+    inner = np.s_[8:-8, 8:-8]
+    assert isnr(truth, b, x) > 0
+    assert isnr(truth[inner], b[inner], x[inner]) > 3
+
+
 def test_no_row_or_column_stands_out_as_a_seam():
     texture = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(200, 200)), 2)
     error = deblur(blur(texture, LENS, noise_level=1e-3, seed=0), LENS, weight=1e-5).image - texture
