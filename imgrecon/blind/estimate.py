@@ -19,7 +19,7 @@ from imgrecon.common.messages import keyword
 from imgrecon.common.notices import notify
 from imgrecon.pipeline.axes import NO_CHANNELS, Layout
 from imgrecon.pipeline.options import Options
-from imgrecon.psf.loading import build
+from imgrecon.psf.building import build
 from imgrecon.psf.spec import Spec
 
 # The numbers for which each model is a single pixel.

@@ -1,5 +1,6 @@
 """Reading a PSF from any kind of file that people keep one in."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -57,15 +58,20 @@ def _is_binary(path: Path) -> bool:
         return b"\0\0" in file.read(20)
 
 
+def bare_axes(shape: tuple[int, ...]) -> str:
+    """The axes for which a PSF is taken if its file names none."""
+    letters = guess_axes(shape)
+    if "S" in letters and shape[-1] > 1 and min(shape[-3:-1]) <= MOST_COLOURS < math.prod(shape):
+        # No last axis stands out as short, so 3 × 3 × 3 is a volume.
+        return complete_axes("YX".rjust(len(shape), "?"))
+    return letters
+
+
 def _read_bare(form: Format, request: Request) -> Picture:
     path, axes = request.path, request.axes
     array = np.atleast_2d(form.load(path).read_array(request))
     with about(path):
-        letters = axes or guess_axes(array.shape)
-        if not axes and "S" in letters and min(array.shape[-3:-1]) <= MOST_COLOURS < array.size:
-            # No last axis stands out as short, so 3 × 3 × 3 is a volume.
-            single = array.shape[-1] == 1
-            letters = letters if single else complete_axes("YX".rjust(array.ndim, "?"))
+        letters = axes or bare_axes(array.shape)
         picture = Picture(array, letters, metadata=Metadata(axes_guessed=not axes))
     planes_last = letters == "ZYX" and array.shape[0] == array.shape[1] != array.shape[2]
     if form is _MATLAB and planes_last and not axes:

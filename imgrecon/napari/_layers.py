@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 import imgrecon
 from imgrecon.io.calibration import micrometres
-from imgrecon.psf.loading import Loaded, on_image_grid
+from imgrecon.psf.kernel_file import on_image_grid
+from imgrecon.psf.loading import Loaded
 from imgrecon.psf.preparation import real_array
 
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")

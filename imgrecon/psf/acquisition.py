@@ -19,6 +19,9 @@ class Acquisition(NamedTuple):
     """Whether the file is known to have no Z axis."""
 
 
+BARE_ARRAY = Acquisition()
+
+
 def completed(spec: Spec, optics: "Optics | None", channel: int | None = None) -> list[Spec]:
     """The text for one `channel`, or else for each, unless they are all the same.
 

@@ -1,5 +1,6 @@
 """A blur that varies over the picture."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,7 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from imgrecon.common.messages import message_of
+from imgrecon.psf.building import build
+from imgrecon.psf.kernel_file import read_kernels
 from imgrecon.psf.preparation import normalised
+from imgrecon.psf.spec import is_spec, parse
 
 
 class Grid:
@@ -20,7 +24,7 @@ class Grid:
     ----------
     kernels : array or nested lists
         ``kernels[i][j]`` is the PSF in row i and column j of the grid, with its centre at
-        ``size // 2``. In lists they may differ in size.
+        ``size // 2``. In lists they may differ in size, and may be texts or files as for `load`.
 
     Attributes
     ----------
@@ -34,7 +38,7 @@ class Grid:
     <Grid of 1x2 kernels of 9x9>
     """
 
-    def __init__(self, kernels: ArrayLike | Sequence[Sequence[ArrayLike]]) -> None:
+    def __init__(self, kernels: ArrayLike | Sequence[Sequence[ArrayLike | os.PathLike]]) -> None:
         rows = _rows(kernels)
         height, width = np.max([kernel.shape for row in rows for kernel in row], axis=0)
         self.kernels = np.zeros((len(rows), len(rows[0]), height, width))
@@ -57,15 +61,27 @@ def blend_weights(cells: int, length: int, places: ArrayLike) -> NDArray[np.floa
 def _rows(kernels: Any) -> list[list[NDArray]]:
     wanted = "a grid needs rows of equally many 2-D kernels, as an array (row, column, y, x)"
     try:
-        rows = [list(row) for row in kernels]
+        rows = [[] if _is_name(row) else list(row) for row in kernels]
     except TypeError:
         raise TypeError(f"{wanted}, not {type(kernels).__name__}") from None
-    dimensions = {np.ndim(kernel) for row in rows for kernel in row}
-    if dimensions != {2} or len({len(row) for row in rows}) != 1:
+    if len({len(row) for row in rows}) != 1 or not rows[0]:
+        raise ValueError(wanted)
+    if any(np.ndim(kernel) != 2 for row in rows for kernel in row if not _is_name(kernel)):
         raise ValueError(wanted)
     for i, j in np.ndindex(len(rows), len(rows[0])):
         try:
-            rows[i][j] = normalised(rows[i][j])
+            rows[i][j] = _loaded(rows[i][j]) if _is_name(rows[i][j]) else normalised(rows[i][j])
         except (TypeError, ValueError) as error:
             raise type(error)(f"in row {i}, column {j} of the grid, " + message_of(error)) from None
     return rows
+
+
+def _is_name(kernel: Any) -> bool:
+    return isinstance(kernel, str | os.PathLike)
+
+
+def _loaded(name: str | os.PathLike) -> NDArray:
+    kernel, *others = [build(parse(str(name)))] if is_spec(name) else read_kernels(name)
+    if others or kernel.ndim != 2:
+        raise ValueError(f"{os.fspath(name)} is not a single 2-D PSF; give one")
+    return kernel

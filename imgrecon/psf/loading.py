@@ -1,37 +1,21 @@
 """From a PSF text or a file to an array."""
 
-import math
 import os
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.common.messages import message_of
-from imgrecon.common.notices import notify
-from imgrecon.psf import _optics, models
-from imgrecon.psf.acquisition import Acquisition, completed
-from imgrecon.psf.arguments import PerAxis, by, listed, per_axis
+from imgrecon.psf.acquisition import BARE_ARRAY, Acquisition, completed
+from imgrecon.psf.arguments import PerAxis
+from imgrecon.psf.building import build
 from imgrecon.psf.grid import Grid
 from imgrecon.psf.grid_file import holds_grid, read_grid
-from imgrecon.psf.measured import mend, resample
-from imgrecon.psf.preparation import normalised, window
-from imgrecon.psf.spec import LENS, LENS_EXAMPLE, OPTICAL_AXES, Spec, is_spec, parse
-
-_MODELS: dict[str, Callable[..., NDArray[np.float64]]] = {
-    "gaussian": models.gaussian,
-    "motion": models.motion,
-    "disk": models.disk,
-    "box": models.box,
-    "airy": _optics.airy,
-    "widefield": _optics.widefield,
-    "confocal": _optics.confocal,
-}
-Name = str | os.PathLike
-_BARE_ARRAY = Acquisition()
-_SAME_SPACING = 0.005  # files round their voxel sizes
+from imgrecon.psf.kernel_file import Name, read_kernels
+from imgrecon.psf.measured import mend
+from imgrecon.psf.preparation import window
+from imgrecon.psf.spec import is_spec, parse
 
 
 class Loaded(NamedTuple):
@@ -78,7 +62,7 @@ def load_with_channels(
     spacing: PerAxis | None = None,
     *,
     mended: bool = False,
-    acquisition: Acquisition = _BARE_ARRAY,
+    acquisition: Acquisition = BARE_ARRAY,
 ) -> Loaded | Grid:
     """`load`, also saying whether there are channels. `mended` mends a file before resampling.
 
@@ -100,7 +84,7 @@ def load_with_channels(
             specs = completed(parse(str(name)), acquisition.optics, channel)
             kernels += [build(spec, spacing, acquisition) for spec in specs]
             continue
-        own = _read(name, spacing, mended, acquisition.angular)
+        own = read_kernels(name, spacing, mended, acquisition.angular)
         if len(own) > 1 and len(names) > 1:
             raise ValueError(f"{os.fspath(name)}: it holds a PSF for each channel; give it alone")
         kernels += own
@@ -111,99 +95,6 @@ def load_with_channels(
 
 def mended_grid(grid: Grid) -> Grid:
     return Grid([[mend(kernel) for kernel in row] for row in grid.kernels])
-
-
-def _read(
-    source: Name, spacing: PerAxis | None, mended: bool, angular: bool | None
-) -> list[NDArray]:
-    """A kernel for each of the file's channels, on the image's grid."""
-    from imgrecon.io import read_psf
-
-    picture = read_psf(source)
-    axis = picture.channel_axis
-    planes = picture.image[None] if axis is None else np.moveaxis(picture.image, axis, 0)
-    try:
-        clean = mend if mended else normalised
-        kernels = [clean(plane) for plane in planes]
-        own = picture.spacing or [picture.voxel_size.get(letter, 0.0) for letter in "YX"]
-        if all(own) and spacing is not None:
-            unit = "arcseconds" if picture.metadata.angular else "µm"
-            if angular in (None, picture.metadata.angular):
-                kernels = on_image_grid(kernels, own, spacing, source, unit)
-            else:
-                notify(
-                    f"{os.fspath(source)}: the PSF's pixel size is in {unit} and the image's is "
-                    "not, so their pixels are taken to be equal"
-                )
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"{os.fspath(source)}: " + message_of(error)) from None
-    return kernels
-
-
-def build(
-    spec: Spec, spacing: PerAxis | None = None, acquisition: Acquisition = _BARE_ARRAY
-) -> NDArray[np.float64]:
-    """The array for a parsed text."""
-    if spec.estimated:
-        name = spec.kind if spec.kind == "blind" else f"{spec.kind}:auto"
-        raise ValueError(
-            f"the PSF {name!r} is estimated from an image, for all channels together; "
-            "pass it alone to deblur, or use estimate_psf"
-        )
-    if spec.kind in OPTICAL_AXES:
-        return _optical(spec, spacing, acquisition)
-    return _MODELS[spec.kind](**spec.parameters)
-
-
-def _optical(spec: Spec, spacing: PerAxis | None, acquisition: Acquisition) -> NDArray[np.float64]:
-    """On the image's grid, unless the text states its own."""
-    kind, parameters, ndim = spec.kind, spec.parameters, OPTICAL_AXES[spec.kind]
-    if missing := [name for name in LENS if name not in parameters]:
-        raise ValueError(
-            f"the PSF {kind!r} needs {' and '.join(missing)}, which the image does not state for "
-            f"every channel; give the numbers, as in {kind}:{LENS_EXAMPLE}"
-        )
-    model = partial(_MODELS[kind], **parameters)
-    if "spacing" in parameters:
-        return model()
-    if spacing is None or acquisition.angular:
-        stated = "one in arcseconds" if acquisition.angular else "none"
-        raise ValueError(
-            f"the PSF {kind!r} needs a voxel size and the image states {stated}; "
-            f"add it in micrometres, as in spacing={by((0.2, 0.065, 0.065)[-ndim:])}"
-        )
-    sizes = listed(spacing)[-ndim:]
-    if len(sizes) == 2 < ndim:
-        if not acquisition.flat:
-            raise ValueError(f"the PSF {kind!r} is 3-D and the image's spacing 2-D; use airy")
-        notify(f"the image has no Z axis, so the PSF is the plane of focus of the {kind} model")
-        volume = model(spacing=[parameters["wavelength"], *sizes])  # any step along Z would do
-        return normalised(volume[len(volume) // 2])
-    return model(spacing=sizes)
-
-
-def on_image_grid(
-    kernels: list[NDArray], own: PerAxis, spacing: PerAxis, source: Name, unit: str = "µm"
-) -> list[NDArray]:
-    ndim = kernels[0].ndim
-    old, new = listed(own), listed(spacing)
-    if len(new) == 1:
-        new *= ndim
-    # Trailing axes correspond; an axis for which only one side states a size stays as it is.
-    shared = min(len(old), len(new), ndim)
-    stated, wanted = (per_axis("spacing", sizes[-shared:], shared) for sizes in (old, new))
-    ratios = [
-        1.0 if math.isclose(before, after, rel_tol=_SAME_SPACING) else after / before
-        for before, after in zip(stated, wanted, strict=True)
-    ]
-    if all(ratio == 1 for ratio in ratios):
-        return kernels
-    kernels = [resample(kernel, 1, [1.0] * (ndim - shared) + ratios) for kernel in kernels]
-    notify(
-        f"{os.fspath(source)}: the PSF was resampled from its voxel size of {by(stated)} {unit} "
-        f"to the image's {by(wanted)} {unit}"
-    )
-    return kernels
 
 
 def stacked(kernels: Sequence[NDArray]) -> NDArray[np.float64]:

@@ -7,7 +7,7 @@ import pytest
 
 import imgrecon
 from imgrecon import io, metrics
-from imgrecon.api.files.plots import View, grey_scales
+from imgrecon.api.files.views import View, grey_scales
 from imgrecon.cli._parser import parse
 from imgrecon.pipeline.options import Options
 from imgrecon.splitting import PowerSchedule

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import scipy.io
@@ -6,6 +8,8 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 from imgrecon import Notice, io
+from imgrecon.api.files.saved_psf import save_psf
+from imgrecon.psf.loading import Loaded
 
 KERNEL = np.array([[0, 0.25, 1.5], [2, 0.125, -0.001]])
 PLAIN = "0,0.25,1.5\n2,0.125,-1e-3\n"
@@ -126,3 +130,13 @@ def test_volume_for_each_channel_with_its_voxel_size(tmp_path, noise):
     )
     psf = io.read_psf(path)
     assert (psf.axes, psf.spacing) == ("ZCYX", (0.3, 0.1, 0.1))
+
+
+@pytest.mark.parametrize(("shape", "has_channels"), [((5, 5, 3), False), ((7, 7, 5), True)])
+def test_a_saved_psf_reads_back_or_gets_a_notice(tmp_path, noise, shape, has_channels):
+    kernel = Loaded(noise(shape, "float32"), has_channels)
+    with pytest.warns(Notice, match="would be read back as"):
+        save_psf(tmp_path / "k.npy", kernel, None)
+    with warnings.catch_warnings(action="ignore"):
+        save_psf(tmp_path / "k.tif", kernel, None)
+    assert io.read_psf(tmp_path / "k.tif").axes == ("CYX" if has_channels else "ZYX")

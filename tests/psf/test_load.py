@@ -53,3 +53,13 @@ def test_refusal_names_the_file(tmp_path):
     np.save(tmp_path / "dark.npy", np.zeros((3, 3)))
     with pytest.raises(ValueError, match=r"dark\.npy.*zero"):
         psf.load(tmp_path / "dark.npy")
+
+
+def test_a_grid_takes_texts_and_files(tmp_path):
+    np.save(tmp_path / "k.npy", np.ones((1, 3)))
+    grid = psf.Grid([["box:size=3", tmp_path / "k.npy", np.ones((1, 1))]])
+    assert np.count_nonzero(grid.kernels, axis=(2, 3)).tolist() == [[9, 3, 1]]
+    with pytest.raises(ValueError, match=r"row 0, column 1.*not a single 2-D PSF"):
+        psf.Grid([["box:size=3", "box:size=3x3x3"]])
+    with pytest.raises(ValueError, match="needs rows"):
+        psf.Grid(["box:size=3", "box:size=5"])

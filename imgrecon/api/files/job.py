@@ -20,6 +20,7 @@ from imgrecon.api.files.masks import given_mask, visible_part, with_holes_of
 from imgrecon.api.files.psf_source import PsfSource
 from imgrecon.api.files.reader import Reader, needs_decoding
 from imgrecon.api.files.saved_psf import check_psf_fits, check_psf_suffix, save_psf
+from imgrecon.api.files.views import as_srgb, view
 from imgrecon.api.files.white import Stretch
 from imgrecon.api.result import Result
 from imgrecon.common.messages import keyword
@@ -213,8 +214,8 @@ class FileJob:
             save_psf(self.saved_psf, psf, arrangement.spacing, arrangement.angular)
         if self.plot:
             inks = full_scale(source.dtype) if source.metadata.colour == "CMYK" else None
-            views = [plots.view(a, source.axes, arrangement.space, inks) for a in (before, after)]
+            views = [view(a, source.axes, arrangement.space, inks) for a in (before, after)]
             if source.metadata.linear:
-                views = plots.as_srgb(views)
+                views = as_srgb(views)
             isnr = result.history.get("isnr")
             plots.draw_comparison(self.plot, views, psf, arrangement.spacing, result.weight, isnr)

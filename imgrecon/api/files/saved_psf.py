@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from imgrecon import io
+from imgrecon.common.notices import notify
 from imgrecon.common.units import saturate
 from imgrecon.io.axes import SPATIAL
 from imgrecon.io.calibration import ARCSECOND
 from imgrecon.io.errors import FileError
+from imgrecon.io.psf import bare_axes
 from imgrecon.io.writing import check_output
 from imgrecon.psf import grid_file
 from imgrecon.psf.grid import Grid
@@ -45,8 +47,15 @@ def save_psf(
     check_psf_fits(path, psf)
     if isinstance(psf, Grid):
         grid_file.write_grid(path, psf)
-    else:
-        io.write(path, _as_picture(path, psf, spacing, angular))
+        return
+    picture = _as_picture(path, psf, spacing, angular)
+    io.write(path, picture)
+    taken_for = bare_axes(picture.shape).replace("S", "C")
+    if path.suffix.lower() == ".npy" and taken_for != picture.axes:
+        notify(
+            f"{path}: .npy names no axes, so these {picture.axes} would be read back as "
+            f"{taken_for}; save the PSF as .tif"
+        )
 
 
 def _as_picture(

@@ -1,14 +1,12 @@
-"""A TIFF file as one picture: its pages or series decoded, described and stacked."""
+"""A TIFF file as one picture: its pages or series chosen, decoded and described."""
 
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC
 
-from imgrecon.common.messages import keyword
 from imgrecon.common.notices import notify
 from imgrecon.io.axes import checked_axes, complete_axes
 from imgrecon.io.errors import about, complaints_of, damaged
@@ -17,6 +15,7 @@ from imgrecon.io.formats import BY_SUFFIX
 from imgrecon.io.formats.tiff.colour import as_shown, colour_model
 from imgrecon.io.formats.tiff.imagej import with_implied_z_step
 from imgrecon.io.formats.tiff.series import check_page_chain, choose_parts, decode, is_whole
+from imgrecon.io.formats.tiff.stacking import stacked
 from imgrecon.io.formats.tiff.tags import described
 from imgrecon.io.metadata import Metadata
 from imgrecon.io.picture import Picture, check_pixels, renamed
@@ -26,8 +25,6 @@ _LOST_DESCRIPTION = "TiffTag 270 "
 _MAKE, _DNG_VERSION = 271, 50706
 _RAW = BY_SUFFIX[".dng"]
 _NO_DATASET: dict[str, Any] = {"is_ome": False, "is_mmstack": False, "is_imagej": False}
-# What may differ among stacked images, and is then written back for each.
-_OWN_FIELDS = ("resolution", "time_step", "channel_names", "optics", "icc", "nodata")
 
 
 def read(request: Request) -> Picture:
@@ -90,7 +87,7 @@ def _read(request: Request, tiff: Any) -> Picture | None:
     if len(parts) == 1:
         return pictures[0]
     letter = (request.axes or complete_axes(stack + _stated_axes(tiff, first)))[0].upper()
-    return _stacked(path, pictures, pictures[0].axes.index(letter))
+    return stacked(path, pictures, pictures[0].axes.index(letter))
 
 
 def _stated_axes(tiff: Any, series: Any) -> str:
@@ -127,65 +124,3 @@ def _renamed(picture: Picture, axes: str) -> Picture:
         metadata = replace(metadata, colour=None, icc=None)
     metadata = replace(metadata, native={**metadata.native, "axes given": True})
     return renamed(replace(picture, metadata=metadata), axes)
-
-
-def _stacked(path: Path, pictures: list[Picture], axis: int) -> Picture:
-    first = pictures[0]
-    owns = [(picture.voxel_size, picture.metadata) for picture in pictures]
-    alike = all(_says_the_same(picture, first) for picture in pictures)
-    common = {
-        letter: size
-        for letter, size in first.voxel_size.items()
-        if all(sizes.get(letter) == size for sizes, _ in owns)
-    }
-    if any(sizes != common for sizes, _ in owns):
-        notify(
-            f"{path}: its {len(pictures)} images differ in pixel size, so none is assumed; "
-            "take one at a time with " + keyword("series")
-        )
-    metadata, native = first.metadata, dict(first.metadata.native)
-    # OME's images stay separate ones; other pages only if each has something of its own to say.
-    if not alike or (metadata.flavour == "ome" and first.axes[0] == "R"):
-        native["parts"] = owns
-    differing = {name for name in _OWN_FIELDS for _, own in owns if _differs(own, metadata, name)}
-    unstated = {name: getattr(Metadata(), name) for name in differing}
-    if len({own.white for _, own in owns}) > 1:
-        unstated["white"] = None
-    records = metadata.records + (() if alike else ("tags of each page",))
-    metadata = replace(metadata, **unstated, records=records, native=native)
-    alpha = None
-    if first.alpha is not None:
-        where = first.axes.replace("S", "").index(first.axes[axis])
-        alpha = np.concatenate([np.asarray(picture.alpha) for picture in pictures], where)
-    return Picture(_joined(pictures, axis), first.axes, alpha, common, metadata)
-
-
-def _differs(own: Metadata, first: Metadata, name: str) -> bool:
-    """Many writers describe the first page alone, and mean it for all."""
-    value = getattr(own, name)
-    return value not in (None, "", (), getattr(first, name))
-
-
-def _says_the_same(picture: Picture, first: Picture) -> bool:
-    own, shared = picture.metadata, first.metadata
-    return (
-        picture.voxel_size == first.voxel_size
-        and not any(_differs(own, shared, name) for name in (*_OWN_FIELDS, "description"))
-        and all(
-            own.native.get(key) in (None, [], {}, shared.native.get(key))
-            for key in ("tags", "json", "ome")
-        )
-    )
-
-
-def _joined(pictures: list[Picture], axis: int) -> np.ndarray:
-    """The pixels in one array. The list is emptied on the way, so that memory does not double."""
-    dtype = np.result_type(*{picture.dtype for picture in pictures})
-    shape = list(pictures[0].shape)
-    shape[axis] = len(pictures)
-    image = np.empty(shape, dtype)
-    for place in np.split(image, len(pictures), axis)[::-1]:
-        place[...] = part = pictures.pop().image
-        if part.dtype != dtype:  # A palette of 8 bits among those of 16.
-            place *= 257
-    return image
