@@ -12,6 +12,7 @@ from imgrecon_kernels.lanes import LANES
 SINGLE = np.dtype(np.float32)
 _DAMPING = 1e-4  # keeps the image's metric positive where the blur has a zero
 _REFILLS = 2
+_LINE = 18  # pixels, from which on a line is long
 
 
 def parts(spectrum: NDArray) -> NDArray:
@@ -33,8 +34,13 @@ class Canvas:
         self.field = transform.field(self.count)
         self.frame = np.s_[:, 0, :height, :width]
         self.values = crops.values
+        self._doubtful = np.nonzero(~crops.trusted)
         self.rough = transform.laplacian((1.0, 1.0, 1.0)).reshape(-1, 1, LANES)
         """The eigenvalues of LᵀL."""
+        ridges = [1 / (1 + (_LINE * np.sin(angles / 2) * 2) ** 2) for angles in transform.angles()]
+        ridges[0][:] = 0
+        self.axial = self._arranged(ridges)
+        """Near 1 at the frequencies of long upright or level lines, and near 0 elsewhere."""
 
         # Near the frame and near untrusted pixels, the image is partly a guess.
         near = max(min(side, height, width) // 4, 1)
@@ -55,6 +61,10 @@ class Canvas:
         self._ramped = self.field.spectrum.copy()
         self.data = transform.spectrum(self.count)
         """The spectrum of b with its margin."""
+
+    def _arranged(self, terms: list[NDArray]) -> NDArray:
+        total = self.transform.arranged_sum([term.astype(SINGLE) for term in terms])
+        return total.reshape(-1, 1, LANES)
 
     def use(self, psf: NDArray) -> None:
         """Set `response`, the kernel's spectrum H, and `power`, a little over |H|²."""
@@ -77,7 +87,11 @@ class Canvas:
     def complete(self, x: NDArray) -> None:
         self.transform.multiply(self.field.spectrum, x, self.response)
         self.transform.inverse(self.field)
-        self.field.pixels[self.frame] = self.values
+        frame = self.field.pixels[self.frame]
+        brighter = np.maximum(frame[self._doubtful], self.values[self._doubtful])
+        frame[...] = self.values
+        # A clipped light was at least as bright as it shows.
+        frame[self._doubtful] = brighter
         self.transform.forward(Field(self.field.pixels, self.data))
 
     def times(self, spectrum: NDArray, other: NDArray, adjoint: bool = False) -> NDArray:

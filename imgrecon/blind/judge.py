@@ -14,7 +14,7 @@ _RIDGE = 3e-3  # of the trial restoration: low enough that a wrong kernel's echo
 _FLAT = 0.2  # of the mean squared gradient: anything less counts as flat
 # The weights of the terms beside the spectrum's, from a logistic fit to pairs of a right and a
 # wrong kernel for the same picture.
-_CLUTTER, _VOLUME, _HAZE = 0.5, 0.2, 0.27
+_CLUTTER, _VOLUME, _HAZE = 0.5, 0.22, 0.28
 
 
 class Judge:

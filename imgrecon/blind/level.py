@@ -25,6 +25,7 @@ _FIRST_RIDGE = 0.03  # of the smooth image that a level starts from
 _WEAKEST_EDGE = 1e-5  # a squared length
 _MORE_EDGES = 1.1  # times as many in each round
 _SWEEPS = 10
+_BARRED = 100  # times the energy: a slope that no entry can climb
 
 
 class Recipe(NamedTuple):
@@ -44,6 +45,9 @@ class Recipe(NamedTuple):
     must explain all, which drives it away from a point; at 1 the fit is unbiased."""
     knee: float
     """The eigenvalue of LᵀL above which the fit discounts the gradients, for their noise."""
+    lines: float
+    """How much less the fit heeds upright and level lines. Thin ones ask for no blur across them,
+    and a straight tail along them would give them that."""
     toll: float
     """On the kernel's mass, as a share of the strongest correlation."""
     faint: float
@@ -51,9 +55,11 @@ class Recipe(NamedTuple):
     """Both as for `pruned`."""
 
 
-def alternate(canvas: Canvas, psf: NDArray, recipe: Recipe) -> NDArray:
-    """The kernel, a square of odd side, after the recipe's rounds."""
-    image, kernel = _Image(canvas, recipe), _Kernel(canvas, recipe)
+def alternate(
+    canvas: Canvas, psf: NDArray, recipe: Recipe, within: NDArray | bool = True
+) -> NDArray:
+    """The kernel, a square of odd side, after the recipe's rounds. It stays `within` a mask."""
+    image, kernel = _Image(canvas, recipe), _Kernel(canvas, recipe, within)
     method = BlockForwardBackward(
         Block(image.gradient, metric=image.metric), Block(kernel.gradient, metric=kernel.metric)
     )
@@ -99,10 +105,10 @@ class _Image:
 class _Kernel:
     """The second block. `metric` chooses the edges, with which `gradient` then works."""
 
-    def __init__(self, canvas: Canvas, recipe: Recipe) -> None:
-        self._canvas, self._recipe = canvas, recipe
+    def __init__(self, canvas: Canvas, recipe: Recipe, within: NDArray | bool) -> None:
+        self._canvas, self._recipe, self._within = canvas, recipe, within
         self._edges = canvas.transform.field(3 * canvas.count)
-        self._discount = 1 / (1 + canvas.rough / recipe.knee)
+        self._discount = 1 / ((1 + canvas.rough / recipe.knee) * (1 + recipe.lines * canvas.axial))
 
     def metric(self, step: float, x: NDArray, psf: NDArray) -> Metric:
         """The autocorrelation of the chosen edges, plus the ridge.
@@ -123,12 +129,13 @@ class _Kernel:
         slope = np.zeros((side, stride), SINGLE)
 
         def solve(gradient: NDArray) -> NDArray:
-            slope[:, :side] = gradient
+            slope[:, :side] = np.where(self._within, gradient, _BARRED * energy)
             return np.zeros_like(gradient)
 
         def prox(moved: NDArray) -> NDArray:
             if energy > 0:
                 blind.nonnegative_sweeps(moved, slope, hessian, _SWEEPS)
+            moved *= self._within
             return pruned(moved, recipe.faint, recipe.island) if moved.any() else psf
 
         return Metric(solve, prox)

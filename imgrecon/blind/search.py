@@ -19,36 +19,41 @@ from imgrecon.blind.judge import Judge
 from imgrecon.blind.level import Recipe, alternate
 from imgrecon.blind.pyramid import RATIO, Pyramid, scale_at
 from imgrecon.blind.streaks import streaks
-from imgrecon.blind.support import enlarged, extent, levelled, likeness
+from imgrecon.blind.support import enlarged, extent, likeness, surroundings, variations
 
 _CONTEST_SIDE = 43
 _CONTEST_GAP = 2  # levels from one contest to the next
 _SMALL = 0.7 * _CONTEST_SIDE
 _FINALISTS, _STREAKS = 3, 8
 _ALIKE = 0.93  # kernels more alike than this are one finalist
+_UNCHANGED = 0.97
 _FINEST_EXTENT = 100  # a longer trail gains nothing from a finer scale, and is magnified
 _SEARCH_WINDOW, WINDOW = 360, 680  # sides in pixels
 
 _BOLD = Recipe(
     rounds=10, price=2e-3, fall=4, edges=2, ridge=0.3, credit=0, knee=math.inf,
-    toll=0.01, faint=0.16, island=0.3,
+    lines=3, toll=0.01, faint=0.16, island=0.3,
 )  # fmt: skip
 # Each with the number of levels that it climbs. They were picked from random recipes, for
 # succeeding on different pictures.
 _SEARCHES = (
     (5, _BOLD),
-    (5, _BOLD._replace(price=6e-4, edges=12)),
-    (6, _BOLD._replace(fall=1, edges=5, ridge=1.2)),
     (5, _BOLD._replace(fall=1, edges=12, ridge=0.6, toll=0, faint=0.08)),
     (3, _BOLD._replace(price=3e-4, fall=1, edges=12, ridge=0.12, faint=0.08, island=0.6)),
+    (5, _BOLD._replace(price=6e-4, edges=12, lines=0)),
+    (6, _BOLD._replace(fall=1, edges=5, ridge=1.2)),
+    (5, _BOLD._replace(fall=2, edges=6, ridge=0.5, lines=8, faint=0.12)),
 )
+_LATER_SEARCHES = 3  # enough for the small blurs of the later contests
 _PRICE_OF_NOISE = 6.0  # times the variance: at any less, the image block would draw the noise
 _DEARER = 1.5  # the price at each coarser level, where more of the pixels are edges
 _USUAL_SLOPE = 0.05  # the rms gradient for which a search's prices hold
 _CAREFUL = Recipe(
-    rounds=6, price=6e-4, fall=1, edges=40, ridge=0.04, credit=0.8, knee=0.5,
-    toll=0.002, faint=0.05, island=0.05,
+    rounds=6, price=6e-4, fall=1, edges=25, ridge=0.05, credit=0.8, knee=0.7,
+    lines=1.5, toll=0.002, faint=0.05, island=0.05,
 )  # fmt: skip
+# Tolls and pruning keep a search on its trail, but leave the trail too thin.
+_GENTLE = _CAREFUL._replace(rounds=8, edges=120, ridge=0.15, credit=0.9, knee=2, toll=0, faint=0.02)
 
 
 def free_form(
@@ -68,24 +73,33 @@ def free_form(
         judge = Judge(crops, max([side * contest, *map(len, rivals)]))
         if contest:
             next_contest, places = depth - _CONTEST_GAP, _FINALISTS
-            for i, (levels, recipe) in enumerate(_SEARCHES):
-                progress((done + i / (len(_SEARCHES) + _FINALISTS)) / (first + 1))
+            searches = _SEARCHES[:_LATER_SEARCHES] if done else _SEARCHES
+            for i, (levels, recipe) in enumerate(searches, 1):
                 rivals.append(_search(window, depth, side, levels, recipe))
-            rivals = _best(judge, rivals, places)
+                progress((done + i / len(searches) / 2) / (first + 2))
+            # A bold kernel is hard to judge before it is refined, but finer scales cost more.
+            rivals = _best(judge, rivals, places if done else len(rivals))
             lights = [enlarged(psf, 1, side) for psf in streaks(crops.values[0], side, _STREAKS)]
             rivals += _best(judge, lights, 1)
 
-        price = max(_CAREFUL.price * _DEARER ** min(depth, 2), _PRICE_OF_NOISE * crops.noise**2)
-        careful = _CAREFUL._replace(price=price)
+        careful = _priced(_CAREFUL, crops, depth)
         rivals = _best(judge, [alternate(judge.canvas, psf, careful) for psf in rivals], places)
-        if likeness(other := levelled(rivals[0]), rivals[0]) < _ALIKE:
-            rivals.append(alternate(judge.canvas, other, careful))
+        if places > 1:
+            for other in variations(rivals[0]):
+                if likeness(other, rivals[0]) < _UNCHANGED:
+                    rivals.append(alternate(judge.canvas, other, careful))
         places = max(places - 1, 1)
         rivals = _best(judge, rivals, places)
-        progress((done + 1) / (first + 1))
+        progress((done + 1) / (first + 2))
         if extent(rivals[0]) > _FINEST_EXTENT:
             break
-    return rivals[0], depth
+    gentle = _priced(_GENTLE, crops, depth)
+    return alternate(judge.canvas, rivals[0], gentle, surroundings(rivals[0])), depth
+
+
+def _priced(recipe: Recipe, crops: Crops, depth: int) -> Recipe:
+    price = max(recipe.price * _DEARER ** min(depth, 2), _PRICE_OF_NOISE * crops.noise**2)
+    return recipe._replace(price=price)
 
 
 def _search(

@@ -19,7 +19,8 @@ _STEPS = 5
 _DROOP = 1.5
 _OUTLIER = 0.7  # in the logarithm: a scene's own lines and patterns make such peaks
 # What it costs to explain a blur away by the scene's slope and direction, or by the noise's colour.
-_STIFFNESS = np.array([0, 0.02, 0.01, 0.01, 0.01, 0.01, 0, 0.001, 0.001])
+_STIFFNESS = np.array([0, 0.02, 0.01, 0.01, 0.01, 0.01, 0.001, 0.001, 0, 0.001, 0.001])
+_RIDGE_BINS = 1.5
 
 
 class Spectrum:
@@ -52,9 +53,12 @@ class Spectrum:
         white = 4 * np.sin(down / 2) ** 2 + 4 * np.sin(across / 2) ** 2
         self._white = np.log(white[self._band]).astype(np.float32)
         waves = [wave(turns * angle) for turns in (2, 4) for wave in (np.cos, np.sin)]
+        # Upright and level lines make ridges, which a straight tail on the kernel would explain.
+        off_axis = (radius * wave(angle) * side / (2 * np.pi) for wave in (np.cos, np.sin))
+        ridges = [1 / (1 + (bins / _RIDGE_BINS) ** 2) for bins in off_axis]
         level = np.ones_like(radius)
         self._softness = np.exp(-_DROOP * radius).astype(np.float32)
-        self._scene = np.array([level, np.log(radius), *waves], np.float32)
+        self._scene = np.array([level, np.log(radius), *waves, *ridges], np.float32)
         # A camera's noise is flat at first, and then falls as far as its processing smooths.
         self._noise = np.array([level, radius**2 / 4, radius**4 / 16], np.float32)
         outer = radius > _HIGHEST / 2

@@ -11,7 +11,9 @@ from imgrecon.psf.models import offsets
 _TAIL = 0.005  # of the mass on each side, which does not count towards the extent
 # A kernel's square is this many times its extent, plus some pixels, so that a trail can lengthen.
 _ROOM, _SPARE = 1.3, 8
-_HIGHEST, _HAZE, _LIGHT = 2, 0.6, 0.5  # for `levelled`: of the typical entry, and as for `pruned`
+_HIGHEST, _HAZE, _LIGHT = 2, 0.55, 0.4  # for `variations`: of the typical entry, and as for `pruned`
+
+_TRACE = 0.15  # for `surroundings`, as `faint` for `pruned`
 
 
 def rms_radius(psf: NDArray) -> float:
@@ -51,15 +53,21 @@ def pruned(psf: NDArray, faint: float, island: float) -> NDArray:
     return kept / kept.sum()
 
 
-def levelled(psf: NDArray) -> NDArray:
-    """With its peaks cut down, and then its haze removed.
+def variations(psf: NDArray) -> list[NDArray]:
+    """The kernel without its haze; and the same after its peaks were cut down.
 
-    A search can stall at a spike with a faint trail, which is halfway between no blur and the truth.
+    A search can grow a false tail, or stall at a spike with a faint trail, halfway between no blur
+    and the truth.
     """
     entries = np.sort(psf[psf > 0])
     weights = np.cumsum(np.sqrt(entries))
     typical = entries[np.searchsorted(weights, weights[-1] / 2)]
-    return pruned(np.minimum(psf, _HIGHEST * typical), _HAZE, _LIGHT)
+    return [pruned(each, _HAZE, _LIGHT) for each in (psf, np.minimum(psf, _HIGHEST * typical))]
+
+
+def surroundings(psf: NDArray) -> NDArray:
+    """The trail without its haze, and the pixels next to it."""
+    return ndimage.binary_dilation(pruned(psf, _TRACE, 0) > 0, iterations=2)
 
 
 def enlarged(psf: NDArray, ratio: float, limit: int) -> NDArray:
