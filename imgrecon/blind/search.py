@@ -26,7 +26,8 @@ _CONTEST_GAP = 2  # levels from one contest to the next
 _SMALL = 0.7 * _CONTEST_SIDE
 _FINALISTS, _STREAKS = 3, 8
 _ALIKE = 0.93  # kernels more alike than this are one finalist
-_UNCHANGED = 0.97
+_UNCHANGED = 0.97  # a variation more alike than this is not tried
+_BEHIND = 0.15  # a rival whose cost is this far above the leader's drops out
 _FINEST_EXTENT = 100  # a longer trail gains nothing from a finer scale, and is magnified
 _SEARCH_WINDOW, WINDOW = 360, 680  # sides in pixels
 
@@ -49,8 +50,8 @@ _PRICE_OF_NOISE = 6.0  # times the variance: at any less, the image block would 
 _DEARER = 1.5  # the price at each coarser level, where more of the pixels are edges
 _USUAL_SLOPE = 0.05  # the rms gradient for which a search's prices hold
 _CAREFUL = Recipe(
-    rounds=6, price=6e-4, fall=1, edges=25, ridge=0.05, credit=0.8, knee=0.7,
-    lines=1.5, toll=0.002, faint=0.05, island=0.05,
+    rounds=6, price=6e-4, fall=1, edges=35, ridge=0.05, credit=0.8, knee=0.6,
+    lines=1.2, toll=0.002, faint=0.05, island=0.05,
 )  # fmt: skip
 # Tolls and pruning keep a search on its trail, but leave the trail too thin.
 _GENTLE = _CAREFUL._replace(rounds=8, edges=120, ridge=0.15, credit=0.9, knee=2, toll=0, faint=0.02)
@@ -80,16 +81,23 @@ def free_form(
             # A bold kernel is hard to judge before it is refined, but finer scales cost more.
             rivals = _best(judge, rivals, places if done else len(rivals))
             lights = [enlarged(psf, 1, side) for psf in streaks(crops.values[0], side, _STREAKS)]
-            rivals += _best(judge, lights, 1)
+            rivals += _best(judge, lights, 1) if done else lights[:1] + _best(judge, lights[1:], 1)
 
         careful = _priced(_CAREFUL, crops, depth)
-        rivals = _best(judge, [alternate(judge.canvas, psf, careful) for psf in rivals], places)
+        refined = [alternate(judge.canvas, psf, careful) for psf in rivals]
+        rivals = _best(judge, refined, max(places, 2))
         if places > 1:
-            for other in variations(rivals[0]):
+            # The spectrum is the same for a half turn, and so are many of the edges.
+            turned = [rivals[0][::-1, ::-1].copy()] if depth > 1 else []
+            for other in variations(rivals[0]) + turned:
                 if likeness(other, rivals[0]) < _UNCHANGED:
                     rivals.append(alternate(judge.canvas, other, careful))
         places = max(places - 1, 1)
-        rivals = _best(judge, rivals, places)
+        leader, *others = _best(judge, rivals, max(places, 2) if depth > 1 else places)
+        rivals = [
+            leader,
+            *(psf for psf in others if judge.cost(psf) < judge.cost(leader) + _BEHIND),
+        ]
         progress((done + 1) / (first + 2))
         if extent(rivals[0]) > _FINEST_EXTENT:
             break

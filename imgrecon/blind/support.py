@@ -11,7 +11,11 @@ from imgrecon.psf.models import offsets
 _TAIL = 0.005  # of the mass on each side, which does not count towards the extent
 # A kernel's square is this many times its extent, plus some pixels, so that a trail can lengthen.
 _ROOM, _SPARE = 1.3, 8
-_HIGHEST, _HAZE, _LIGHT = 2, 0.55, 0.4  # for `variations`: of the typical entry, and as for `pruned`
+_HIGHEST, _HAZE, _LIGHT = (
+    2,
+    0.55,
+    0.4,
+)  # for `variations`: of the typical entry, and as for `pruned`
 
 _TRACE = 0.15  # for `surroundings`, as `faint` for `pruned`
 
