@@ -108,7 +108,7 @@ def test_the_galaxy_keeps_its_flux_and_coordinates(public_data, tmp_path):
 
     folder, output = public_data / "more-formats", tmp_path / "a.fits"
     source = folder / "ic3478rss_256.fits"
-    imgrecon.deblur_file(source, output, folder / "psf_moffat_51.fits", weight=3, tol=1e-2)
+    imgrecon.deblur_file(source, output, folder / "psf_moffat_51.fits")
     assert fits.getdata(output).sum() == pytest.approx(fits.getdata(source).sum(), rel=0.01)
     before, after = (fits.getheader(path)["C*"] for path in (source, output))
     assert "CD1_2" in before
