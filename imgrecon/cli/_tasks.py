@@ -115,12 +115,18 @@ class _Place:
             raise UsageError(f"{flag} is empty; give a file or a folder")
         self.path = path = local_path(text or ".")
         suffix = suffix_of(path)
-        named_as_folder = not suffix or (text or "").endswith(("/", os.sep)) or _is_folder(path)
+        slashed = (text or "").endswith(("/", os.sep))
+        named_as_folder = not suffix or slashed or _is_folder(path)
         self.is_folder = text is not None and suffix != ".zarr" and named_as_folder
         if text is not None and many and not self.is_folder:
             if suffix in WRITABLE_SUFFIXES | {".pdf", ".svg"}:
                 raise UsageError(f"{flag} {text} is one file for many inputs; give a folder")
             self.is_folder = True
+        if self.is_folder and not (many or slashed) and is_store(path):
+            raise UsageError(
+                f"{flag} {text} is a Zarr store; name a new one that ends in .zarr, or add a / to "
+                "write into this one as a folder"
+            )
         self.file = None if text is None or self.is_folder else path
 
     def of(self, name: Path, ending: str) -> Path | None:

@@ -104,6 +104,15 @@ def test_the_wells_of_a_plate(run, blurred):
         assert result.spacing == (2, 2)
 
 
+def test_a_well_is_not_taken_for_a_folder(run, blurred):
+    io.write("field.ome.zarr", blurred)
+    shutil.copytree("field.ome.zarr", "plate/A/1/0")
+    before = sorted(os.listdir("plate/A/1/0"))
+    ran = run(f"deblur field.ome.zarr -o plate/A/1/0 {FLAGS}")
+    assert (ran.status, sorted(os.listdir("plate/A/1/0"))) == (2, before)
+    assert "is a Zarr store" in ran.err
+
+
 def test_a_name_cannot_steer_the_terminal(run):
     ran = run(f"deblur -o out.png {FLAGS}", "\x1bc\n.png")
     assert ran.err == "imgrecon: error: \\x1bc\\n.png: no such file; check the name\n"
