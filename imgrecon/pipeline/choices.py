@@ -11,7 +11,8 @@ from imgrecon.pipeline.balance import channels_differ, frames_differ
 from imgrecon.pipeline.options import Options
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.survey import Survey
-from imgrecon.tuning.noise import has_photon_noise, is_white, pooled_noise
+from imgrecon.tuning.noise import has_photon_noise, is_shared, is_white, pooled_noise
+from imgrecon.tuning.sky import is_point_like
 
 _PATCHES = 2**13  # on which the noise model is judged
 _WELL_BELOW_WHITE = 0.7
@@ -75,15 +76,18 @@ def _counts_photons(plan: Plan, survey: Survey) -> bool:
         return False
     channels = zip(survey.by_channel(), survey.skies(), strict=True)
     for channel, (moments, on_sky) in enumerate(channels):
-        # On a sky that is itself noisy, least squares keeps the stars sharper.
-        flat = on_sky and plan.layout.dimensions == 2 and options.sky is not False
-        if flat and moments.ground and moments.ground.darkest > _BRIGHT_SKY * moments.noise:
-            continue
-        patches = _PATCHES // min(plan.layout.channels, 4)
         crops = [crop.values[channel] for crop in survey.crops]
+        flat = plan.layout.dimensions == 2 and options.sky is not False
+        if flat and on_sky and (ground := moments.ground):
+            # Least squares keeps stars sharper, and anything on a sky that is itself noisy.
+            psf = plan.psf_of(slice(channel, channel + 1))[0]
+            bright = ground.darkest > _BRIGHT_SKY * moments.noise
+            if bright or is_point_like(crops[-1], ground.typical, psf):
+                continue
+        patches = _PATCHES // min(plan.layout.channels, 4)
         means, errors = pooled_noise(crops, patches)
         # Clipping takes the noise away, and its edge adds some.
         kept = means < _WELL_BELOW_WHITE * (survey.top.white(survey.least) or np.inf)
         if has_photon_noise(means[kept], errors[kept]) and is_white(crops, patches):
-            return True
+            return not is_shared([crop.values for crop in survey.crops])
     return False

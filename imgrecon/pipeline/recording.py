@@ -25,9 +25,12 @@ class Recorder:
             given = np.nan_to_num(pixels.astype(float), nan=0.0, posinf=0.0, neginf=0.0)
             self._error_before = float(np.square(given - truth).sum())
 
-    def record(self, solver: Solver) -> None:
+    def record(self, solver: Solver, rise: NDArray | None) -> None:
+        """`rise` is what the core of the solution lacks of a sloping sky."""
         x, core, conversion = solver.solution(), solver.settings.core, self._plan.conversion
-        error = 0.0 if self._error is None else self._error(x[core])
+        error = 0.0
+        if self._error is not None:
+            error = self._error(x[core] if rise is None else x[core] + rise)
 
         # An untiled objective includes the prior on the margin.
         terms = solver.terms(x, core if self._plan.tiled else (slice(None),) * 4)

@@ -54,6 +54,9 @@ class _GroupRun:
             values, _, fill = plan.screen(values, group.channels)
             self._fill = None if fill is None else fill[core]
         self._given = values[core]
+        values, rise = conversion.levelled(values, self.units)
+        self.rise = None if rise is None else rise[core] / self.units.scale
+        """What the solution lacks of a sloping sky."""
 
         units, weight = self.units, None if options.weight == "auto" else float(options.weight)
         psf = plan.psf_of(group.channels)
@@ -77,8 +80,8 @@ class _GroupRun:
         self.overflow = 0
 
     def image(self, x: NDArray) -> NDArray:
-        conversion = self._conversion
-        values = conversion.unrounded(x[self.solver.settings.core], self.units)
+        conversion, x = self._conversion, x[self.solver.settings.core]
+        values = conversion.unrounded(x if self.rise is None else x + self.rise, self.units)
         if self._fill is not None:
             fill = conversion.stored(self._fill)
             np.copyto(values, np.clip(fill, *conversion.range), where=~np.isnan(fill))
@@ -125,7 +128,7 @@ class TileRun:
             if solver.status is None:
                 solver.advance()
                 if self._recorders:
-                    self._recorders[index].record(solver)
+                    self._recorders[index].record(solver, self._runs[index].rise)
 
     def finish(self, report: Callable[[float], None] | None = None) -> "TileRun":
         """`report` gets the share done after each step, and may raise to abandon the tile."""

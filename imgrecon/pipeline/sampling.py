@@ -16,8 +16,8 @@ from imgrecon.tuning.jpeg import jpeg_floor, quantisation_step
 from imgrecon.tuning.lights import away_from_lights, error_to_tolerate
 from imgrecon.tuning.sample import Sample
 from imgrecon.tuning.search import cross_validated
-from imgrecon.tuning.sky import sky_floor
-from imgrecon.tuning.weight import Choice, choose_weight
+from imgrecon.tuning.sky import is_point_like, sky_floor
+from imgrecon.tuning.weight import Choice, choose_weight, for_cross_validation
 
 _FEWEST_CLIPPED = 8  # pixels that make a light
 
@@ -70,11 +70,15 @@ class Sampler:
         units = group.units[richest.frame]
         scale, gain = units.scale, self._conversion.options.gain
         gain = gain and gain / scale
-        if units.sky > -math.inf:
-            # Stars have no falling spectrum, and grow for ever as the weight falls.
+        least, planes = 0.0, richest.values[group.channels][0]
+        if units.sky > -math.inf and len(planes) == 1:
             least = sky_floor(units.glow / scale, units.sky / scale, samples[-1])
-            return Choice(max(cross_validated(samples, gain, pool, progress), least))
+            if is_point_like(planes, units.sky, samples[-1].problem.psf[0]):
+                # Stars have no falling spectrum, and grow for ever as the weight falls.
+                samples = for_cross_validation(samples, gain, spots=True)
+                return Choice(max(cross_validated(samples, gain, pool, progress), least))
         choice = choose_weight(samples, gain, pool, progress)
+        choice = choice._replace(weight=max(choice.weight, least))
         if choice.ordinary or self._plan.layout.dimensions != 2:
             return choice
         step = quantisation_step(self._conversion.stored(richest.values[group.channels, 0]))
@@ -111,9 +115,10 @@ class Sampler:
         if plan.varying is not None:
             sizes = zip(crop.corner[1:], crop.values.shape[2:], strict=True)
             psf = plan.varying.at(*(slice(first, first + side) for first, side in sizes)).mean()
+        units = group.units[crop.frame]
         return self._conversion.problem(
-            crop.values[group.channels],
-            group.units[crop.frame],
+            self._conversion.levelled(crop.values[group.channels], units)[0],
+            units,
             psf,
             "periodic" if whole else "unknown",
             plan.scales,

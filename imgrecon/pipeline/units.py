@@ -12,6 +12,7 @@ from imgrecon.model.priors import PRIORS
 from imgrecon.model.problem import Problem
 from imgrecon.pipeline.masks import observed_in
 from imgrecon.pipeline.options import PRECISIONS, Options
+from imgrecon.tuning.sky import rise_of_sky
 
 _ROUNDING = 1e-6  # relative: what the way through linear light may take off a white pixel
 _FLOAT_SLACK = 1e-4  # of the normalised values: the same for floats
@@ -87,6 +88,15 @@ class Conversion:
         if not self.options.linear:
             return light
         return self.full_scale * to_srgb(light / self.full_scale)
+
+    def levelled(self, values: NDArray, units: Units) -> tuple[NDArray, NDArray | None]:
+        """The values with a sloping sky made even, and what was taken off them for that."""
+        if units.sky == -math.inf or (rise := rise_of_sky(values, units.sky)) is None:
+            return values, None
+        even = np.maximum(values - rise, self.options.data_term.least, dtype=values.dtype)
+        if (white := self.white) is not None:
+            np.copyto(even, values, where=values >= self.light(white) * (1 - _ROUNDING))
+        return even, rise
 
     def problem(
         self,

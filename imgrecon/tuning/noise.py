@@ -10,6 +10,8 @@ _MEDIAN_OF_NORMAL = 0.6745  # of its absolute value
 _SAMPLE = 2000  # values; their median is good to 3%
 _LEVELS, _LEAST_IN_LEVEL = 12, 60
 _MOST_COLOUR = 1.25  # the noise between every other pixel, over that between neighbours
+_MOST_SHARED = 0.2  # the correlation of two channels' signs
+_FEWEST_PHOTONS = 3  # in a patch
 _LEAST_GROWTH = 3.0  # of the variance from dark to bright; with less, least squares does as well
 _HARDLY_LARGER = 1.3  # the same for the deviation, less its sampling error: saves the rest
 _GROWN = 1.7  # the same, from which on a level tells the slope
@@ -39,6 +41,12 @@ def local_noise(planes: NDArray, patches: int) -> tuple[NDArray, NDArray]:
     """
     if min(planes.shape[-2:]) < 3:
         return np.empty(0), np.empty(0)
+    means, errors = _patch_noise(planes, patches)
+    seen = ~np.isnan(means)
+    return means[seen], errors[seen]
+
+
+def _patch_noise(planes: NDArray, patches: int) -> tuple[NDArray, NDArray]:
     # Whole rows are skipped, which is cheaper than picking patches.
     skip = max(3, round(planes.size / (3 * patches)))
     height, width = planes.shape[-2:]
@@ -47,8 +55,7 @@ def local_noise(planes: NDArray, patches: int) -> tuple[NDArray, NDArray]:
     left, centre, right = (np.s_[..., k : width - 2 + k : 3] for k in range(3))
     means = (sums[left] + sums[centre] + sums[right]) / 9
     errors = (bends[left] - 2 * bends[centre] + bends[right]) / 6
-    seen = ~np.isnan(means)
-    return means[seen], errors[seen]
+    return means, errors
 
 
 def pooled_noise(crops: list[NDArray], patches: int) -> tuple[NDArray, NDArray]:
@@ -83,8 +90,25 @@ def is_white(crops: list[NDArray], patches: int) -> bool:
     return deviations[1] <= _MOST_COLOUR * deviations[0]
 
 
+def is_shared(crops: list[NDArray]) -> bool:
+    """Whether the first two channels have much of their noise in common.
+
+    Photons arrive in each channel on their own. Demosaicing and compression mix the channels.
+    """
+    if len(crops[0]) < 2:
+        return False
+    patches = _SAMPLE // len(crops)
+    errors = [_patch_noise(crop[:2], 2 * patches)[1].reshape(2, -1) for crop in crops]
+    first, second = np.sign(np.nan_to_num(np.concatenate(errors, axis=1)))
+    return bool(np.sum(first * second) > _MOST_SHARED * np.count_nonzero(first * second))
+
+
 def has_photon_noise(means: NDArray, errors: NDArray) -> bool:
     """Whether the variance of `local_noise` grows along a straight line with the mean."""
+    # Where hardly a photon arrives, the mean size of the errors is no deviation.
+    if not means.all():
+        lit = means > _FEWEST_PHOTONS * means[means > 0].min(initial=math.inf)
+        means, errors = means[lit], errors[lit]
     if means.size < 3 * _LEAST_IN_LEVEL:
         return False
     order = np.argsort(means)

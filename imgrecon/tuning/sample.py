@@ -13,6 +13,9 @@ from imgrecon.model.problem import Problem
 from imgrecon.solvers.fbf import Iteration, begin
 from imgrecon.solvers.margin import MarginFBF
 
+# Fitted on simulated counts; docs/automatic.md says on which.
+_COUNT_SHARE, _CONCENTRATION_POWER = 0.7, 2 / 3
+
 
 class Sample(NamedTuple):
     """A crop as a problem, with α = weight·`per_weight`, that stands for a `share` of the image."""
@@ -30,16 +33,30 @@ class Sample(NamedTuple):
         """The weight that is as large as the contrast."""
         return self.problem.contrast / self.per_weight
 
-    def simplified(self) -> "Sample":
+    @property
+    def concentration(self) -> float:
+        """The count where the typical photon lands, over the mean count: 1 for even light."""
+        data = self.problem.data
+        mean = float(np.nanmean(data))
+        return float(np.nanmean(np.square(data))) / mean**2 if mean else 1.0
+
+    def simplified(self, spots: bool = False) -> "Sample":
         """As least squares with plain TV and no box, where the same weight smooths as much."""
         problem = self.problem
         per_weight = self.per_weight / problem.prior.weight_for_same_smoothing
         if not problem.data_term.quadratic:
-            # The likelihood is least squares over the count, here where the typical photon lands.
-            counts = np.nan_to_num(problem.data)
-            per_weight *= float(np.square(counts).sum()) / (float(counts.sum()) or 1.0) or 1.0
+            per_weight *= self._count_at_detail(spots) or 1.0
         plain = replace(problem, data_term=LeastSquares(), prior=PRIORS["tv"], box=Box())
         return self._replace(problem=plain, per_weight=per_weight)
+
+    def _count_at_detail(self, spots: bool) -> float:
+        """The likelihood is least squares over the count. On a sky, that of the spots matters."""
+        counts = self.problem.data[~np.isnan(self.problem.data)]
+        mean = float(counts.mean())
+        if not spots:
+            return _COUNT_SHARE * mean * self.concentration**_CONCENTRATION_POWER
+        heights = np.maximum(counts - mean, 0)
+        return _COUNT_SHARE * float((counts * heights).sum()) / (float(heights.sum()) or 1.0)
 
 
 class Walk:

@@ -18,6 +18,8 @@ _STEEP = 0.35  # while the risk's logarithm falls by more in an octave, walk two
 _TILT = 0.02  # per octave: where the risk is flat, the smoother picture wins
 _COLOURED_NOISE = 1.5  # octaves more weight for each unit of log(low-frequency noise / all noise)
 _WHITE = 0.1  # how far that logarithm strays when the noise is white
+# In a volume of counts, thin bright things grow slowly, so a short walk stops early on them.
+_EVEN_LIGHT, _MOST_CONCENTRATION = 1.3, 4.0
 
 
 class _Point(NamedTuple):
@@ -50,6 +52,8 @@ def cross_validated(
     start = max(
         unit * min(2 * noise, _HIGHEST) for unit, noise in zip(units, relative, strict=True)
     )
+    lags = not problem.data_term.quadratic and problem.frame[0] > 1
+    lag = min(samples[-1].concentration, _MOST_CONCENTRATION) if lags else 1.0
     solves = [solve for probe in probes for solve in probe.solves]
 
     def walk(first: float) -> list[_Point]:
@@ -60,8 +64,11 @@ def cross_validated(
             list(pool.map(visit, solves))
             sums = np.sum([probe.sums() for probe in probes], axis=0)
             point = _judge(octave, sums, not problem.data_term.quadratic, gain)
-            if point is None:
+            if point is None and path:
                 break
+            if point is None:  # in the dark, the likelihood's first steps say nothing
+                octave -= 2
+                continue
             fall = (path[-1].risk - point.risk) / (path[-1].octave - octave) if path else math.inf
             if wary and path and fall > 0 and any(probe.invents_negative_light for probe in probes):
                 # What the fit leaves over is the PSF's error, and says nothing of the noise.
@@ -72,7 +79,7 @@ def cross_validated(
                 tick(min((first - octave) / (first - lowest), 1.0))
         return path
 
-    first, highest = max(math.log2(start), lowest + 2), math.log2(_HIGHEST * max(units))
+    first, highest = max(math.log2(start / lag), lowest + 2), math.log2(_HIGHEST * max(units))
     path = walk(first)
     # Noise that is not white looks weaker than it is, and the walk then starts past the minimum.
     while len(path) == 2 and first < highest - 1:
@@ -80,7 +87,7 @@ def cross_validated(
         path = walk(first)
     if not path:
         return 2**first
-    return problem.prior.weight_factor * 2 ** _least_risk(path)
+    return problem.prior.weight_factor * 2 ** _least_risk(path) * (_EVEN_LIGHT / lag if lags else 1)
 
 
 def _judge(octave: float, sums: np.ndarray, white: bool, gain: float | None) -> _Point | None:

@@ -25,6 +25,7 @@ _FILL_WEIGHT, _FILL_STEPS = 0.2, 6  # over the noise: the solve that fills a cro
 _MOST_EXCESS = 1.5
 _LEAST_SPARSITY = 0.35
 _MOST_OVERSHOOT = 0.15
+_MOST_CONCENTRATION = 2.0
 _PLAIN_SPARSITY, _PLAIN_OVERSHOOT = 0.48, 0.12  # the same for the linear solution, with a margin
 
 _FOR_UNEXPLAINED = 1.35  # cross-validation takes some of what the PSF cannot explain for detail
@@ -52,10 +53,14 @@ def choose_weight(
     predicted = _prediction(crops, simple[-1])
     if predicted is None:
         return Choice(cross_validated(samples, gain, pool, tick, wary=True))
+    # There the likelihood's bound at 0 prevents the overshoot that least squares shows.
+    counts = not samples[-1].problem.data_term.quadratic
+    in_the_dark = counts and samples[-1].concentration > _MOST_CONCENTRATION
+    samples = for_cross_validation(samples, gain)
 
     weight = None
     if predicted.sees_noise and predicted.excess < _MOST_EXCESS:
-        if samples[0].problem.data_term.quadratic:
+        if gain is None:
             weight = predicted.weight
         if weight and len(samples) == 1 and _is_plain(crops[0], simple[0], predicted):
             return Choice(weight, ordinary=True)
@@ -63,7 +68,7 @@ def choose_weight(
         if look.sparsity < _LEAST_SPARSITY:
             # A few bright points go on growing with the right PSF too.
             return Choice(cross_validated(samples, gain, pool, tick))
-        if look.overshoot < _MOST_OVERSHOOT:
+        if look.overshoot < _MOST_OVERSHOOT or in_the_dark:
             return Choice(weight or cross_validated(samples, gain, pool, tick), ordinary=True)
     if weight is None:
         weight = cross_validated(samples, gain, pool, tick)
@@ -80,6 +85,19 @@ def choose_weight(
     large = turn.weight > _CLEAR_WEIGHT * max(sample.unit for sample in simple)
     clear = turn.evidence > _CLEAR_EVIDENCE and predicted.excess > _CLEAR_EXCESS
     return Choice(turn.weight, large and clear)
+
+
+def for_cross_validation(
+    samples: list[Sample], gain: float | None, spots: bool = False
+) -> list[Sample]:
+    """Flat pictures of counts as least squares, which settles in the few steps of a search.
+
+    Volumes keep the likelihood: without its bound at 0 the search would fit the PSF's error.
+    """
+    problem = samples[0].problem
+    if problem.data_term.quadratic or gain is not None or problem.frame[0] > 1:
+        return samples
+    return [sample.simplified(spots) for sample in samples]
 
 
 def _is_plain(crop: Crop, sample: Sample, predicted: Prediction) -> bool:

@@ -69,11 +69,9 @@ TROUBLES = {
 }
 
 
-@pytest.mark.parametrize(
-    "kind", [kind for kind in KINDS if not kind.endswith(("g sky", "k sky", "long"))]
-)
-def test_each_kind_comes_out_well(sharp, rng, kind):
-    assert KINDS[kind](sharp, rng).margin >= 0
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_comes_out_well(rng, kind):
+    assert KINDS[kind](PICTURES["motorcycle"]()[:160, :160], rng).margin >= 0
 
 
 @pytest.mark.parametrize("name", TROUBLES)
