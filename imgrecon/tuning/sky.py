@@ -84,11 +84,8 @@ def rise_of_sky(values: NDArray, sky: float) -> NDArray | None:
     if min(means.shape) < 3 or np.count_nonzero(seen) < _LEAST_PATCHES:
         return None
     y, x = ((np.arange(n) + 0.5) / max(values.shape[2:]) for n in values.shape[2:])
-    centres = (
-        along[: n * _PATCH].reshape(n, _PATCH).mean(axis=1)
-        for along, n in zip((y, x), means.shape, strict=True)
-    )
-    terms = polyvander2d(*np.meshgrid(*centres, indexing="ij"), (2, 2))[seen]
+    rows, columns = (np.indices(means.shape)[:, seen] + 0.5) * _PATCH / max(values.shape[2:])
+    terms = polyvander2d(rows, columns, (2, 2))
     heights, kept = means[seen] - sky, np.ones(len(terms), bool)
     for _ in range(_FITS):
         factors = np.linalg.lstsq(terms[kept], heights[kept], rcond=None)[0]

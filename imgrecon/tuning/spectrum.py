@@ -27,6 +27,7 @@ _WELL_PASSED = 0.03  # |H|² from which on a ring is believed, whatever it holds
 _SLACK = 3.0  # how far a real scene strays above that
 _MEMORY = 0.9  # how much of a ring's dip the expectation follows
 _TV_PER_TIKHONOV = 1.8
+_PER_DROWNED, _MOST_FOR_DROWNED = 2.0, 3.0
 _CHANNEL_POWER = 0.1  # TV takes all channels' slopes together, but so it averages their noise
 
 
@@ -107,7 +108,10 @@ def _predict(count: NDArray, passed: NDArray, laplacian: NDArray, power: NDArray
     trusting = _least((squares * (passed * scene + noise)).sum(axis=1) - benefit)
     slopes = count * passed * power * laplacian / (passed + wary * laplacian) ** 2
     slope = math.sqrt(slopes.sum() / count.sum())
-    return Prediction(_TV_PER_TIKHONOV * wary * slope, wary / trusting, sees_noise, wary)
+    # Where noise drowns the scene, its slopes are steeper than those of the linear solution.
+    drowned = noise * count.sum() / max((count * passed * scene).sum(), 1e-30)
+    factor = _TV_PER_TIKHONOV * min(math.sqrt(1 + _PER_DROWNED * drowned), _MOST_FOR_DROWNED)
+    return Prediction(factor * wary * slope, wary / trusting, sees_noise, wary)
 
 
 def _expected_scene(
