@@ -27,7 +27,7 @@ _WELL_PASSED = 0.03  # |H|² from which on a ring is believed, whatever it holds
 _SLACK = 3.0  # how far a real scene strays above that
 _MEMORY = 0.9  # how much of a ring's dip the expectation follows
 _TV_PER_TIKHONOV = 1.8
-_PER_DROWNED, _MOST_FOR_DROWNED = 2.0, 3.0
+_PER_DROWNED, _MOST_FOR_DROWNED = 4.0, 1.6
 _CHANNEL_POWER = 0.1  # TV takes all channels' slopes together, but so it averages their noise
 
 
