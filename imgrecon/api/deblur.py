@@ -161,10 +161,13 @@ def deblur(
     sharp = checked_truth(truth, pixels)
 
     fitted: dict[str, float] = {}
-    if estimated := is_unknown(psf):
-        psf, fitted, options, progress = estimate(pixels, observed, psf, options, workers, progress)
+    floor = None
+    if is_unknown(psf):
+        psf, fitted, options, floor, progress = estimate(
+            pixels, observed, psf, options, workers, progress
+        )
 
-    plan = Plan(pixels.shape, pixels.dtype, psf, options, estimated)
+    plan = Plan(pixels.shape, pixels.dtype, psf, options, floor)
     with ThreadPool(threads) as pool:
         run = ImageRun(plan, pixels, observed, Watch(sharp, history, callback, progress), pool)
         restored, outcome = run.restore()

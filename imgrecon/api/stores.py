@@ -48,10 +48,13 @@ def deblur_to_store(
     options, threads = options_from(keywords), thread_count(workers)
     inputs = Inputs.checked(source, mask, travels=scheduler is not None)
     fitted: dict[str, float] = {}
-    if estimated := is_unknown(psf):
+    floor = None
+    if is_unknown(psf):
         pixels, observed = _middle_of(inputs, options)
-        psf, fitted, options, progress = estimate(pixels, observed, psf, options, workers, progress)
-    plan = Plan(tuple(inputs.image.shape), inputs.image.dtype, psf, options, estimated)
+        psf, fitted, options, floor, progress = estimate(
+            pixels, observed, psf, options, workers, progress
+        )
+    plan = Plan(tuple(inputs.image.shape), inputs.image.dtype, psf, options, floor)
     outcome, calibration = restore_into_store(plan, inputs, create, scheduler, threads, progress)
     return Summary(outcome.weight, outcome.iterations, outcome.status, fitted, calibration.keywords)
 

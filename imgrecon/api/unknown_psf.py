@@ -18,6 +18,7 @@ class Estimate(NamedTuple):
     psf: NDArray
     fitted: dict[str, float]
     options: Options
+    least_weight: float
     progress: Callable[[float], None]
     """For the solve, which has the rest of the bar."""
 
@@ -39,7 +40,8 @@ def estimate(
 
     spec, meter = parse("blind" if psf is None else str(psf)), Meter(progress, 1)
     estimating = meter.stage(0, _ESTIMATE_SHARE)
-    kernel, fitted, options = estimate_for_deblur(pixels, mask, spec, options, workers, estimating)
+    found = estimate_for_deblur(pixels, mask, spec, options, workers, estimating)
+    kernel = found.psf
     # Where no blur was found, the estimator has said so.
     if psf is None and kernel.size > 1:
         notify(
@@ -47,4 +49,4 @@ def estimate(
             f"{kernel.shape[0]}×{kernel.shape[1]} pixels; if you know the blur, give it with "
             + keyword("psf")
         )
-    return Estimate(kernel, fitted, options, meter.stage(_ESTIMATE_SHARE, 1))
+    return Estimate(*found, meter.stage(_ESTIMATE_SHARE, 1))

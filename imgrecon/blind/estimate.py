@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,9 +38,24 @@ _SHAKE_SIZE, _SHAKE_SHARE = 125, 1 / 8
 _THRIFT = 0.3  # off the cost of a line or a disk, whose few numbers cannot fit the scene by chance
 _SEARCH_SHARE = 0.95  # of the work
 _VIEWED_SIDE = 1000  # a larger photo is softer pixel by pixel, and still looks sharp
-# An estimate's errors act as this much more noise, in the crops' units. The automatic weight misses
-# them, and it matters where the picture's own noise is less.
-_MODEL_ERROR, _MOST_STRENGTH = 0.004, 4.0
+# An estimate's errors echo from every edge, however clean the picture is. The least weights that
+# hold them down, for a grey picture with a range of 1: a model's, a sure and an unsure kernel's.
+_FITTED_WEIGHT, _FREE_WEIGHTS = 1e-4, (3.5e-4, 1.2e-3)
+_SURE, _UNSURE = 0.61, 0.76  # doubts
+_UNCERTAIN = (
+    "the estimated PSF explains only part of the blur, so expect echoes; it may help to crop to "
+    "a part with clear edges and one blur, without bright lights"
+)
+
+
+class Found(NamedTuple):
+    psf: NDArray[np.float64]
+    fitted: dict[str, float]
+    """Its numbers, by their names in a PSF text."""
+    options: Options
+    """To deblur with."""
+    least_weight: float = 0.0
+    """A floor under the automatic weight, for a grey picture with a range of 1."""
 
 
 def estimate_for_deblur(
@@ -49,11 +65,10 @@ def estimate_for_deblur(
     options: Options,
     workers: int | None,
     progress: Callable[[float], object] | None = None,
-) -> tuple[NDArray[np.float64], dict[str, float], Options]:
-    """The PSF, its fitted numbers by their names in a PSF text, and the options to deblur with.
+) -> Found:
+    """The blur of a picture. Where the PSF is a single pixel or is uncertain, a notice says so.
 
-    Where the PSF is a single pixel, a notice says why. `progress` gets the share of the estimate
-    that is done, and may raise to cancel.
+    `progress` gets the share of the estimate that is done, and may raise to cancel.
     """
     report = progress or (lambda share: None)
     report(0.0)
@@ -70,9 +85,9 @@ def estimate_for_deblur(
     report(1.0)
 
     if found:
-        if options.searches:
-            options = replace(options, strength=_strength(crops.noise) * options.strength)
-        return found.psf, found.fitted, options
+        if not found.fitted and found.doubt > _UNSURE:
+            notify(_UNCERTAIN)
+        return Found(found.psf, found.fitted, options, _least_weight(found))
     if pyramid is None:
         notify(
             f"no {spec.kind} blur of up to {size} pixels was found, so the PSF is a single pixel"
@@ -85,7 +100,7 @@ def estimate_for_deblur(
     # The automatic weight would take the finest texture for noise, and smooth it away.
     if options.searches:
         options = replace(options, weight=0.0)
-    return np.ones((1, 1)), dict(_NO_BLUR[spec.kind]), options
+    return Found(np.ones((1, 1)), dict(_NO_BLUR[spec.kind]), options)
 
 
 def _sharp(size: int) -> str:
@@ -109,8 +124,13 @@ def _no_help(size: int) -> str:
 def _named(kind: str, crops: Crops, size: int) -> Candidate | None:
     spectrum = Spectrum(crops, size)
     fitted = families.fit(kind, spectrum, size)
-    candidate = Candidate(build(Spec(kind, fitted)), fitted, verdict.FOR_NAMED_KIND)
-    return candidate if verdict.is_supported(candidate, spectrum) else None
+    candidate = _modelled(kind, fitted, spectrum)
+    return candidate if candidate.meets(verdict.FOR_NAMED_KIND) else None
+
+
+def _modelled(kind: str, fitted: dict[str, float], spectrum: Spectrum) -> Candidate:
+    psf = build(Spec(kind, fitted))
+    return Candidate(psf, fitted, spectrum.left(psf))
 
 
 def _unknown(
@@ -119,12 +139,13 @@ def _unknown(
     psf, depth = free_form(pyramid, size, progress)
     family_size = min(size, _FAMILY_SIZE)
     judge = Judge(pyramid.window(depth, WINDOW), max(len(psf), family_size))
-    candidates = [Candidate(psf, {}, verdict.FOR_FREE_FORM)]
+    candidates = [(Candidate(psf, {}, judge.doubt(psf)), verdict.FOR_FREE_FORM)]
     if depth == 0:
         # Texture and text mislead the free-form search, which needs edges, but not these.
-        for kind, fitted in families.guesses(Spectrum(crops, family_size), family_size).items():
-            candidates += [Candidate(build(Spec(kind, fitted)), fitted, verdict.FOR_GUESSED_KIND)]
-    supported = [each for each in candidates if verdict.is_supported(each, judge.spectrum)]
+        spectrum = Spectrum(crops, family_size)
+        for kind, fitted in families.guesses(spectrum, family_size).items():
+            candidates += [(_modelled(kind, fitted, spectrum), verdict.FOR_GUESSED_KIND)]
+    supported = [each for each, evidence in candidates if each.meets(evidence)]
     found = min(
         supported, key=lambda each: judge.cost(each.psf) - _THRIFT * bool(each.fitted), default=None
     )
@@ -142,9 +163,10 @@ def _size_limit(spec: Spec, shorter: int) -> int:
     return limit - 1 + limit % 2
 
 
-def _strength(noise: float) -> float:
-    total = math.hypot(noise, _MODEL_ERROR)
-    return total / max(noise, total / _MOST_STRENGTH)
+def _least_weight(found: Candidate) -> float:
+    if found.fitted:
+        return _FITTED_WEIGHT
+    return float(np.interp(found.doubt, (_SURE, _UNSURE), _FREE_WEIGHTS))
 
 
 def _layout(shape: tuple[int, ...], channel_axis: int | None) -> Layout:

@@ -11,9 +11,10 @@ from imgrecon.blind.crops import Crops
 from imgrecon.blind.spectrum import Spectrum
 
 _RIDGE = 3e-3  # of the trial restoration: low enough that a wrong kernel's echoes show
+MILD = 3e-2  # a ridge at which the noise counts little
 _FLAT = 0.2  # of the mean squared gradient: anything less counts as flat
-# The weights of the terms beside the spectrum's, from a logistic fit to pairs of a right and a
-# wrong kernel for the same picture.
+# The weights of the terms beside the spectrum's, near those of logistic fits to pairs of a right
+# and a wrong kernel for the same picture.
 _CLUTTER, _VOLUME, _HAZE = 0.5, 0.22, 0.28
 
 
@@ -27,7 +28,7 @@ class Judge:
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        return Spectrum(self._crops, self._side)
+        return Spectrum(self._crops, self._side, lines=True)
 
     def cost(self, psf: NDArray) -> float:
         """A sum of logarithms; the lower the better."""
@@ -37,19 +38,28 @@ class Judge:
         return self._costs[key]
 
     def _cost(self, psf: NDArray) -> float:
-        # A linear restoration hides no echo.
-        restored = self.canvas.pixels(self.canvas.smooth_solution(psf, _RIDGE))
+        clutter = self.clutter(psf)
         # Given enough pixels, a kernel would explain the scene as well as the blur.
         haze = math.log(np.sqrt(psf).sum())
         return (
             math.log(self.spectrum.misfit(psf))
-            + _CLUTTER * self._clutter(restored)
+            + _CLUTTER * clutter
             + _VOLUME * self._volume()
             + _HAZE * haze
         )
 
-    def _clutter(self, restored: NDArray) -> float:
-        """How evenly the gradients are spread. It tells a kernel from its half turn."""
+    def doubt(self, psf: NDArray) -> float:
+        """The share of the spectrum's misfit that is left, plus the clutter that is added.
+
+        It is 1 for no blur, and about ½ for the right kernel of a blurred picture.
+        """
+        point = np.ones((1, 1), SINGLE)
+        return self.spectrum.left(psf) + self.clutter(psf) - self.clutter(point)
+
+    def clutter(self, psf: NDArray, ridge: float = _RIDGE) -> float:
+        """How evenly a restoration's gradients are spread. It tells a kernel from its half turn."""
+        # A linear restoration hides no echo.
+        restored = self.canvas.pixels(self.canvas.smooth_solution(psf.astype(SINGLE), ridge))
         image, trusted = restored[self.canvas.frame], self.canvas.trusted[self.canvas.frame]
         corner = image[:, :-1, :-1]
         squares = np.square(image[:, 1:, :-1] - corner) + np.square(image[:, :-1, 1:] - corner)

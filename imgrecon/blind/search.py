@@ -15,18 +15,18 @@ from numpy.typing import NDArray
 
 from imgrecon.blind.canvas import SINGLE, Canvas
 from imgrecon.blind.crops import Crops
-from imgrecon.blind.judge import Judge
+from imgrecon.blind.judge import MILD, Judge
 from imgrecon.blind.level import Recipe, alternate
 from imgrecon.blind.pyramid import RATIO, Pyramid, scale_at
 from imgrecon.blind.streaks import streaks
-from imgrecon.blind.support import enlarged, extent, likeness, surroundings, variations
+from imgrecon.blind.support import dehazed, enlarged, extent, levelled, likeness, surroundings
 
 _CONTEST_SIDE = 43
 _CONTEST_GAP = 2  # levels from one contest to the next
 _SMALL = 0.7 * _CONTEST_SIDE
 _FINALISTS, _STREAKS = 3, 8
 _ALIKE = 0.93  # kernels more alike than this are one finalist
-_UNCHANGED = 0.97  # a variation more alike than this is not tried
+_UNCHANGED = 0.98  # a variation more alike than this is not tried
 _BEHIND = 0.15  # a rival whose cost is this far above the leader's drops out
 _FINEST_EXTENT = 100  # a longer trail gains nothing from a finer scale, and is magnified
 _SEARCH_WINDOW, WINDOW = 360, 680  # sides in pixels
@@ -50,7 +50,7 @@ _PRICE_OF_NOISE = 6.0  # times the variance: at any less, the image block would 
 _DEARER = 1.5  # the price at each coarser level, where more of the pixels are edges
 _USUAL_SLOPE = 0.05  # the rms gradient for which a search's prices hold
 _CAREFUL = Recipe(
-    rounds=6, price=6e-4, fall=1, edges=35, ridge=0.05, credit=0.8, knee=0.6,
+    rounds=6, price=6e-4, fall=1, edges=35, ridge=0.07, credit=0.8, knee=0.6,
     lines=1.2, toll=0.002, faint=0.05, island=0.05,
 )  # fmt: skip
 # Tolls and pruning keep a search on its trail, but leave the trail too thin.
@@ -72,6 +72,7 @@ def free_form(
         side = min(room, _CONTEST_SIDE)
         crops = window(depth, WINDOW)
         judge = Judge(crops, max([side * contest, *map(len, rivals)]))
+        lights: list[NDArray] = []
         if contest:
             next_contest, places = depth - _CONTEST_GAP, _FINALISTS
             searches = _SEARCHES[:_LATER_SEARCHES] if done else _SEARCHES
@@ -81,17 +82,13 @@ def free_form(
             # A bold kernel is hard to judge before it is refined, but finer scales cost more.
             rivals = _best(judge, rivals, places if done else len(rivals))
             lights = [enlarged(psf, 1, side) for psf in streaks(crops.values[0], side, _STREAKS)]
-            rivals += _best(judge, lights, 1) if done else lights[:1] + _best(judge, lights[1:], 1)
+            lights = _best(judge, lights, 1) if done else lights[:1] + _best(judge, lights[1:], 1)
 
         careful = _priced(_CAREFUL, crops, depth)
         refined = [alternate(judge.canvas, psf, careful) for psf in rivals]
+        refined += [alternate(judge.canvas, psf, careful, surroundings(psf)) for psf in lights]
         rivals = _best(judge, refined, max(places, 2))
-        if places > 1:
-            # The spectrum is the same for a half turn, and so are many of the edges.
-            turned = [rivals[0][::-1, ::-1].copy()] if depth > 1 else []
-            for other in variations(rivals[0]) + turned:
-                if likeness(other, rivals[0]) < _UNCHANGED:
-                    rivals.append(alternate(judge.canvas, other, careful))
+        rivals += _varied(judge, rivals[0], careful)
         places = max(places - 1, 1)
         leader, *others = _best(judge, rivals, max(places, 2) if depth > 1 else places)
         rivals = [
@@ -103,6 +100,22 @@ def free_form(
             break
     gentle = _priced(_GENTLE, crops, depth)
     return alternate(judge.canvas, rivals[0], gentle, surroundings(rivals[0])), depth
+
+
+def _varied(judge: Judge, leader: NDArray, recipe: Recipe) -> list[NDArray]:
+    """Refinements from starts near the leader, for the ways in which a search goes wrong."""
+    bare, flat = dehazed(leader), dehazed(levelled(leader))
+    # A false tail would only grow again.
+    starts: list[tuple[NDArray, NDArray | bool]] = [(bare, surroundings(bare)), (flat, True)]
+    # The spectrum is the same for a half turn, and so are many of the edges.
+    turned = leader[::-1, ::-1].copy()
+    if judge.clutter(turned, MILD) < judge.clutter(leader, MILD):
+        starts.append((turned, True))
+    return [
+        alternate(judge.canvas, psf, recipe, within)
+        for psf, within in starts
+        if likeness(psf, leader) < _UNCHANGED
+    ]
 
 
 def _priced(recipe: Recipe, crops: Crops, depth: int) -> Recipe:

@@ -24,9 +24,13 @@ _RIDGE_BINS = 1.5
 
 
 class Spectrum:
-    """Welch's estimate for the gradient, whose spectrum is flat enough not to leak."""
+    """Welch's estimate for the gradient, whose spectrum is flat enough not to leak.
 
-    def __init__(self, crops: Crops, size: int) -> None:
+    With `lines`, the scene may have ridges along the axes, as upright and level lines make. A
+    straight tail on a free-form kernel would explain them otherwise.
+    """
+
+    def __init__(self, crops: Crops, size: int, lines: bool = False) -> None:
         from scipy import fft
 
         side = min(max(_SEGMENT, 2 * size + 2), min(crops.values.shape[1:]) - 1)
@@ -53,9 +57,8 @@ class Spectrum:
         white = 4 * np.sin(down / 2) ** 2 + 4 * np.sin(across / 2) ** 2
         self._white = np.log(white[self._band]).astype(np.float32)
         waves = [wave(turns * angle) for turns in (2, 4) for wave in (np.cos, np.sin)]
-        # Upright and level lines make ridges, which a straight tail on the kernel would explain.
         off_axis = (radius * wave(angle) * side / (2 * np.pi) for wave in (np.cos, np.sin))
-        ridges = [1 / (1 + (bins / _RIDGE_BINS) ** 2) for bins in off_axis]
+        ridges = [lines / (1 + (bins / _RIDGE_BINS) ** 2) for bins in off_axis]
         level = np.ones_like(radius)
         self._softness = np.exp(-_DROOP * radius).astype(np.float32)
         self._scene = np.array([level, np.log(radius), *waves, *ridges], np.float32)
@@ -72,6 +75,10 @@ class Spectrum:
         errors, numbers = self._fit(psf)
         robust = self._weights @ np.log1p((errors / _OUTLIER) ** 2) * _OUTLIER**2
         return float(robust + _STIFFNESS @ numbers**2)
+
+    def left(self, psf: NDArray) -> float:
+        """The misfit with this blur, as a share of that with none."""
+        return self.misfit(psf) / self.misfit(np.ones((1, 1)))
 
     def cepstrum(self) -> NDArray:
         """Of what no blur leaves unexplained. Straight motion makes a pit at its own offset."""

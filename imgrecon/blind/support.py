@@ -57,16 +57,20 @@ def pruned(psf: NDArray, faint: float, island: float) -> NDArray:
     return kept / kept.sum()
 
 
-def variations(psf: NDArray) -> list[NDArray]:
-    """The kernel without its haze; and the same after its peaks were cut down.
+def dehazed(psf: NDArray) -> NDArray:
+    """Only the bright part of the trail."""
+    return pruned(psf, _HAZE, _LIGHT)
 
-    A search can grow a false tail, or stall at a spike with a faint trail, halfway between no blur
-    and the truth.
+
+def levelled(psf: NDArray) -> NDArray:
+    """With its peaks cut down.
+
+    A search can stall at a spike with a faint trail, halfway between no blur and the truth.
     """
     entries = np.sort(psf[psf > 0])
     weights = np.cumsum(np.sqrt(entries))
-    typical = entries[np.searchsorted(weights, weights[-1] / 2)]
-    return [pruned(each, _HAZE, _LIGHT) for each in (psf, np.minimum(psf, _HIGHEST * typical))]
+    cut = np.minimum(psf, _HIGHEST * entries[np.searchsorted(weights, weights[-1] / 2)])
+    return cut / cut.sum()
 
 
 def surroundings(psf: NDArray) -> NDArray:

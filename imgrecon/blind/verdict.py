@@ -5,35 +5,34 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from imgrecon.blind.crops import Crops
-from imgrecon.blind.spectrum import Spectrum
 from imgrecon.blind.support import rms_radius
 
 Evidence = tuple[tuple[float, float], ...]
-# A blur counts if its rms radius is above the first number of a pair, and the spectrum's misfit
-# with it is under the second times that with none. A sharp photo's own lens reaches the smaller
-# radii, and a wrong kernel explains part of a blurred picture's spectrum too.
+# A blur counts if its rms radius is above the first number of a pair, and the doubt about it is
+# under the second. A sharp photo's own lens reaches the smaller radii, and a wrong kernel explains
+# part of a blurred picture's spectrum too.
 FOR_NAMED_KIND: Evidence = ((0.8, 0.7), (1.5, 0.95))
-FOR_GUESSED_KIND: Evidence = ((1.8, 0.8),)
-FOR_FREE_FORM: Evidence = ((1.3, 0.6), (2.0, 0.76))
+FOR_GUESSED_KIND: Evidence = ((1.8, 0.8), (4.0, 0.86))
+FOR_FREE_FORM: Evidence = ((1.3, 0.6), (2.0, 0.76), (4.0, 0.83))
 
 _NEAR, _FAR = 2, 8  # pixels
 _STRONGEST, _ITS_DEVIATIONS = 0.998, 3.1  # a quantile, and where it lies for normal noise
-_LEAST_CRISPNESS = 0.37
+_LEAST_CRISPNESS, _LEAST_CLEAR = 0.37, 0.3
 
 
 class Candidate(NamedTuple):
     psf: NDArray
     fitted: dict[str, float]
     """Its numbers, by their names in a PSF text."""
-    needs: Evidence
+    doubt: float
+    """1 where it explains the picture no better than no blur does, and less where it does."""
 
-
-def is_supported(candidate: Candidate, spectrum: Spectrum) -> bool:
-    left = spectrum.misfit(candidate.psf) / spectrum.misfit(np.ones((1, 1)))
-    radius = rms_radius(candidate.psf)
-    return any(radius > least and left < share for least, share in candidate.needs)
+    def meets(self, evidence: Evidence) -> bool:
+        radius = rms_radius(self.psf)
+        return any(radius > least and self.doubt < most for least, most in evidence)
 
 
 def looks_sharp(crops: Crops) -> bool:
@@ -48,6 +47,10 @@ def crispness(crops: Crops) -> float:
     rows = crops.values[:, 1:] + crops.values[:, :-1]
     means = (rows[..., 1:] + rows[..., :-1]) / 4
     height, width = (length - 2 * _FAR for length in means.shape[1:])
+    # The rim of a clipped light is crisp in any blur.
+    clear = ndimage.minimum_filter(crops.trusted, (1, 2 * _FAR + 1, 2 * _FAR + 1))
+    clear = clear[:, _FAR:, _FAR:][:, :height, :width]
+    clear = clear if clear.mean() > _LEAST_CLEAR else np.ones_like(clear)
     noise = _ITS_DEVIATIONS * crops.noise * math.sqrt(6) / 2
 
     def strongest(down: int, across: int) -> float:
@@ -55,7 +58,7 @@ def crispness(crops: Crops) -> float:
             means[:, _FAR + way * down :, _FAR + way * across :][:, :height, :width]
             for way in (-1, 0, 1)
         )
-        bend = np.quantile(np.abs(before - 2 * here + after), _STRONGEST)
+        bend = np.quantile(np.abs(before - 2 * here + after)[clear], _STRONGEST)
         return math.sqrt(max(bend**2 - noise**2, 1e-12))
 
     ways = ((0, 1), (1, 1), (1, 0), (1, -1))

@@ -125,7 +125,7 @@ def _estimate(arguments: Namespace) -> _Found:
         arrangement = Arrangement.of(picture, psf, arguments.spacing)
         options = Options(linear=needs_decoding(picture, arguments.linear), **arrangement.keywords)
         pixels, mask = map(arrangement.arrange, visible_part(picture, arrangement))
-        kernel, fitted, _ = estimate_for_deblur(pixels, mask, spec, options, None)
+        kernel, fitted, *_ = estimate_for_deblur(pixels, mask, spec, options, None)
     more = {"fitted": fitted} if fitted else {}
     return _Found(Loaded(np.asarray(kernel), False), arrangement.spacing, more, arrangement.angular)
 

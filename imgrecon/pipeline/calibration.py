@@ -72,7 +72,8 @@ def calibrate(
             notify(_MISFIT)
         weights = [choice.weight for choice in choices]
         middle = median(weights)
-        weight = middle if options.searches else weight
+        if options.searches:
+            weight = max(middle, _least_weight(plan, conversion, survey, len(groups)))
         groups = [group.times(own / middle) for group, own in zip(groups, weights, strict=True)]
     if weight == "auto":
         return Calibration(conversion, groups, None)
@@ -88,6 +89,17 @@ def calibrate(
         means = [each.mean for frame in survey.moments.values() for each in frame if each.mean]
         weight *= geometric_mean(means) / conversion.full_scale
     return Calibration(conversion, groups, weight)
+
+
+def _least_weight(plan: Plan, conversion: Conversion, survey: Survey, groups: int) -> float:
+    """For an estimated PSF. Channels that are solved together share one weight."""
+    options = conversion.options
+    if not plan.least_weight or not options.data_term.quadratic or options.sky is True:
+        return 0.0
+    frames = (reduce(Moments.merged, each) for each in survey.moments.values())
+    # A few bright points do not make the range.
+    span = median(min(each.most - each.least, 2 * each.spread) for each in frames)
+    return plan.least_weight * (plan.layout.channels / groups) ** 0.5 * span / conversion.full_scale
 
 
 def _group(conversion: Conversion, survey: Survey, channels: slice, psf: NDArray) -> Group:

@@ -29,9 +29,16 @@ class Plan:
     """Survey each of `blocks`, calibrate on the merged surveys, then solve each of `tiles`."""
 
     def __init__(
-        self, shape: Shape, dtype: np.dtype, psf: Any, options: Options, estimated: bool = False
+        self,
+        shape: Shape,
+        dtype: np.dtype,
+        psf: Any,
+        options: Options,
+        least_weight: float | None = None,
     ) -> None:
-        self.psf_is_estimated = estimated
+        self.least_weight = least_weight
+        """What the errors of an estimated PSF need, for a grey picture with a range of 1."""
+        self.psf_is_estimated = least_weight is not None
         self.layout, self.psf, self.psf_as_given = match_psf(
             shape, psf, options.channel_axis, options.spacing, options.mend_psf
         )

@@ -87,12 +87,14 @@ def test_a_blind_run_restores_and_carries_its_psf(shaken, estimate):
     assert_allclose(deblur(blurred, result.psf, weight=result.weight), result.image, atol=1e-4)
 
 
-@pytest.mark.parametrize(("noise", "least", "most"), [(0, 3.9, 4.1), (0.02, 1, 1.1)])
+@pytest.mark.parametrize(("noise", "least", "most"), [(0, 2, np.inf), (0.02, 0.999, 1.001)])
 def test_the_weight_allows_for_the_estimates_errors_where_noise_is_low(noise, least, most):
     scene = ndimage.gaussian_filter(data.camera()[50:250, 150:350] / 255, 0.7)
-    blurred = valid_blur(scene, imgrecon.psf.disk(5), noise)[1]
-    result = deblur(blurred, "disk:auto", max_iter=1)
+    blurred = valid_blur(scene, HOOK, noise)[1]
+    result = deblur(blurred, "blind:size=21", max_iter=1)
     assert least < result.weight / deblur(blurred, result.psf, max_iter=1).weight < most
+    doubled = deblur(1000 * blurred, "blind:size=21", strength=2, max_iter=1)
+    assert doubled.weight == pytest.approx(2000 * result.weight, rel=0.1)
 
 
 @pytest.mark.parametrize("name", ["gravel", "moon", "rocket"])
