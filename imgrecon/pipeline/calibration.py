@@ -17,10 +17,10 @@ from imgrecon.pipeline.defects import Defects
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.sampling import Group, Sampler
 from imgrecon.pipeline.statistics import Moments
-from imgrecon.pipeline.survey import Frame, Survey
+from imgrecon.pipeline.survey import Frame, Survey, representatives
 from imgrecon.pipeline.tiles import Tile
 from imgrecon.pipeline.units import Conversion, Units
-from imgrecon.tuning.sky import detection_limit
+from imgrecon.tuning.sky import detection_limit, is_star_field
 
 Progress = Callable[[float], None]
 
@@ -107,7 +107,7 @@ def _group(conversion: Conversion, survey: Survey, channels: slice, psf: NDArray
     term, skies = options.data_term, survey.skies()
     on_sky = options.sky is True and (all(skies[channels]) or not any(skies))
     factors = frame_factors(survey, channels, term.degree) if options.balance is True else {}
-    units = {}
+    units, stars = {}, on_sky and _shows_stars(survey, channels, psf)
     for frame, each in survey.moments.items():
         moments = reduce(Moments.merged, each[channels])
         spread = moments.spread
@@ -115,9 +115,18 @@ def _group(conversion: Conversion, survey: Survey, channels: slice, psf: NDArray
         per_weight = factors.get(frame, 1.0) * (full_scale / scale) ** (term.degree - 1)
         units[frame] = Units(offset, scale, per_weight, spread / scale)
         if on_sky and moments.ground:
-            sky, glow = moments.ground.level(moments.noise), detection_limit(moments.noise, psf)
-            units[frame] = units[frame]._replace(sky=sky, glow=glow)
+            glow = detection_limit(moments.noise, psf) if stars else 0.0
+            units[frame] = units[frame]._replace(sky=moments.ground.level(moments.noise), glow=glow)
     return Group(channels, units)
+
+
+def _shows_stars(survey: Survey, channels: slice, psf: NDArray) -> bool:
+    richest = representatives(survey.crops, channels)[-1][0]
+    moments = survey.moments[richest.frame][channels][0]
+    if moments.ground is None:
+        return False
+    sky = moments.ground.level(moments.noise)
+    return is_star_field(richest.values[channels][0], sky, moments.noise, psf[0])
 
 
 def _check_frame(plan: Plan, frame: Frame, moments: Moments) -> None:

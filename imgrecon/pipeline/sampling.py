@@ -1,6 +1,5 @@
 """Trial solves on the survey's crops, for one group of channels at a time."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,10 +12,10 @@ from imgrecon.pipeline.survey import Crop, Frame, representatives
 from imgrecon.pipeline.units import Conversion, Units
 from imgrecon.pipeline.varying import blending_floor
 from imgrecon.tuning.jpeg import jpeg_floor, quantisation_step
-from imgrecon.tuning.lights import away_from_lights, error_to_tolerate
+from imgrecon.tuning.lights import away_from_lights, error_to_tolerate, floor_beside_lights
 from imgrecon.tuning.sample import Sample
 from imgrecon.tuning.search import cross_validated
-from imgrecon.tuning.sky import is_point_like, sky_floor
+from imgrecon.tuning.sky import sky_floor
 from imgrecon.tuning.weight import Choice, choose_weight, for_cross_validation
 
 _FEWEST_CLIPPED = 8  # pixels that make a light
@@ -70,15 +69,14 @@ class Sampler:
         units = group.units[richest.frame]
         scale, gain = units.scale, self._conversion.options.gain
         gain = gain and gain / scale
-        least, planes = 0.0, richest.values[group.channels][0]
-        if units.sky > -math.inf and len(planes) == 1:
+        if units.glow:
+            # Stars have no falling spectrum, and grow for ever as the weight falls.
             least = sky_floor(units.glow / scale, units.sky / scale, samples[-1])
-            if is_point_like(planes, units.sky, samples[-1].problem.psf[0]):
-                # Stars have no falling spectrum, and grow for ever as the weight falls.
-                samples = for_cross_validation(samples, gain, spots=True)
-                return Choice(max(cross_validated(samples, gain, pool, progress), least))
+            samples = for_cross_validation(samples, gain, spots=True)
+            return Choice(max(cross_validated(samples, gain, pool, progress), least))
         choice = choose_weight(samples, gain, pool, progress)
-        choice = choice._replace(weight=max(choice.weight, least))
+        if choice.unstable and self._lit_crops(group):
+            choice = choice._replace(weight=max(choice.weight, floor_beside_lights(samples[-1])))
         if choice.ordinary or self._plan.layout.dimensions != 2:
             return choice
         step = quantisation_step(self._conversion.stored(richest.values[group.channels, 0]))
@@ -86,19 +84,13 @@ class Sampler:
 
     def with_tolerance(self, group: Group, weight: float) -> Group:
         """The group with a `tolerance`, if it is a photo whose clipped lights need one."""
-        conversion, white = self._conversion, self._conversion.white
+        conversion = self._conversion
         flat = self._plan.layout.dimensions == 2 and conversion.options.data_term.quadratic
-        if white is None or not flat or not weight or conversion.options.scheduled:
+        if not flat or not weight or conversion.options.scheduled:
             return group
         if self._plan.varying is not None:
             return group  # its local solves each have a kernel, and no one error
-        level = conversion.light(white) * (1 - 1e-5)
-        lit = [
-            crop
-            for crop in self._crops
-            if np.count_nonzero(crop.values[group.channels] >= level) >= _FEWEST_CLIPPED
-        ]
-        if not lit:
+        if not (lit := self._lit_crops(group)):
             return group
         crops = [self._crops[len(self._crops) // 2], lit[-1]]
         if crops[0] is crops[1] or crops[0].frame != crops[1].frame:
@@ -107,6 +99,17 @@ class Sampler:
         problems = [self._problem(crop, group) for crop in crops]
         found = error_to_tolerate(problems, weight * units.per_weight, units.black)
         return group._replace(tolerance=found and found * units.scale)
+
+    def _lit_crops(self, group: Group) -> list[Crop]:
+        """Those that hold a clipped light."""
+        if (white := self._conversion.white) is None:
+            return []
+        level = self._conversion.light(white) * (1 - 1e-5)
+        return [
+            crop
+            for crop in self._crops
+            if np.count_nonzero(crop.values[group.channels] >= level) >= _FEWEST_CLIPPED
+        ]
 
     def _problem(self, crop: Crop, group: Group) -> Problem:
         plan = self._plan

@@ -29,7 +29,7 @@ class Units(NamedTuple):
     sky: float = -math.inf
     """The value that the scene stays above."""
     glow: float = 0.0
-    """Light in the values that the scene need not explain."""
+    """Among stars: light in the values that the scene need not explain."""
 
     @property
     def black(self) -> float:
@@ -91,7 +91,7 @@ class Conversion:
 
     def levelled(self, values: NDArray, units: Units) -> tuple[NDArray, NDArray | None]:
         """The values with a sloping sky made even, and what was taken off them for that."""
-        if units.sky == -math.inf or (rise := rise_of_sky(values, units.sky)) is None:
+        if not units.glow or (rise := rise_of_sky(values, units.sky)) is None:
             return values, None
         even = np.maximum(values - rise, self.options.data_term.least, dtype=values.dtype)
         if (white := self.white) is not None:

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-_LEAST_RUN = 8  # pixels of the fill on the frame's edges
+_LEAST_RUN, _LEAST_OF_SIDE = 8, 0.25  # of the fill on the frame's edges, in pixels and sides
 _LEAST_SHARE = 0.003  # of the pixels; a smaller patch is a crushed shadow
+_MOST_STRAYS = 0.1  # of the pixels beside the margin
 _RIM, _INSIDE = 0.25, 0.6  # how much of the PSF's light can come from a scene outside the margin
 _FAINTEST_SUPPORT = 0.02  # of the PSF's peak
 _ABRUPT = 0.6  # the rim's brightness over that further in; a dark scene would keep it under _RIM
@@ -20,11 +21,14 @@ def filled_margin(planes: NDArray, psf: NDArray) -> tuple[NDArray, float] | None
         return None
     edges = [planes[:, 0], planes[:, -1], planes[:, :, 0], planes[:, :, -1]]
     rim = np.concatenate(edges, axis=1)
+    shortest = max(_LEAST_RUN, _LEAST_OF_SIDE * min(planes.shape[1:]))
     for fill in dict.fromkeys((0.0, float(np.fmin.reduce(rim, axis=None)))):
         run = rim == fill
-        if np.count_nonzero(run[:, 1:] & run[:, :-1]) >= _LEAST_RUN * len(planes):
+        if np.count_nonzero(run[:, 1:] & run[:, :-1]) >= shortest * len(planes):
             margin = _plateau_on_the_frame(planes, fill)
-            if margin.mean() > _LEAST_SHARE and _ends_abruptly(np.abs(planes - fill), margin, psf):
+            if margin.mean() <= _LEAST_SHARE or _is_frayed(margin, planes == fill):
+                continue
+            if _ends_abruptly(np.abs(planes - fill), margin, psf):
                 return _with_mixed_pixels(margin), fill
     return None
 
@@ -39,6 +43,13 @@ def _plateau_on_the_frame(planes: NDArray, fill: float) -> NDArray:
     outside = np.pad(flat | np.isnan(planes), ((0, 0), (1, 1), (1, 1)), constant_values=True)
     labels = ndimage.label(outside, in_plane)[0]
     return flat & (labels == labels[:, :1, :1])[:, 1:-1, 1:-1]
+
+
+def _is_frayed(margin: NDArray, filled: NDArray) -> bool:
+    """Whether the same value is common just outside, as where noise was clipped at black."""
+    near = _with_mixed_pixels(margin)
+    ring = _with_mixed_pixels(_with_mixed_pixels(near)) & ~near
+    return bool(np.count_nonzero(filled & ring) > _MOST_STRAYS * np.count_nonzero(ring))
 
 
 def _ends_abruptly(heights: NDArray, margin: NDArray, psf: NDArray) -> bool:

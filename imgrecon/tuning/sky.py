@@ -17,6 +17,8 @@ _LEAST_PEAK = 8  # deviations of the noise
 _EVEN = 0.5  # of the noise: four deviations of a patch's mean
 _NEAR_GROUND = 0.02  # of the peak's height
 _FITS, _LEAST_PATCHES = 5, 36  # for a sloping sky
+_QUADRATIC = np.add.outer(range(3), range(3)).ravel() <= 2
+_LEAST_EMPTY = 0.6  # share of the patches
 _POINT_LIKE = 0.35  # how fast the correlation falls, over the PSF's own: points 1, lines 0.5
 _DARK_SKY = 10  # times the glow
 _DETECTION = 2.0  # deviations of a faint star's flux
@@ -85,16 +87,31 @@ def rise_of_sky(values: NDArray, sky: float) -> NDArray | None:
         return None
     y, x = ((np.arange(n) + 0.5) / max(values.shape[2:]) for n in values.shape[2:])
     rows, columns = (np.indices(means.shape)[:, seen] + 0.5) * _PATCH / max(values.shape[2:])
-    terms = polyvander2d(rows, columns, (2, 2))
+    terms = polyvander2d(rows, columns, (2, 2)) * _QUADRATIC
     heights, kept = means[seen] - sky, np.ones(len(terms), bool)
     for _ in range(_FITS):
         factors = np.linalg.lstsq(terms[kept], heights[kept], rcond=None)[0]
         above = heights - terms @ factors
         kept = above <= np.median(above) + _EVEN * noise / 2  # stars only add light
-    fits = np.mean(np.abs(above) < _EVEN * noise) > 0.5 and above.min() > -2 * _EVEN * noise
+    fits = (
+        np.mean(np.abs(above) < _EVEN * noise / 2) > _LEAST_EMPTY
+        and above.min() > -2 * _EVEN * noise
+    )
     if not fits or np.ptp(heights - above) < _EVEN * noise:
         return None
     return polygrid2d(y, x, factors.reshape(3, 3)).astype(values.dtype)[None, None]
+
+
+def is_star_field(planes: NDArray, sky: float, noise: float, psf: NDArray) -> bool:
+    """Points on a sky that is mostly empty. A price on light would dim a galaxy or a nebula."""
+    if len(planes) > 1:
+        return False
+    rise = rise_of_sky(planes[None], sky)
+    heights = planes - (sky if rise is None else sky + rise[0])
+    means = _patch_means(heights)
+    seen = means[~np.isnan(means)]
+    empty = np.count_nonzero(seen <= _EVEN * noise) >= _LEAST_EMPTY * seen.size
+    return bool(empty) and is_point_like(heights, 0.0, psf)
 
 
 def is_point_like(planes: NDArray, ground: float, psf: NDArray) -> bool:

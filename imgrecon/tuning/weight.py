@@ -39,6 +39,8 @@ class Choice(NamedTuple):
     psf_misfits: bool = False
     ordinary: bool = False
     """Whether the noise is white and the PSF fits, as far as can be seen."""
+    unstable: bool = False
+    """Whether the path clearly turned unstable."""
 
 
 def choose_weight(
@@ -83,8 +85,9 @@ def choose_weight(
     if turn.weight <= weight:
         return Choice(weight)
     large = turn.weight > _CLEAR_WEIGHT * max(sample.unit for sample in simple)
-    clear = turn.evidence > _CLEAR_EVIDENCE and predicted.excess > _CLEAR_EXCESS
-    return Choice(turn.weight, large and clear)
+    unstable = turn.evidence > _CLEAR_EVIDENCE
+    misfits = unstable and large and predicted.excess > _CLEAR_EXCESS
+    return Choice(turn.weight, misfits, unstable=unstable)
 
 
 def for_cross_validation(
