@@ -88,7 +88,8 @@ def free_form(
         refined = [alternate(judge.canvas, psf, careful) for psf in rivals]
         refined += [alternate(judge.canvas, psf, careful, surroundings(psf)) for psf in lights]
         rivals = _best(judge, refined, max(places, 2))
-        rivals += _varied(judge, rivals[0], careful)
+        if depth:
+            rivals += _varied(judge, rivals[0], careful, turn=depth > 1)
         places = max(places - 1, 1)
         leader, *others = _best(judge, rivals, max(places, 2) if depth > 1 else places)
         rivals = [
@@ -102,14 +103,15 @@ def free_form(
     return alternate(judge.canvas, rivals[0], gentle, surroundings(rivals[0])), depth
 
 
-def _varied(judge: Judge, leader: NDArray, recipe: Recipe) -> list[NDArray]:
+def _varied(judge: Judge, leader: NDArray, recipe: Recipe, turn: bool) -> list[NDArray]:
     """Refinements from starts near the leader, for the ways in which a search goes wrong."""
     bare, flat = dehazed(leader), dehazed(levelled(leader))
     # A false tail would only grow again.
     starts: list[tuple[NDArray, NDArray | bool]] = [(bare, surroundings(bare)), (flat, True)]
-    # The spectrum is the same for a half turn, and so are many of the edges.
+    # The spectrum is the same for a half turn, and so are many of the edges. At fine scales
+    # clipped streaks mislead this test.
     turned = leader[::-1, ::-1].copy()
-    if judge.clutter(turned, MILD) < judge.clutter(leader, MILD):
+    if turn and judge.clutter(turned, MILD) < judge.clutter(leader, MILD):
         starts.append((turned, True))
     return [
         alternate(judge.canvas, psf, recipe, within)
