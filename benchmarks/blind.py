@@ -8,7 +8,7 @@ With --cases, such as "text_*", the figures are shown but not held against their
 import argparse
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
 from functools import partial
@@ -43,6 +43,7 @@ class Run:
     pattern: str = "*"
     pictures: Path | None = None
     targets: Targets = field(default_factory=Targets)
+    called_sharp: list[str] = field(default_factory=list)
 
     @property
     def data(self) -> Path:
@@ -58,7 +59,11 @@ class Run:
         self.targets.add(what, figure, **(limits if self.pattern == "*" else {}))
 
     def restore(self, name: str, blurred: NDArray) -> imgrecon.Result:
-        result = imgrecon.deblur(blurred)
+        with warnings.catch_warnings(record=True) as notices:
+            warnings.simplefilter("always")
+            result = imgrecon.deblur(blurred)
+        if any("looks sharp" in str(notice.message) for notice in notices):
+            self.called_sharp.append(name)
         if self.pictures is not None:
             self.pictures.mkdir(parents=True, exist_ok=True)
             Image.fromarray(result.image).save(self.pictures / f"{name}.png")
@@ -70,7 +75,7 @@ def real(run: Run) -> None:
     found = []
     for name, photo, published in cases.real_photos(run.data):
         if run.wants(name):
-            psf = run.restore(name, photo).psf if run.pictures else imgrecon.estimate_psf(photo)
+            psf = run.restore(name, photo).psf
             found.append(cases.is_found(psf, published))
             cosine, ratio = cases.resemblance(psf, published)
             print(f"{name:22} similarity {cosine:.2f}  radius ratio {ratio:.2f}  found {found[-1]}")
@@ -225,13 +230,16 @@ PARTS = QUALITY | {"timing": timing}
 WITHOUT_DATA = ("trails", "timing")
 
 
-def measure(run: Run, parts: Iterable[str]) -> int:
+def measure(run: Run, parts: Collection[str]) -> int:
     """Print every figure beside its target, and return the exit status."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", imgrecon.Notice)
         for part in parts:
             print(f"# {part}", flush=True)
             PARTS[part](run)
+    if set(parts) & {"real", "lai", "lai-others", "trails"}:
+        print("blurred, but called sharp:", *run.called_sharp)
+        run.add("blurred pictures that were called sharp", len(run.called_sharp), most=0)
     return run.targets.finish()
 
 

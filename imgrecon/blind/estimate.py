@@ -77,26 +77,15 @@ def estimate_for_deblur(
     size = _size_limit(spec, shorter)
     family_size = min(size, _FAMILY_SIZE) if spec.kind == "blind" else size
     crops = choose_crops(pixels, mask, layout, family_size, options.linear)
-    pyramid = Pyramid(pixels, mask, layout, options.linear) if spec.kind == "blind" else None
-    if pyramid is None:
-        found = _named(spec.kind, crops, size)
+    if spec.kind == "blind":
+        pyramid = Pyramid(pixels, mask, layout, options.linear)
+        found = _unknown(pyramid, crops, size, shorter, lambda share: report(_SEARCH_SHARE * share))
     else:
-        found = _unknown(pyramid, crops, size, lambda share: report(_SEARCH_SHARE * share))
+        found = _named(spec.kind, crops, size)
     report(1.0)
 
     if found:
-        if not found.fitted and found.doubt > _UNSURE:
-            notify(_UNCERTAIN)
         return Found(found.psf, found.fitted, options, _least_weight(found))
-    if pyramid is None:
-        notify(
-            f"no {spec.kind} blur of up to {size} pixels was found, so the PSF is a single pixel"
-        )
-    else:
-        depth = max(round(math.log2(shorter / _VIEWED_SIDE)), 0)
-        notify(
-            _sharp(size) if verdict.looks_sharp(pyramid.window(depth, WINDOW)) else _no_help(size)
-        )
     # The automatic weight would take the finest texture for noise, and smooth it away.
     if options.searches:
         options = replace(options, weight=0.0)
@@ -106,7 +95,7 @@ def estimate_for_deblur(
 def _sharp(size: int) -> str:
     return (
         f"the picture looks sharp: no blur of up to {size} pixels was found, so the PSF is a "
-        "single pixel"
+        "single pixel. If only a part is blurred, crop to it"
     )
 
 
@@ -125,7 +114,10 @@ def _named(kind: str, crops: Crops, size: int) -> Candidate | None:
     spectrum = Spectrum(crops, size)
     fitted = families.fit(kind, spectrum, size)
     candidate = _modelled(kind, fitted, spectrum)
-    return candidate if candidate.meets(verdict.FOR_NAMED_KIND) else None
+    if candidate.meets(verdict.FOR_NAMED_KIND):
+        return candidate
+    notify(f"no {kind} blur of up to {size} pixels was found, so the PSF is a single pixel")
+    return None
 
 
 def _modelled(kind: str, fitted: dict[str, float], spectrum: Spectrum) -> Candidate:
@@ -134,12 +126,13 @@ def _modelled(kind: str, fitted: dict[str, float], spectrum: Spectrum) -> Candid
 
 
 def _unknown(
-    pyramid: Pyramid, crops: Crops, size: int, progress: Callable[[float], object]
+    pyramid: Pyramid, crops: Crops, size: int, shorter: int, progress: Callable[[float], object]
 ) -> Candidate | None:
     psf, depth = free_form(pyramid, size, progress)
     family_size = min(size, _FAMILY_SIZE)
     judge = Judge(pyramid.window(depth, WINDOW), max(len(psf), family_size))
-    candidates = [(Candidate(psf, {}, judge.doubt(psf)), verdict.FOR_FREE_FORM)]
+    free = Candidate(psf, {}, judge.doubt(psf))
+    candidates = [(free, verdict.FOR_FREE_FORM)]
     if depth == 0:
         # Texture and text mislead the free-form search, which needs edges, but not these.
         spectrum = Spectrum(crops, family_size)
@@ -149,8 +142,14 @@ def _unknown(
     found = min(
         supported, key=lambda each: judge.cost(each.psf) - _THRIFT * bool(each.fitted), default=None
     )
-    if found is None or found.fitted:
+    if found is None:
+        viewed = pyramid.window(max(round(math.log2(shorter / _VIEWED_SIDE)), 0), WINDOW)
+        notify(_sharp(size) if verdict.looks_sharp(viewed, free) else _no_help(size))
+        return None
+    if found.fitted:
         return found
+    if found.doubt > _UNSURE:
+        notify(_UNCERTAIN)
     whole = enlarged(psf, RATIO**depth, size) if depth else psf
     return found._replace(psf=centred(whole.astype(float), size))
 

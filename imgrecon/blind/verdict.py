@@ -17,10 +17,12 @@ Evidence = tuple[tuple[float, float], ...]
 FOR_NAMED_KIND: Evidence = ((0.8, 0.7), (1.5, 0.95))
 FOR_GUESSED_KIND: Evidence = ((1.8, 0.8), (4.0, 0.86))
 FOR_FREE_FORM: Evidence = ((1.3, 0.6), (2.0, 0.76), (4.0, 0.83))
+_HINT: Evidence = ((4.0, 0.9),)
 
 _NEAR, _FAR = 2, 8  # pixels
 _STRONGEST, _ITS_DEVIATIONS = 0.998, 3.1  # a quantile, and where it lies for normal noise
-_LEAST_CRISPNESS, _LEAST_CLEAR = 0.37, 0.3
+_LEAST_CRISPNESS, _CLEAR_CRISPNESS = 0.37, 0.47
+_LEAST_CLEAR = 0.3  # of the pixels, away from clipped ones
 
 
 class Candidate(NamedTuple):
@@ -35,8 +37,9 @@ class Candidate(NamedTuple):
         return any(radius > least and self.doubt < most for least, most in evidence)
 
 
-def looks_sharp(crops: Crops) -> bool:
-    return crispness(crops) >= _LEAST_CRISPNESS
+def looks_sharp(crops: Crops, best: Candidate) -> bool:
+    """Thin streaks of light pass for detail, so more is asked where a kernel nearly counted."""
+    return crispness(crops) >= (_CLEAR_CRISPNESS if best.meets(_HINT) else _LEAST_CRISPNESS)
 
 
 def crispness(crops: Crops) -> float:
