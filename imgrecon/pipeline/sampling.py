@@ -12,7 +12,7 @@ from imgrecon.pipeline.survey import Crop, Frame, representatives
 from imgrecon.pipeline.units import Conversion, Units
 from imgrecon.pipeline.varying import blending_floor
 from imgrecon.tuning.jpeg import jpeg_floor, quantisation_step
-from imgrecon.tuning.lights import away_from_lights, error_to_tolerate, floor_beside_lights
+from imgrecon.tuning.lights import away_from_lights, error_to_tolerate
 from imgrecon.tuning.sample import Sample
 from imgrecon.tuning.search import cross_validated
 from imgrecon.tuning.sky import sky_floor
@@ -75,8 +75,6 @@ class Sampler:
             samples = for_cross_validation(samples, gain, spots=True)
             return Choice(max(cross_validated(samples, gain, pool, progress), least))
         choice = choose_weight(samples, gain, pool, progress)
-        if choice.unstable and self._lit_crops(group):
-            choice = choice._replace(weight=max(choice.weight, floor_beside_lights(samples[-1])))
         if choice.ordinary or self._plan.layout.dimensions != 2:
             return choice
         step = quantisation_step(self._conversion.stored(richest.values[group.channels, 0]))

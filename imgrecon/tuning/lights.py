@@ -16,7 +16,6 @@ from imgrecon.model.problem import Problem
 from imgrecon.solvers.fbf import begin
 from imgrecon.solvers.fill import without_holes
 from imgrecon.transforms import Shape
-from imgrecon.tuning.sample import Sample
 
 # Shares of the range from black to white.
 _NEARLY_WHITE = 0.85  # compression roughens a clipped plateau by this much
@@ -29,7 +28,6 @@ _NEIGHBOURHOOD = 3.0  # pixels: the Gaussian over which the fit's error is avera
 _CALM_QUANTILE, _TOLERANCE = 0.25, 2.0  # the error that is tolerated, over that of calm parts
 _CLEAR_FAILURE = 1.5  # times the tolerance
 _DEEPEST_DIP = 0.8  # of the darkest data nearby: what lies below is a halo
-_LEAST_WEIGHT = 3e-3  # of the deviation of what the lights do not shine on
 _LEAST_LEFT = 0.25  # share of the pixels
 
 
@@ -41,14 +39,6 @@ def away_from_lights(problem: Problem, extents: Shape) -> Problem:
     if np.mean(~np.isnan(data)) < _LEAST_LEFT:
         return problem
     return replace(problem, data=data, clipped=math.inf)
-
-
-def floor_beside_lights(sample: Sample) -> float:
-    """The least weight where the PSF shows errors even away from the lights.
-
-    The lights are left out of the search, but their ripples reach far into the picture.
-    """
-    return _LEAST_WEIGHT * float(np.nanstd(sample.problem.data)) / sample.simplified().per_weight
 
 
 def error_to_tolerate(problems: list[Problem], alpha: float, black: float) -> float | None:

@@ -29,6 +29,8 @@ _VARIATION_POWER = 0.85
 _PER_OVERSHOOT = 0.5
 _PER_OCTAVE_UNDER_HINT = 0.042
 _SHIFT = 0.4  # octaves from the last stable weight up to the best
+_RINGING, _FULL_EVIDENCE, _PULL = 0.2, 0.4, 0.4
+_USUAL_FOR_A_MISFIT = 2e-3  # of the contrast
 
 
 class Look(NamedTuple):
@@ -95,9 +97,13 @@ def turning_point(
     if last == len(weights) - 1:
         return Turn(lowest, 0.0)
     beyond = -growths[last] / ((growths[last + 1] - growths[last]) or 1.0)
-    return Turn(
-        float(weights[last]) * 2 ** (_SHIFT - min(beyond, 1)), float(total[-1] - total[last])
-    )
+    weight = float(weights[last]) * 2 ** (_SHIFT - min(beyond, 1))
+    evidence = float(total[-1] - total[last])
+    if look.overshoot > _RINGING:
+        # A PSF that is too wide rings long before the path turns, so a late turn is too late.
+        usual = _USUAL_FOR_A_MISFIT / _HIGHEST * highest
+        weight *= max(usual / weight, 1) ** (_PULL * min(evidence / _FULL_EVIDENCE, 1))
+    return Turn(weight, evidence)
 
 
 def _change(samples: list[Sample], before: list[NDArray], after: list[NDArray]) -> float:

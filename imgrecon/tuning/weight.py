@@ -24,11 +24,12 @@ _FILL_WEIGHT, _FILL_STEPS = 0.2, 6  # over the noise: the solve that fills a cro
 # An ordinary picture with a PSF that fits stays within these.
 _MOST_EXCESS = 1.5
 _LEAST_SPARSITY = 0.35
-_MOST_OVERSHOOT = 0.15
+_MOST_OVERSHOOT, _WILD_OVERSHOOT = 0.15, 0.45
 _MOST_CONCENTRATION = 2.0
 _PLAIN_SPARSITY, _PLAIN_OVERSHOOT = 0.48, 0.12  # the same for the linear solution, with a margin
 
 _FOR_UNEXPLAINED = 1.35  # cross-validation takes some of what the PSF cannot explain for detail
+_MOST_OVER_SPECTRUM = 8.0  # but it overrates noise that was smoothed
 _MOST_HINTED = 4.0  # how far the spectrum's excess raises its hint
 # A PSF clearly does not fit where so much evidence has raised the weight to so much.
 _CLEAR_EVIDENCE, _CLEAR_EXCESS, _CLEAR_WEIGHT = 0.3, 1.5, 1.5e-3
@@ -39,8 +40,6 @@ class Choice(NamedTuple):
     psf_misfits: bool = False
     ordinary: bool = False
     """Whether the noise is white and the PSF fits, as far as can be seen."""
-    unstable: bool = False
-    """Whether the path clearly turned unstable."""
 
 
 def choose_weight(
@@ -67,7 +66,7 @@ def choose_weight(
         if weight and len(samples) == 1 and _is_plain(crops[0], simple[0], predicted):
             return Choice(weight, ordinary=True)
         look = glance(simple, predicted.weight, pool)
-        if look.sparsity < _LEAST_SPARSITY:
+        if look.sparsity < _LEAST_SPARSITY and (look.overshoot < _WILD_OVERSHOOT or in_the_dark):
             # A few bright points go on growing with the right PSF too.
             return Choice(cross_validated(samples, gain, pool, tick))
         if look.overshoot < _MOST_OVERSHOOT or in_the_dark:
@@ -75,7 +74,7 @@ def choose_weight(
     if weight is None:
         weight = cross_validated(samples, gain, pool, tick)
         if predicted.sees_noise and predicted.excess >= _MOST_EXCESS:
-            weight *= _FOR_UNEXPLAINED
+            weight = min(_FOR_UNEXPLAINED * weight, _MOST_OVER_SPECTRUM * predicted.weight)
 
     def hint(tried: float) -> float:
         octaves = math.log2(predicted.weight * min(predicted.excess, _MOST_HINTED) / tried)
@@ -85,9 +84,8 @@ def choose_weight(
     if turn.weight <= weight:
         return Choice(weight)
     large = turn.weight > _CLEAR_WEIGHT * max(sample.unit for sample in simple)
-    unstable = turn.evidence > _CLEAR_EVIDENCE
-    misfits = unstable and large and predicted.excess > _CLEAR_EXCESS
-    return Choice(turn.weight, misfits, unstable=unstable)
+    clear = turn.evidence > _CLEAR_EVIDENCE and predicted.excess > _CLEAR_EXCESS
+    return Choice(turn.weight, large and clear)
 
 
 def for_cross_validation(
