@@ -47,6 +47,8 @@ class Turn(NamedTuple):
     weight: float
     evidence: float
     """By how many octaves the change grew from there to the end of the walk."""
+    lateness: float = 1.0
+    """A PSF that is too wide rings before the path turns. It then needs this much more weight."""
 
 
 def look_at(data: NDArray, picture: NDArray, sample: Sample) -> Look:
@@ -99,11 +101,9 @@ def turning_point(
     beyond = -growths[last] / ((growths[last + 1] - growths[last]) or 1.0)
     weight = float(weights[last]) * 2 ** (_SHIFT - min(beyond, 1))
     evidence = float(total[-1] - total[last])
-    if look.overshoot > _RINGING:
-        # A PSF that is too wide rings long before the path turns, so a late turn is too late.
-        usual = _USUAL_FOR_A_MISFIT / _HIGHEST * highest
-        weight *= max(usual / weight, 1) ** (_PULL * min(evidence / _FULL_EVIDENCE, 1))
-    return Turn(weight, evidence)
+    shortfall = max(_USUAL_FOR_A_MISFIT / _HIGHEST * highest / weight, 1)
+    pull = _PULL * min(evidence / _FULL_EVIDENCE, 1) if look.overshoot > _RINGING else 0
+    return Turn(weight, evidence, shortfall**pull)
 
 
 def _change(samples: list[Sample], before: list[NDArray], after: list[NDArray]) -> float:

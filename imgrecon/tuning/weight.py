@@ -30,6 +30,7 @@ _PLAIN_SPARSITY, _PLAIN_OVERSHOOT = 0.48, 0.12  # the same for the linear soluti
 
 _FOR_UNEXPLAINED = 1.35  # cross-validation takes some of what the PSF cannot explain for detail
 _MOST_OVER_SPECTRUM = 8.0  # but it overrates noise that was smoothed
+_NO_EXCESS, _LEAST_EVIDENCE = 1.1, 0.25  # a spectrum that shows nothing amiss outweighs less
 _MOST_HINTED = 4.0  # how far the spectrum's excess raises its hint
 # A PSF clearly does not fit where so much evidence has raised the weight to so much.
 _CLEAR_EVIDENCE, _CLEAR_EXCESS, _CLEAR_WEIGHT = 0.3, 1.5, 1.5e-3
@@ -81,11 +82,13 @@ def choose_weight(
         return octaves if predicted.sees_noise else min(octaves, 0)
 
     turn = turning_point(simple, weight, hint, pool, tick)
-    if turn.weight <= weight:
+    explained = predicted.sees_noise and predicted.excess < _NO_EXCESS
+    if turn.weight <= weight or (explained and turn.evidence < _LEAST_EVIDENCE):
         return Choice(weight)
+    weight = turn.weight * (1 if explained else turn.lateness)
     large = turn.weight > _CLEAR_WEIGHT * max(sample.unit for sample in simple)
     clear = turn.evidence > _CLEAR_EVIDENCE and predicted.excess > _CLEAR_EXCESS
-    return Choice(turn.weight, large and clear)
+    return Choice(weight, large and clear)
 
 
 def for_cross_validation(
