@@ -79,6 +79,13 @@ def wrong_psf(true: str, guess: str, scene: NDArray, rng: Generator) -> Score:
     return against_best_weight(scene, given, guess)
 
 
+def wide_psf_in_a_volume(scene: NDArray, rng: Generator) -> Score:
+    cells = np.exp(6 * ndimage.gaussian_filter(rng.normal(size=(20, 40, 40)), 1.2))
+    truth = 3000 * cells * (0.5 + scene[:40, :40])
+    given = rng.poisson(imgrecon.blur(truth, "gaussian:sigma=2x1.3x1.3")).astype(np.float32)
+    return against_best_weight(truth, given, "gaussian:sigma=2.3x1.5x1.5")
+
+
 def enlarged_noise(scene: NDArray, rng: Generator) -> Score:
     noise = ndimage.zoom(rng.normal(0, 0.01, scene.shape), 2)[: len(scene), : scene.shape[1]]
     return against_best_weight(scene, imgrecon.blur(scene, SOFT) + noise, SOFT)
@@ -191,6 +198,7 @@ KINDS: dict[str, Callable[[NDArray, Generator], Score]] = {
     "Gaussian 15% wide": partial(wrong_psf, SOFT, "gaussian:sigma=2.07"),
     "disk 15% small": partial(wrong_psf, "disk:radius=5", "disk:radius=4.25"),
     "motion 15% long": partial(wrong_psf, "motion:length=13,angle=50", "motion:length=15,angle=50"),
+    "volume, PSF 15% wide": wide_psf_in_a_volume,
     "enlarged noise": enlarged_noise,
     "smoothed noise": denoised_in_the_camera,
     "JPEG, linear": jpeg_in_linear_light,

@@ -1,5 +1,6 @@
 """What all tiles share, decided from a survey of the whole image: the model, units and weight."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
@@ -84,11 +85,20 @@ def calibrate(
         if options.white == "auto" and any(group.tolerance for group in groups):
             options = replace(options, white=round(conversion.full_scale))
     conversion = Conversion(conversion.dtype, replace(options, weight=weight, strength=1.0))
-    if options.noise != plan.options.noise:
-        # Alone, a weight is one of least squares: the likelihood's times the typical count.
-        means = [each.mean for frame in survey.moments.values() for each in frame if each.mean]
-        weight *= geometric_mean(means) / conversion.full_scale
+    if (options.noise, options.balance) != (plan.options.noise, plan.options.balance):
+        weight *= _for_all_alike(groups, plan)
     return Calibration(conversion, groups, weight)
+
+
+def _for_all_alike(groups: list[Group], plan: Plan) -> float:
+    """The weight's factor for a call that leaves out the noise model and balance found here.
+
+    It leans to the part that needs most, since too little weight does more harm than too much.
+    """
+    power, full_scale = plan.options.data_term.degree - 1, plan.conversion.full_scale
+    units = [own for group in groups for own in group.units.values()]
+    factors = [own.per_weight * (own.scale / full_scale) ** power for own in units]
+    return math.sqrt(geometric_mean(factors) * max(factors))
 
 
 def _least_weight(plan: Plan, conversion: Conversion, survey: Survey, groups: int) -> float:

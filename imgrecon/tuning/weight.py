@@ -18,6 +18,8 @@ from imgrecon.tuning.spectrum import Crop, Prediction, predict_weight, preview
 from imgrecon.tuning.stability import glance, look_at, turning_point
 
 _LEAST_SIDE = 48  # of a crop whose spectrum tells something
+_LEAST_SIDE_FOR_A_TURN = 24
+_MOSTLY_BLACK = 0.2  # share of the voxels without a photon
 _LEAST_OBSERVED = 0.5
 _FILL_WEIGHT, _FILL_STEPS = 0.2, 6  # over the noise: the solve that fills a crop's holes
 
@@ -31,6 +33,7 @@ _PLAIN_SPARSITY, _PLAIN_OVERSHOOT = 0.48, 0.12  # the same for the linear soluti
 _FOR_UNEXPLAINED = 1.35  # cross-validation takes some of what the PSF cannot explain for detail
 _MOST_OVER_SPECTRUM = 8.0  # but it overrates noise that was smoothed
 _NO_EXCESS, _LEAST_EVIDENCE = 1.1, 0.25  # a spectrum that shows nothing amiss outweighs less
+_SUSPECT_WEIGHT, _EVIDENCE_IN_A_VOLUME = 0.06, 1.0  # the first over the noise in a spot's flux
 _MOST_HINTED = 4.0  # how far the spectrum's excess raises its hint
 # A PSF clearly does not fit where so much evidence has raised the weight to so much.
 _CLEAR_EVIDENCE, _CLEAR_EXCESS, _CLEAR_WEIGHT = 0.3, 1.5, 1.5e-3
@@ -53,12 +56,12 @@ def choose_weight(
     simple = [sample.simplified() for sample in samples]
     crops = _crops(simple)
     predicted = _prediction(crops, simple[-1])
-    if predicted is None:
-        return Choice(cross_validated(samples, gain, pool, tick, wary=True))
-    # There the likelihood's bound at 0 prevents the overshoot that least squares shows.
     counts = not samples[-1].problem.data_term.quadratic
+    # In the dark, the likelihood's bound at 0 prevents the overshoot that least squares shows.
     in_the_dark = counts and samples[-1].concentration > _MOST_CONCENTRATION
     samples = for_cross_validation(samples, gain)
+    if predicted is None:
+        return _checked(cross_validated(samples, gain, pool, tick, wary=True), simple, pool, tick)
 
     weight = None
     if predicted.sees_noise and predicted.excess < _MOST_EXCESS:
@@ -94,14 +97,37 @@ def choose_weight(
 def for_cross_validation(
     samples: list[Sample], gain: float | None, spots: bool = False
 ) -> list[Sample]:
-    """Flat pictures of counts as least squares, which settles in the few steps of a search.
+    """Counts as least squares, which settles in the few steps of a search.
 
-    Volumes keep the likelihood: without its bound at 0 the search would fit the PSF's error.
+    A volume with haze keeps the likelihood: without its bound the search fits the PSF's error.
     """
     problem = samples[0].problem
-    if problem.data_term.quadratic or gain is not None or problem.frame[0] > 1:
+    if problem.data_term.quadratic or gain is not None:
+        return samples
+    if problem.frame[0] > 1 and np.mean(samples[-1].problem.data == 0) < _MOSTLY_BLACK:
         return samples
     return [sample.simplified(spots) for sample in samples]
+
+
+def _checked(
+    weight: float, samples: list[Sample], pool: ThreadPool, tick: Callable[[float], None] | None
+) -> Choice:
+    """Without a spectrum, only strong evidence of a turn counts against cross-validation.
+
+    A volume's path is long and turns early, so it is walked only for a suspiciously low weight.
+    """
+    problem, least = samples[-1].problem, _LEAST_EVIDENCE
+    if problem.frame[0] > 1:
+        noise = noise_level(problem.data) * math.sqrt(problem.mean_power)
+        if not weight * samples[-1].per_weight < _SUSPECT_WEIGHT * noise:
+            return Choice(weight)
+        least = _EVIDENCE_IN_A_VOLUME
+    elif min(problem.frame[1:]) < _LEAST_SIDE_FOR_A_TURN or not noise_level(problem.data):
+        return Choice(weight)
+    turn = turning_point(samples, weight, lambda tried: 0.0, pool, tick)
+    if turn.evidence < least or turn.weight <= weight:
+        return Choice(weight)
+    return Choice(turn.weight, psf_misfits=turn.evidence > _EVIDENCE_IN_A_VOLUME)
 
 
 def _is_plain(crop: Crop, sample: Sample, predicted: Prediction) -> bool:

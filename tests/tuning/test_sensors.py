@@ -149,6 +149,46 @@ def test_a_wider_output_is_not_capped_and_a_narrow_one_says_so(rng):
         deblur(given, SOFT)
 
 
+def test_a_galaxy_on_a_sky_keeps_its_flux(rng):
+    y, x = np.indices((160, 160)) - 80
+    truth = 400 * np.exp(-np.hypot(y, 1.4 * x) / 9)
+    truth[[20, 130, 140], [30, 40, 120]] += 3e4
+    given = imgrecon.blur(truth, SOFT) + rng.normal(0, 8, truth.shape)
+    assert deblur(given, SOFT).image.sum() == pytest.approx(given.sum(), rel=0.01)
+
+
+def test_the_history_knows_of_a_sloping_sky(sharp, rng):
+    truth = spots(sharp, rng)[0] + np.linspace(0, 150, 128)
+    given = photons(truth, rng).astype("f4")
+    result = deblur(given, SOFT, truth=truth, max_iter=60)
+    assert result.history["isnr"][-1] == pytest.approx(isnr(truth, given, result), abs=1e-3)
+    assert np.abs(result.image - truth)[:10].mean() < 5
+
+
+def test_a_stack_stays_above_its_ground(rng):
+    z, y, x = np.indices((16, 64, 64))
+    truth = 1000 + 5000.0 * (np.hypot(np.hypot(y - 32, x - 32), 2 * (z - 8)) < 10)
+    given = photons(truth, rng, "gaussian:sigma=2x1.5x1.5")
+    lowest = [
+        deblur(given, "gaussian:sigma=2.2x1.7x1.7", sky=sky, max_iter=60).image.min()
+        for sky in ("auto", False)
+    ]
+    assert lowest[0] > 980 > 800 > lowest[1]
+
+
+def test_noise_that_channels_share_is_not_that_of_photons(sharp, rng):
+    planes = [growing_noise(sharp, rng)[1] for _ in range(3)]
+    apart, shared = np.stack(planes, -1), np.stack(planes[:1] * 3, -1)
+    found = [deblur(given, SOFT, max_iter=1).keywords.get("noise") for given in (apart, shared)]
+    assert found == ["poisson", None]
+
+
+def test_a_crushed_shadow_is_no_margin(sharp, rng):
+    scene = 2000 * sharp * (np.arange(128) > 40)
+    given = (imgrecon.blur(scene, SOFT) + rng.normal(-40, 40, scene.shape)).clip(0)
+    assert "outliers" not in deblur(given, SOFT, max_iter=1).keywords
+
+
 def test_an_arrays_own_mask_counts(sharp, rng):
     class Frame(SimpleNamespace):
         """As astropy's CCDData, which is no masked array."""
