@@ -1,6 +1,6 @@
 """How good the pictures are with nothing tuned, beside scikit-image's deconvolutions.
 
-python -m benchmarks.quality [--data FOLDER] [--only weight levin prior microscopy tiles]
+python -m benchmarks.quality [--data FOLDER] [--only weight levin prior microscopy plate tiles]
 """
 
 import argparse
@@ -20,7 +20,7 @@ from benchmarks import levin
 from benchmarks.problems import as_jpeg, picture, valid_blur
 from imgrecon.metrics import correlation, isnr, psnr
 
-# None of these pictures and blurs took part in choosing the constants of the automatic weight.
+# The constants of the automatic weight were fitted on other pictures.
 PICTURES: dict[str, Callable[[], NDArray]] = {
     "coffee": lambda: color.rgb2gray(data.coffee())[60:316, 180:436],
     "brick": lambda: transform.downscale_local_mean(data.brick() / 255, 2),
@@ -105,9 +105,16 @@ def prior(folder: Path) -> None:
 def microscopy(folder: Path) -> None:
     names = ("data", "kernel", "actual")
     stack, psf, truth = (imgrecon.io.read(folder / f"microscopy/bars/{n}.tif").image for n in names)
-    runs = (deblur(stack, psf, boundary="periodic", noise=n) for n in ("gaussian", "poisson"))
-    print("| | Input | Gaussian | Poisson |")
-    _row("Correlation", [correlation(truth, image) for image in (stack, *runs)])
+    runs = (deblur(stack, psf, **s) for s in ({}, {"boundary": "periodic"}, {"noise": "gaussian"}))
+    print("| | Input | no keyword | periodic | least squares |")
+    _row("Correlation", [correlation(truth, image) for image in (stack, *runs)], digits=3)
+
+
+def plate(folder: Path) -> None:
+    photo = imgrecon.io.read(folder / "photos/plate_defocus.jpg").image
+    runs = (deblur(photo, "disk:auto", linear=linear).image for linear in (False, True))
+    print("| | Input | disk:auto | linear |")
+    _row("Deviation of blank paper", [image[50:90, 150:400].std() for image in (photo, *runs)])
 
 
 def tiles(folder: Path | None) -> None:
@@ -122,12 +129,12 @@ def tiles(folder: Path | None) -> None:
         _row(blur, [psnr(whole[part], tiled[part]) for part in (..., seams, frame)])
 
 
-def _row(name: str, figures: object) -> None:
-    print(f"| {name} |", " | ".join(f"{x:.2f}" for x in np.ravel(figures)), "|", flush=True)
+def _row(name: str, figures: object, digits: int = 2) -> None:
+    print(f"| {name} |", " | ".join(f"{x:.{digits}f}" for x in np.ravel(figures)), "|", flush=True)
 
 
 PARTS = {"weight": weight, "tiles": tiles}
-PARTS_WITH_DATA = {"levin": captures, "prior": prior, "microscopy": microscopy}
+PARTS_WITH_DATA = {"levin": captures, "prior": prior, "microscopy": microscopy, "plate": plate}
 
 
 def main() -> None:
