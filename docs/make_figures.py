@@ -87,8 +87,8 @@ def priors() -> None:
 
 
 def unknown_blurs() -> None:
-    def enlarged(psf: NDArray) -> NDArray:
-        framed = np.pad(psf / psf.max(), [((31 - side) // 2,) * 2 for side in psf.shape])
+    def enlarged(psf: NDArray, frame: int = 35) -> NDArray:
+        framed = np.pad(psf / psf.max(), [((frame - side) // 2,) * 2 for side in psf.shape])
         return np.uint8(255 * np.sqrt(framed))
 
     turns = np.linspace(0, 4.5, 400)
@@ -100,6 +100,16 @@ def unknown_blurs() -> None:
     panels = {"Shaken": blurred[part], "--psf blind": result.image[part]}
     kernels = {"True PSF": enlarged(shake), "Estimated PSF": enlarged(result.psf)}
     strip("blind-shake.jpg", panels | kernels)
+
+    turns = np.linspace(0, 1, 400)
+    path = 3 + 60 * turns, 8 + 150 * turns * (1 - turns) ** 1.5
+    rows, columns = (np.maximum(1 - np.abs(p - np.arange(67)[:, None]), 0) for p in path)
+    shake = rows @ columns.T
+    blurred = imgrecon.blur(data.grass(), shake / shake.sum(), noise_level=0.01, seed=0)
+    result = imgrecon.deblur(blurred, "blind")
+    panels = {"Scene": data.grass(), "Shaken": blurred, "--psf blind": result.image}
+    kernels = {"True PSF": enlarged(shake, 125), "Estimated PSF": enlarged(result.psf, 125)}
+    strip("blind-failure.jpg", {name: image[part] for name, image in panels.items()} | kernels)
 
     panels, part = {}, np.s_[20:320, 140:440]
     for text in ("disk:radius=7", "motion:length=25,angle=30"):

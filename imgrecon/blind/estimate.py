@@ -136,8 +136,11 @@ def _unknown(
     if depth == 0:
         # Texture and text mislead the free-form search, which needs edges, but not these.
         spectrum = Spectrum(crops, family_size)
-        for kind, fitted in families.guesses(spectrum, family_size).items():
-            candidates += [(_modelled(kind, fitted, spectrum), verdict.FOR_GUESSED_KIND)]
+        guesses = families.guesses(spectrum, family_size).items()
+        model = min((_modelled(*guess, spectrum) for guess in guesses), key=lambda each: each.doubt)
+        # A scene's parallel lines pass for motion, but not on the judge's spectrum.
+        doubt = max(model.doubt, judge.spectrum.left(model.psf))
+        candidates.append((model._replace(doubt=doubt), verdict.FOR_GUESSED_KIND))
     supported = [each for each, evidence in candidates if each.meets(evidence)]
     found = min(
         supported, key=lambda each: judge.cost(each.psf) - _THRIFT * bool(each.fitted), default=None

@@ -12,6 +12,7 @@ from imgrecon.blind.spectrum import Spectrum
 
 _RIDGE = 3e-3  # of the trial restoration: low enough that a wrong kernel's echoes show
 MILD = 3e-2  # a ridge at which the noise counts little
+_MOST_CREDIT = 0.2  # for less clutter: a few strong echoes around lights lower it too
 _FLAT = 0.2  # of the mean squared gradient: anything less counts as flat
 # The weights of the terms beside the spectrum's, near those of logistic fits to pairs of a right
 # and a wrong kernel for the same picture.
@@ -54,7 +55,8 @@ class Judge:
         It is 1 for no blur, and about ½ for the right kernel of a blurred picture.
         """
         point = np.ones((1, 1), SINGLE)
-        return self.spectrum.left(psf) + self.clutter(psf) - self.clutter(point)
+        added = self.clutter(psf) - self.clutter(point)
+        return self.spectrum.left(psf) + max(added, -_MOST_CREDIT)
 
     def clutter(self, psf: NDArray, ridge: float = _RIDGE) -> float:
         """How evenly a restoration's gradients are spread. It tells a kernel from its half turn."""

@@ -85,25 +85,33 @@ def free_form(
             lights = _best(judge, lights, 1) if done else lights[:1] + _best(judge, lights[1:], 1)
 
         careful = _priced(_CAREFUL, crops, depth)
-        refined = [alternate(judge.canvas, psf, careful) for psf in rivals]
-        refined += [alternate(judge.canvas, psf, careful, surroundings(psf)) for psf in lights]
+        refined = [_refined(judge, psf, careful) for psf in rivals]
+        refined += [_refined(judge, psf, careful, surroundings(psf)) for psf in lights]
         rivals = _best(judge, refined, max(places, 2))
         if depth:
-            rivals += _varied(judge, rivals[0], careful, turn=depth > 1)
+            rivals += _varied(judge, rivals[0], careful, coarse=depth > 1 and done < 2)
         places = max(places - 1, 1)
         leader, *others = _best(judge, rivals, max(places, 2) if depth > 1 else places)
-        rivals = [
-            leader,
-            *(psf for psf in others if judge.cost(psf) < judge.cost(leader) + _BEHIND),
-        ]
+        rivals = [leader, *(psf for psf in others if _may_overtake(judge, psf, leader))]
         progress((done + 1) / (first + 2))
         if extent(rivals[0]) > _FINEST_EXTENT:
             break
     gentle = _priced(_GENTLE, crops, depth)
-    return alternate(judge.canvas, rivals[0], gentle, surroundings(rivals[0])), depth
+    return _refined(judge, rivals[0], gentle, surroundings(rivals[0])), depth
 
 
-def _varied(judge: Judge, leader: NDArray, recipe: Recipe, turn: bool) -> list[NDArray]:
+def _refined(judge: Judge, psf: NDArray, recipe: Recipe, within: NDArray | bool = True) -> NDArray:
+    """The start is kept if the rounds spoil it, as the echoes of bright lights can."""
+    refined = alternate(judge.canvas, psf, recipe, within)
+    return refined if judge.cost(refined) < judge.cost(psf) + _BEHIND else psf
+
+
+def _may_overtake(judge: Judge, rival: NDArray, leader: NDArray) -> bool:
+    """Not a far smaller kernel: at finer scales it would win by the lens's softness alone."""
+    return judge.cost(rival) < judge.cost(leader) + _BEHIND and 3 * extent(rival) > extent(leader)
+
+
+def _varied(judge: Judge, leader: NDArray, recipe: Recipe, coarse: bool) -> list[NDArray]:
     """Refinements from starts near the leader, for the ways in which a search goes wrong."""
     bare, flat = dehazed(leader), dehazed(levelled(leader))
     # A false tail would only grow again.
@@ -111,12 +119,12 @@ def _varied(judge: Judge, leader: NDArray, recipe: Recipe, turn: bool) -> list[N
     # The spectrum is the same for a half turn, and so are many of the edges. At fine scales
     # clipped streaks mislead this test.
     turned = leader[::-1, ::-1].copy()
-    if turn and judge.clutter(turned, MILD) < judge.clutter(leader, MILD):
+    if coarse and judge.clutter(turned, MILD) < judge.clutter(leader, MILD):
         starts.append((turned, True))
     return [
         alternate(judge.canvas, psf, recipe, within)
         for psf, within in starts
-        if likeness(psf, leader) < _UNCHANGED
+        if likeness(psf, leader) < _UNCHANGED and (coarse or 3 * extent(psf) > extent(leader))
     ]
 
 

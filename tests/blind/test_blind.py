@@ -257,7 +257,7 @@ def test_bad_input_is_refused_with_its_cause(settings, error, message):
 
 def test_levins_captures_reach_their_target(public_data):
     given, blind, known = np.transpose([benchmark.scores(c) for c in levin.load(public_data)])
-    assert blind.mean() >= 32.3
+    assert blind.mean() >= 32.5
     assert np.sum(benchmark.error_ratio(blind, known) < 3) >= 14
     assert (blind > given).all()
 
@@ -271,6 +271,6 @@ def test_levins_captures_reach_their_target(public_data):
 )
 def test_real_photos_get_the_psf_that_makes_them_readable(public_data, name, text, readable):
     photo = imgrecon.io.read(public_data / "photos" / f"{name}.jpg").image
-    for given in (text, "blind:size=41"):
+    for given in (text, "blind"):
         fitted = deblur(photo, given, weight=1e-3, max_iter=1).fitted
         assert fitted == pytest.approx(readable, abs=0.8)

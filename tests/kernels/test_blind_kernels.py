@@ -35,6 +35,42 @@ def test_strong_edges_equals_its_numpy_twin(channels, height, width, least):
     np.testing.assert_array_equal(out, padded(twin, stride))
 
 
+def gradients(channels, height, width):
+    """Whole-numbered images, a mask that leaves out the last row and column, and both slopes."""
+    rng = np.random.default_rng(0)
+    x = rng.integers(-4, 5, (channels, 1, height, width))
+    trusted = rng.random(x.shape) < 0.8
+    trusted[..., -1, :] = trusted[..., -1] = False
+    return x, trusted, *(np.roll(x, -1, axis) - x for axis in (2, 3))
+
+
+@given(st.integers(1, 3), st.integers(2, 9), st.integers(2, 50), st.sampled_from([1, 9, 25, 999]))
+def test_chosen_edges_equals_its_numpy_twin(channels, height, width, least):
+    x, trusted, down, across = gradients(channels, height, width)
+    down, across = (g * trusted * (down**2 + across**2 >= least) for g in (down, across))
+    divergence = np.roll(down, 1, 2) - down + np.roll(across, 1, 3) - across
+
+    stride = whole_vectors(width) + LANES
+    out = padded(np.full((3 * channels, 1, height, width), 7), stride)
+    blind.chosen_edges(out, padded(x, stride), padded(trusted, stride), float(least))
+    np.testing.assert_array_equal(out, padded(np.concatenate([across, down, divergence]), stride))
+
+
+@given(st.integers(1, 3), st.integers(2, 9), st.integers(2, 50))
+def test_count_edges_equals_a_histogram(channels, height, width):
+    x, trusted, down, across = gradients(channels, height, width)
+    seen = trusted & (np.indices((height, width)).sum(axis=0) % 2 == 0)
+    directions = 2 * (down * across > 0) + (np.abs(across) > np.abs(down))
+    edges = (np.arange(1000, dtype=np.uint32) << blind.BIN_SHIFT).view(np.float32)
+    twin = [
+        np.histogram((down**2 + across**2)[seen & (directions == i)], edges)[0] for i in range(4)
+    ]
+
+    stride, counts = whole_vectors(width) + LANES, np.zeros((4, blind.BINS), np.int64)
+    blind.count_edges(counts, padded(x, stride), padded(trusted, stride))
+    np.testing.assert_array_equal(counts[:, :999], twin)
+
+
 @given(st.integers(1, 3), st.integers(1, 5), st.floats(0, 100))
 def test_blend_equals_its_numpy_twin(channels, vectors, pull):
     rng = np.random.default_rng(0)
