@@ -51,7 +51,7 @@ def run_example(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.filterwarnings("error::imgrecon.Notice")
-@pytest.mark.parametrize("page", ["splitting.md", "reconstruct.md"])
+@pytest.mark.parametrize("page", ["splitting.md", "reconstruct.md", "automatic.md"])
 def test_the_code_in_the_docs_prints_what_it_says(page, capsys):
     text = (EXAMPLES.parent / "docs" / page).read_text(encoding="utf-8")
     code = "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))

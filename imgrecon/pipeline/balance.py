@@ -8,8 +8,8 @@ import numpy as np
 from imgrecon.pipeline.statistics import Moments
 from imgrecon.pipeline.survey import Frame, Survey
 
-# The best weight of least squares goes as noise^1.5 / contrast^0.5.
-_NOISE_POWER = 1.5
+# The best weight of least squares goes as the contrast times this power of noise / contrast.
+_NOISE_POWER = 1.65
 _LEAST_NOISE = 1e-4  # of the contrast, for frames that have none
 # Colours gain from sharing their edges, and part only when they differ by this much.
 _CHANNEL_CONTRASTS, _CHANNEL_NOISES = 5.0, 2.5
@@ -28,10 +28,10 @@ def channels_differ(survey: Survey) -> bool:
     )
 
 
-def frames_differ(survey: Survey) -> bool:
+def frames_differ(survey: Survey, degree: int) -> bool:
     if len(survey.moments) < 2:
         return False
-    factors = frame_factors(survey, slice(None), degree=2).values()
+    factors = frame_factors(survey, slice(None), degree).values()
     return max(factors) > _FRAME_WEIGHTS * min(factors)
 
 

@@ -34,9 +34,10 @@ def settled(plan: Plan, survey: Survey) -> Options:
         found["noise"] = "poisson"
     if options.bounds is None and any(survey.skies()):
         found["sky"] = True
-    if channels_differ(survey) or frames_differ(survey):
-        found["balance"] = True
     options = replace(options, **{k: v for k, v in found.items() if getattr(options, k) == "auto"})
+    degree = options.data_term.degree
+    if options.balance == "auto" and (channels_differ(survey) or frames_differ(survey, degree)):
+        options = replace(options, balance=True)
 
     # A volume's blur leaves so much open that least squares would fill it with negative light.
     unbounded = options.bounds is None and plan.conversion.dtype.kind == "f"

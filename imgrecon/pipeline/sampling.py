@@ -1,6 +1,7 @@
 """Trial solves on the survey's crops, for one group of channels at a time."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -74,11 +75,17 @@ class Sampler:
             least = sky_floor(units.glow / scale, units.sky / scale, samples[-1])
             samples = for_cross_validation(samples, gain, spots=True)
             return Choice(max(cross_validated(samples, gain, pool, progress), least))
-        choice = choose_weight(samples, gain, pool, progress)
-        if choice.ordinary or self._plan.layout.dimensions != 2:
+
+        @cache
+        def step() -> float:
+            if self._plan.layout.dimensions != 2:
+                return 0.0
+            return quantisation_step(self._conversion.stored(richest.values[group.channels, 0]))
+
+        choice = choose_weight(samples, gain, pool, progress, lambda: step() > 0)
+        if choice.ordinary:
             return choice
-        step = quantisation_step(self._conversion.stored(richest.values[group.channels, 0]))
-        return choice._replace(weight=max(choice.weight, jpeg_floor(step / scale, samples[-1])))
+        return choice._replace(weight=max(choice.weight, jpeg_floor(step() / scale, samples[-1])))
 
     def with_tolerance(self, group: Group, weight: float) -> Group:
         """The group with a `tolerance`, if it is a photo whose clipped lights need one."""

@@ -51,8 +51,12 @@ def choose_weight(
     gain: float | None = None,
     pool: ThreadPool = SERIAL,
     tick: Callable[[float], None] | None = None,
+    is_jpeg: Callable[[], bool] = bool,
 ) -> Choice:
-    """The best weight for all samples together. `gain` states the level of photon noise."""
+    """The best weight for all samples together. `gain` states the level of photon noise.
+
+    `is_jpeg` is asked only about a picture that is not ordinary.
+    """
     simple = [sample.simplified() for sample in samples]
     crops = _crops(simple)
     predicted = _prediction(crops, simple[-1])
@@ -75,9 +79,10 @@ def choose_weight(
             return Choice(cross_validated(samples, gain, pool, tick))
         if look.overshoot < _MOST_OVERSHOOT or in_the_dark:
             return Choice(weight or cross_validated(samples, gain, pool, tick), ordinary=True)
+    compressed = is_jpeg()  # which explains an excess, and a slight instability
     if weight is None:
         weight = cross_validated(samples, gain, pool, tick)
-        if predicted.sees_noise and predicted.excess >= _MOST_EXCESS:
+        if predicted.sees_noise and predicted.excess >= _MOST_EXCESS and not compressed:
             weight = min(_FOR_UNEXPLAINED * weight, _MOST_OVER_SPECTRUM * predicted.weight)
 
     def hint(tried: float) -> float:
@@ -86,7 +91,7 @@ def choose_weight(
 
     turn = turning_point(simple, weight, hint, pool, tick)
     explained = predicted.sees_noise and predicted.excess < _NO_EXCESS
-    if turn.weight <= weight or (explained and turn.evidence < _LEAST_EVIDENCE):
+    if turn.weight <= weight or ((explained or compressed) and turn.evidence < _LEAST_EVIDENCE):
         return Choice(weight)
     weight = turn.weight * (1 if explained else turn.lateness)
     large = turn.weight > _CLEAR_WEIGHT * max(sample.unit for sample in simple)
