@@ -23,7 +23,9 @@ TV_SHARE = 0.22
 _TOLERANCE, _MOST_STEPS = 0.02, 30  # of each fit by conjugate gradients
 # For the noise estimate, TV acts like a quadratic prior of this many times its weight.
 _QUADRATIC_PER_WEIGHT = 20.0
-_SPECTRUM_SIDE = 64
+_LEAST_UNFITTED = 1e-3
+_LOW_PASS = 3.0
+_WHITE_SCATTER = 1.2  # how far white noise's level at low frequencies seems above its own
 _DARKEST = 0.1  # of the mean count: darker pixels are trusted no more than this one
 
 
@@ -41,10 +43,9 @@ class Refinement:
             counts = blurred + problem.data_term.background
             typical = max(float(counts.mean()), 0.0) or 1.0
             self._trust *= typical / np.maximum(counts, _DARKEST * typical)
-        # The solve has fitted a share of the noise, so the residual holds only the rest.
-        energy = float(np.sum(self._trust * np.square(problem.misfit(blurred)), dtype=float))
-        left = max(int(np.count_nonzero(self._trust)), 1) * _unfitted_share(problem, alpha)
-        self.noise = math.sqrt(energy / left)
+        residual = np.sqrt(self._trust) * problem.misfit(blurred)
+        observed = max(int(np.count_nonzero(self._trust)), 1)
+        self.noise = _noise_level(problem, alpha, residual, observed)
         """The data's deviation."""
 
     def fitted(self, level: float) -> NDArray:
@@ -71,15 +72,27 @@ class Refinement:
         return np.clip(blend, low, high if ceilings is None else ceilings)
 
 
-def _unfitted_share(problem: Problem, alpha: float) -> float:
+def _noise_level(problem: Problem, alpha: float, residual: NDArray, observed: int) -> float:
+    """A real sensor's noise and a measured PSF's error are stronger at low frequencies, where the
+    picture is. Their level there counts, if it is clearly the higher.
+    """
     sides = [
-        1 if n == 1 else max(k, _SPECTRUM_SIDE)
+        1 if n == 1 else fft.next_fast_len(max(n, k))
         for n, k in zip(problem.frame, problem.psf.shape[1:], strict=True)
     ]
-    power = np.abs(fft.fftn(problem.psf, sides, axes=(1, 2, 3))) ** 2
+    power, energy = (
+        np.abs(fft.fftn(values, sides, axes=(1, 2, 3))) ** 2 for values in (problem.psf, residual)
+    )
     waves = (
         (2 * scale * np.sin(np.pi * np.arange(n) / n)) ** 2
         for scale, n in zip(problem.scales, sides, strict=True)
     )
-    prior = _QUADRATIC_PER_WEIGHT * alpha / problem.contrast * sum(np.ix_(*waves))
-    return max(float(np.mean(prior / (power + prior))), 1e-3)
+    laplacian = sum(np.ix_(*waves), np.zeros(sides))
+    # The solve has fitted a share of the noise, so the residual holds only the rest.
+    prior = _QUADRATIC_PER_WEIGHT * alpha / problem.contrast * laplacian
+    unfitted = np.maximum(prior / (power + prior), _LEAST_UNFITTED).mean(axis=0)
+    overall, low = (
+        math.sqrt(np.sum(weights * energy) / (np.sum(weights * unfitted) * observed))
+        for weights in (1.0, np.exp(-_LOW_PASS * laplacian))
+    )
+    return max(overall, low / _WHITE_SCATTER)

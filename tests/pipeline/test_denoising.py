@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import linalg
+from scipy import linalg, ndimage
 from skimage.restoration import denoise_tv_chambolle
 
 import imgrecon
@@ -59,6 +59,14 @@ def test_it_gets_the_images_axes_and_units_and_the_noise(job, channel_axis):
     assert {(seen.shape, seen.dtype.kind) for seen, _ in calls} == {(image.shape, "f")}
     assert calls[0][0].mean() == pytest.approx(image.mean(), rel=0.02)
     assert_allclose([sigma for _, sigma in calls], 2.55 * plug_and_play.LEVELS, rtol=0.1)
+
+
+def test_smoothed_noise_counts_with_its_level_at_low_frequencies(camera):
+    clean = valid_blur(camera[30:150, 70:200], PSF, 0)[1]
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 0.02, clean.shape), 1)
+    told = []
+    deblur(clean + noise, PSF, weight=1e-3, denoiser=lambda x, sigma: told.append(sigma) or x)
+    assert 1.5 * noise.std() < told[0] / plug_and_play.LEVELS[0] < 0.02
 
 
 def test_frames_are_denoised_one_by_one(job):
