@@ -19,6 +19,7 @@ from imgrecon.transforms import Shape
 
 # Shares of the range from black to white.
 _NEARLY_WHITE = 0.85  # compression roughens a clipped plateau by this much
+_LAMP = 1.6  # before the blur
 _BRIGHT = 0.5  # fainter lights do no harm
 _SMOOTH_WEIGHT = 0.02
 _LEAST_TOLERANCE = 0.004  # one level of 8 bits
@@ -46,14 +47,18 @@ def error_to_tolerate(problems: list[Problem], alpha: float, black: float) -> fl
 
     The last problem holds the lights. The others show what is usual.
     """
-    lit = problems[-1]
-    errors = [_local_error(_roughened(problem, black), alpha) for problem in problems]
+    *others, lit = (_roughened(problem, black) for problem in problems)
+    white, scene = problems[-1].clipped, _solution(lit, alpha)
+    if lit.framed(scene).max() - black < _LAMP * (white - black):
+        return None  # a highlight that barely clips magnifies no error
+    errors = [_local_error(problem, _solution(problem, alpha)) for problem in others]
+    errors.append(_local_error(lit, scene))
     unclipped = [(problem.data < problem.clipped).all(axis=0) for problem in problems]
     usual = np.concatenate([error[seen] for error, seen in zip(errors, unclipped, strict=True)])
     if not usual.size:
         return None
     tolerance = _TOLERANCE * float(np.quantile(usual, _CALM_QUANTILE))
-    tolerance = max(tolerance, _LEAST_TOLERANCE * (lit.clipped - black))
+    tolerance = max(tolerance, _LEAST_TOLERANCE * (white - black))
     return tolerance if errors[-1].max() > _CLEAR_FAILURE * tolerance else None
 
 
@@ -68,7 +73,8 @@ def calmed(
         return problem
     near = _shone_on(problem.data >= black + _BRIGHT * (white - black), [2 * n for n in extents])
     reach = ndimage.gaussian_filter(near[0].astype(np.float32), (0, _NEIGHBOURHOOD, _NEIGHBOURHOOD))
-    trust = 1 - reach * (1 - 1 / (1 + (_local_error(rough, alpha) / tolerance) ** 4))
+    error = _local_error(rough, _solution(rough, alpha))
+    trust = 1 - reach * (1 - 1 / (1 + (error / tolerance) ** 4))
 
     smooth = _solution(rough, max(_SMOOTH_WEIGHT * (white - black), alpha))
     darkest = ndimage.minimum_filter(
@@ -104,10 +110,10 @@ def _solution(problem: Problem, alpha: float) -> NDArray:
     return iteration.solution(last=True)
 
 
-def _local_error(problem: Problem, alpha: float) -> NDArray:
-    """The RMS of what a solve leaves unexplained around each pixel, over all channels."""
+def _local_error(problem: Problem, solution: NDArray) -> NDArray:
+    """The RMS of what a solution leaves unexplained around each pixel, over all channels."""
     from scipy import ndimage
 
-    misfit = np.nan_to_num(problem.misfit(problem.convolution()(_solution(problem, alpha))))
+    misfit = np.nan_to_num(problem.misfit(problem.convolution()(solution)))
     energy = np.square(misfit).mean(axis=0)
     return np.sqrt(ndimage.gaussian_filter(energy, (0, _NEIGHBOURHOOD, _NEIGHBOURHOOD), truncate=3))

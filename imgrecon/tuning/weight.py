@@ -90,8 +90,8 @@ def choose_weight(
         return octaves if predicted.sees_noise else min(octaves, 0)
 
     turn = turning_point(simple, weight, hint, pool, tick)
-    explained = predicted.sees_noise and predicted.excess < _NO_EXCESS
-    if turn.weight <= weight or ((explained or compressed) and turn.evidence < _LEAST_EVIDENCE):
+    explained = compressed or (predicted.sees_noise and predicted.excess < _NO_EXCESS)
+    if turn.weight <= weight or (explained and turn.evidence < _LEAST_EVIDENCE):
         return Choice(weight)
     weight = turn.weight * (1 if explained else turn.lateness)
     large = turn.weight > _CLEAR_WEIGHT * max(sample.unit for sample in simple)

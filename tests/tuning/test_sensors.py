@@ -149,6 +149,13 @@ def test_a_wider_output_is_not_capped_and_a_narrow_one_says_so(rng):
         deblur(given, SOFT)
 
 
+def test_a_highlight_that_barely_clips_is_no_lamp():
+    scene = 1.05 * PICTURES["coffee"]()[:200, :200]
+    given = as_jpeg(imgrecon.blur(scene, "box:size=5"), 75)
+    assert np.count_nonzero(given == 255) > 10
+    assert "white" not in deblur(given, "box:size=5", max_iter=1).keywords
+
+
 def test_a_galaxy_on_a_sky_keeps_its_flux(rng):
     y, x = np.indices((160, 160)) - 80
     truth = 400 * np.exp(-np.hypot(y, 1.4 * x) / 9)
