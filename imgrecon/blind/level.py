@@ -19,8 +19,6 @@ from imgrecon.transforms import Field, aligned_zeros, round_up
 from imgrecon_kernels import blind
 from imgrecon_kernels.lanes import LANES
 
-# Squared lengths under which a gradient counts as none: edges are admitted strongest first.
-_THRESHOLDS = np.geomspace(0.03, 5e-4, 4).tolist()
 _FIRST_RIDGE = 0.03  # of the smooth image that a level starts from
 _WEAKEST_EDGE = 1e-5  # a squared length
 _MORE_EDGES = 1.1  # times as many in each round
@@ -53,6 +51,8 @@ class Recipe(NamedTuple):
     faint: float
     island: float
     """Both as for `pruned`."""
+    thresholds: tuple[float, ...] = tuple(np.geomspace(0.03, 5e-4, 4).tolist())
+    """Squared lengths under which a gradient counts as none: edges are admitted strongest first."""
 
 
 def alternate(
@@ -71,7 +71,7 @@ class _Image:
     """The first block, held as its spectrum."""
 
     def __init__(self, canvas: Canvas, recipe: Recipe) -> None:
-        self._canvas = canvas
+        self._canvas, self._thresholds = canvas, recipe.thresholds
         self._prices = np.geomspace(recipe.fall * recipe.price, recipe.price, recipe.rounds)
         self._edges = canvas.transform.pixels(canvas.count)
         self._rows = aligned_zeros((2, canvas.transform.padded[2]), SINGLE)
@@ -90,7 +90,7 @@ class _Image:
 
         def prox(anchor: NDArray) -> NDArray:
             field.spectrum[...] = x
-            for least in _THRESHOLDS:
+            for least in self._thresholds:
                 transform.inverse(field)
                 blind.strong_edges(self._edges, field.pixels, self._rows, transform.grid[2], least)
                 transform.forward(Field(self._edges, field.spectrum))

@@ -54,7 +54,11 @@ _CAREFUL = Recipe(
     lines=1.2, toll=0.002, faint=0.05, island=0.05,
 )  # fmt: skip
 # Tolls and pruning keep a search on its trail, but leave the trail too thin.
-_GENTLE = _CAREFUL._replace(rounds=8, edges=120, ridge=0.15, credit=0.9, knee=2, toll=0, faint=0.02)
+_GENTLE = _CAREFUL._replace(
+    rounds=8, edges=40, ridge=0.13, credit=0.9, knee=2, toll=0, faint=0.02,
+    thresholds=tuple(np.geomspace(0.06, 1e-4, 6).tolist()),
+)  # fmt: skip
+_GENTLE_PRICE = 0.5  # of the usual one: next to its trail, a kernel cannot follow the noise far
 
 
 def free_form(
@@ -97,6 +101,7 @@ def free_form(
         if extent(rivals[0]) > _FINEST_EXTENT:
             break
     gentle = _priced(_GENTLE, crops, depth)
+    gentle = gentle._replace(price=_GENTLE_PRICE * gentle.price)
     return _refined(judge, rivals[0], gentle, surroundings(rivals[0])), depth
 
 
