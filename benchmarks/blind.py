@@ -93,7 +93,7 @@ def lai(run: Run, with_peer: bool = True) -> None:
 
 def trails(run: Run) -> None:
     """Random trails of 15 to 80 pixels on scikit-image's photos."""
-    rng, simulated = np.random.default_rng(1), []
+    rng, simulated = np.random.default_rng(2), []
     for name in (*COLOUR_PHOTOS, "brick", "camera", "coins", "grass", "moon"):
         scene = getattr(data, name)()
         for turn, share in enumerate((0.06, 0.11, 0.16), 1):

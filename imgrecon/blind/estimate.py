@@ -14,7 +14,7 @@ from imgrecon.blind.judge import Judge
 from imgrecon.blind.pyramid import RATIO, Pyramid
 from imgrecon.blind.search import WINDOW, free_form
 from imgrecon.blind.spectrum import Spectrum
-from imgrecon.blind.support import centred, enlarged
+from imgrecon.blind.support import centred, enlarged, is_one_trail
 from imgrecon.blind.verdict import Candidate
 from imgrecon.common.messages import keyword
 from imgrecon.common.notices import notify
@@ -132,7 +132,7 @@ def _unknown(
     family_size = min(size, _FAMILY_SIZE)
     judge = Judge(pyramid.window(depth, WINDOW), max(len(psf), family_size))
     free = Candidate(psf, {}, judge.doubt(psf))
-    candidates = [(free, verdict.FOR_FREE_FORM)]
+    candidates = [(free, verdict.FOR_ONE_TRAIL if is_one_trail(psf) else verdict.FOR_FREE_FORM)]
     if depth == 0:
         # Texture and text mislead the free-form search, which needs edges, but not these.
         spectrum = Spectrum(crops, family_size)

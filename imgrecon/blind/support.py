@@ -11,13 +11,9 @@ from imgrecon.psf.models import offsets
 _TAIL = 0.005  # of the mass on each side, which does not count towards the extent
 # A kernel's square is this many times its extent, plus some pixels, so that a trail can lengthen.
 _ROOM, _SPARE = 1.3, 8
-_HIGHEST, _HAZE, _LIGHT = (
-    2,
-    0.55,
-    0.4,
-)  # for `variations`: of the typical entry, and as for `pruned`
-
-_TRACE = 0.15  # for `surroundings`, as `faint` for `pruned`
+_HIGHEST = 2  # times the typical entry
+_HAZE, _TRACE, _LIGHT = 0.55, 0.15, 0.4  # as `faint`, `faint` and `island` for `pruned`
+_MOSTLY = 0.75
 
 
 def rms_radius(psf: NDArray) -> float:
@@ -76,6 +72,12 @@ def levelled(psf: NDArray) -> NDArray:
 def surroundings(psf: NDArray) -> NDArray:
     """The trail without its haze, and the pixels next to it."""
     return ndimage.binary_dilation(pruned(psf, _TRACE, 0) > 0, iterations=2)
+
+
+def is_one_trail(psf: NDArray) -> bool:
+    """Whether most of the mass hangs together, but for small gaps."""
+    pieces = ndimage.label(surroundings(psf), np.ones((3, 3), bool))[0]
+    return bool(np.bincount(pieces.ravel(), psf.ravel())[1:].max() > _MOSTLY * psf.sum())
 
 
 def enlarged(psf: NDArray, ratio: float, limit: int) -> NDArray:

@@ -16,7 +16,9 @@ Evidence = tuple[tuple[float, float], ...]
 # part of a blurred picture's spectrum too.
 FOR_NAMED_KIND: Evidence = ((0.8, 0.7), (1.5, 0.95))
 FOR_GUESSED_KIND: Evidence = ((1.8, 0.8), (4.0, 0.86))
-FOR_FREE_FORM: Evidence = ((1.3, 0.6), (2.0, 0.76), (4.0, 0.83))
+FOR_FREE_FORM: Evidence = ((1.3, 0.6), (2.0, 0.76))
+# A camera draws one line, so that shape is evidence too.
+FOR_ONE_TRAIL: Evidence = (*FOR_FREE_FORM, (4.0, 0.83))
 _HINT: Evidence = ((4.0, 0.9),)
 
 _NEAR, _FAR = 2, 8  # pixels

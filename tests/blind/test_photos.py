@@ -11,7 +11,9 @@ from skimage import data
 import imgrecon
 from benchmarks import blind_cases as cases
 from imgrecon.blind import estimate_for_deblur
+from imgrecon.blind.judge import Judge
 from imgrecon.blind.streaks import streaks
+from imgrecon.blind.support import is_one_trail
 from imgrecon.pipeline.options import Options
 from imgrecon.psf.spec import parse
 
@@ -74,13 +76,22 @@ def test_parallel_lines_are_not_taken_for_motion_and_the_blur_is_reported(seed):
     assert cases.shifted_psnr(restored, sharp) > cases.shifted_psnr(blurred, sharp) - 0.3
 
 
-def test_a_partial_estimate_comes_with_a_warning():
-    turns = np.linspace(0, 1, 400)
-    path = 3 + 60 * turns, 8 + 150 * turns * (1 - turns) ** 1.5
-    rows, columns = (np.maximum(1 - np.abs(p - np.arange(67)[:, None]), 0) for p in path)
-    blurred = imgrecon.blur(data.grass(), rows @ columns.T / 400, noise_level=0.01, seed=0)
-    with pytest.warns(imgrecon.Notice, match="explains only part of the blur|no PSF of up to"):
-        imgrecon.estimate_psf(blurred)
+def test_an_unsure_estimate_gets_a_warning_and_a_smoother_result(monkeypatch):
+    blurred = imgrecon.blur(data.camera()[50:300, 150:400], trail(17, 4), noise_level=0.002, seed=0)
+    monkeypatch.setattr("imgrecon.blind.estimate._THRIFT", -9)  # no line or disk
+    sure = imgrecon.deblur(blurred, "blind", max_iter=1)
+    monkeypatch.setattr(Judge, "doubt", lambda self, psf: 0.8)
+    with pytest.warns(imgrecon.Notice, match="explains only part of the blur"):
+        unsure = imgrecon.deblur(blurred, "blind", max_iter=1)
+    assert unsure.weight > 2 * sure.weight
+
+
+def test_a_trail_may_have_small_gaps_but_no_second_piece():
+    psf = np.eye(41) / 41
+    psf[20:22] = 0
+    assert is_one_trail(psf)
+    psf[16:26] = 0
+    assert not is_one_trail(psf)
 
 
 def test_the_score_finds_a_shift_of_half_pixels():
