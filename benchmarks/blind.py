@@ -187,7 +187,7 @@ def sharp(run: Run) -> None:
 
 
 def timing(run: Run) -> None:
-    """A short trail is the slowest case, since every scale then holds a contest."""
+    """For a short trail, which takes more contests, and a long one, which takes larger kernels."""
     from skimage.restoration import richardson_lucy
 
     def photo(shape: tuple[int, int], psf: NDArray) -> NDArray:
@@ -199,6 +199,7 @@ def timing(run: Run) -> None:
     short, long = shake(25, rng), shake(100, rng, 103)
     small = photo((1000, 1000), short)
     planes = np.ascontiguousarray(np.moveaxis(small, 2, 0), np.float32) / 255
+    planes = planes.clip(0.1)  # on black, the peer divides by zero
     pictures = {
         "1 MP, trail of 25": small,
         "1 MP, trail of 100": photo((1000, 1000), long),
