@@ -43,6 +43,8 @@ class Problem:
     """The factor on the differences along each axis."""
     contrast: float = 1.0
     """The typical range of the values, which sets the steps."""
+    held_by_bound: bool = False
+    """Whether the lower bound is expected to hold most of x, which also sets the steps."""
     varying: VaryingBlur | None = None
     """Where the blur varies, this is K, and `psf` is only its mean."""
 

@@ -27,6 +27,10 @@ _UNRESOLVED, _PRIOR_STEPS = (0.1, 0.3), (7.0, 3.2)
 _DIRECT_BOX_STEP = 0.1
 # A fixed data step, over the first of the shortening ones.
 _FIXED_SHARE, _FIXED_SHARE_FOR_PHOTONS = 1.2, 0.4
+# Where the lower bound holds most voxels, it does more of the work than TV. Its step then follows
+# the data's, and not a weight that may be tiny.
+_DARK_PRIOR, _DARK_BOX = 0.3, 3.5
+_DARK_RANGE, _DARK_SHARE = 0.1, 0.5
 
 
 class Steps(NamedTuple):
@@ -67,6 +71,14 @@ def prior_step_for(unresolved: float) -> float:
     return float(np.interp(unresolved, _UNRESOLVED, _PRIOR_STEPS))
 
 
+def is_mostly_dark_stack(problem: Problem) -> bool:
+    """Whether it is a volume of photon counts, most of which lie just above the lower bound."""
+    if problem.frame[0] == 1 or problem.data_term.quadratic:
+        return False
+    low, top = problem.box.low + problem.data_term.background, np.fmax.reduce(problem.data, None)
+    return bool(np.mean(problem.data < low + _DARK_RANGE * (top - low)) > _DARK_SHARE)
+
+
 def margin_steps(
     problem: Problem, alpha: float, prior_step: float, exact: bool, direct: bool
 ) -> Steps:
@@ -76,4 +88,7 @@ def margin_steps(
     if direct:
         return Steps(prior, _DIRECT_BOX_STEP * prior * problem.box.binds, 1.0, 0.0)
     share = _FIXED_SHARE if problem.data_term.quadratic or exact else _FIXED_SHARE_FOR_PHOTONS
-    return Steps(prior, steps.box * prior_step / PRIOR_STEP, share * steps.data, 0.0)
+    box, data = steps.box * prior_step / PRIOR_STEP, share * steps.data
+    if problem.held_by_bound and not exact:
+        prior, box = _DARK_PRIOR * prior, max(box, _DARK_BOX * data * problem.mean_power)
+    return Steps(prior, box, data, 0.0)

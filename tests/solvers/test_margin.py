@@ -142,3 +142,17 @@ def test_a_mirrored_scene_without_noise_under_an_asymmetric_blur(camera, psf, we
     assert result.status == "converged"
     assert result.history["isnr"][0] > 5
     assert result.history["isnr"][-1] > 15
+
+
+def test_a_mostly_dark_stack_of_counts_settles_sooner_on_the_same_picture(monkeypatch):
+    rng, psf = np.random.default_rng(0), "gaussian:sigma=2x1.2x1.2"
+    truth = np.full((14, 24, 24), 10.0)
+    truth[5:9, 6:18, 10:13] = 600
+    counts = rng.poisson(imgrecon.blur(truth, psf))
+    keywords = {"noise": "poisson", "weight": 3e-4, "bounds": (9, None)}
+    own = imgrecon.deblur(counts.astype(float), psf, **keywords)
+    monkeypatch.setattr("imgrecon.solvers.fbf.is_mostly_dark_stack", lambda problem: False)
+    usual = imgrecon.deblur(counts.astype(float), psf, **keywords)
+    settled = imgrecon.deblur(counts.astype(float), psf, **keywords, tol=0, max_iter=2000)
+    assert own.iterations < usual.iterations
+    assert isnr(settled.image, usual.image, own.image) > 0
