@@ -101,7 +101,7 @@ def deblur(
     outliers : bool or "auto"
         Leave out hot and dead pixels, cosmic rays and a margin filled with zeros.
     sky : bool or "auto"
-        The scene is stars or spots on an even ground, and is nowhere darker than that ground.
+        The scene is stars, spots or a specimen on an even ground, and is nowhere darker than that.
     balance : bool or "auto"
         Give frames, and channels of very different brightness, weights of their own.
     linear : bool

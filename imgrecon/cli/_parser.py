@@ -138,7 +138,7 @@ def _deblur(commands: Any) -> None:
     add("--no-white", dest="white", action="store_const", const=False, help="none was clipped")
     for flag, summary in {
         "--outliers": "leave out hot pixels, cosmic rays and a zero margin",
-        "--sky": "the picture is stars or spots on an even ground",
+        "--sky": "the picture is stars or a specimen on an even ground",
         "--balance": "own weights for frames and channels of different brightness",
     }.items():
         add(flag, action=BooleanOptionalAction, help=summary)
