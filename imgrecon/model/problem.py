@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,17 @@ from imgrecon_kernels.gradient import divergence, gradient
 def padded_length(length: int, psf_side: int) -> int:
     """The grid's length along one axis under the unknown boundary."""
     return fast_length(length + psf_side - 1)
+
+
+class Strain(NamedTuple):
+    """How much of the work the bounds and the clipped pixels are expected to do."""
+
+    at_bounds: float = 0.0
+    """The share of the data that lie at or beyond a bound."""
+    clipped: float = 0.0
+    """The share of them that are clipped."""
+    dark_stack: bool = False
+    """Whether they are a volume of counts, most of which lie just above the lower bound."""
 
 
 @dataclass(frozen=True)
@@ -43,8 +55,8 @@ class Problem:
     """The factor on the differences along each axis."""
     contrast: float = 1.0
     """The typical range of the values, which sets the steps."""
-    held_by_bound: bool = False
-    """Whether the lower bound is expected to hold most of x, which also sets the steps."""
+    strain: Strain = Strain()
+    """It sets the steps too, but does not change the solution."""
     varying: VaryingBlur | None = None
     """Where the blur varies, this is K, and `psf` is only its mean."""
 

@@ -40,6 +40,8 @@ class ImageRun:
         surveys = (pool if len(blocks) > 1 else SERIAL).map(self._survey, blocks)
         searching = self._meter.stage(0, _SEARCH_SHARE)
         self.calibration = calibrate(plan, Survey.merge(surveys), pool, searching)
+        if plan.options.searches:
+            searching(1.0)  # a weight from the spectrum alone has reported nothing
         recorded = watch.history or watch.truth is not None
         self._recorders = {tile: self._recorders_of(tile) for tile in self._tiles if recorded}
 

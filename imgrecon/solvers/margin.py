@@ -126,7 +126,7 @@ class MarginFBF:
     @property
     def remaining(self) -> float:
         """The normalised fixed-point residual after the last step."""
-        return margin_residual(self._move, self._taken, self.problem.contrast, self._unresolved)
+        return margin_residual(self._move, self._taken, self.problem, self._unresolved)
 
     def solution(self, last: bool = False) -> NDArray:
         """The current x on the whole grid, within the bounds. No step may follow the `last`."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imgrecon.model.data_terms import LeastSquares
-from imgrecon.model.problem import Problem
+from imgrecon.model.problem import Problem, Strain
 
 PRIOR_STEP = 7.0
 """The TV dual's step over the relative weight."""
@@ -27,6 +27,8 @@ _UNRESOLVED, _PRIOR_STEPS = (0.1, 0.3), (7.0, 3.2)
 _DIRECT_BOX_STEP = 0.1
 # A fixed data step, over the first of the shortening ones.
 _FIXED_SHARE, _FIXED_SHARE_FOR_PHOTONS = 1.2, 0.4
+# A bound that holds many pixels needs a long step, and many clipped pixels a short one for the data.
+_NEAR_BOUND, _BOX_PER_SHARE, _SHORTENING_PER_SHARE = 0.01, 30.0, 8.0
 # Where the lower bound holds most voxels, it does more of the work than TV. Its step then follows
 # the data's, and not a weight that may be tiny.
 _DARK_PRIOR, _DARK_BOX = 0.3, 3.5
@@ -71,12 +73,18 @@ def prior_step_for(unresolved: float) -> float:
     return float(np.interp(unresolved, _UNRESOLVED, _PRIOR_STEPS))
 
 
-def is_mostly_dark_stack(problem: Problem) -> bool:
-    """Whether it is a volume of photon counts, most of which lie just above the lower bound."""
-    if problem.frame[0] == 1 or problem.data_term.quadratic:
-        return False
-    low, top = problem.box.low + problem.data_term.background, np.fmax.reduce(problem.data, None)
-    return bool(np.mean(problem.data < low + _DARK_RANGE * (top - low)) > _DARK_SHARE)
+def strain_on(problem: Problem) -> Strain:
+    (low, high), data = problem.box, problem.data[..., ::3]
+    if not problem.box.binds and problem.complete:
+        return Strain()
+    low, clipped = low + problem.data_term.background, data >= problem.clipped
+    if not problem.data_term.quadratic:
+        top = np.fmax.reduce(data, None)
+        dark = np.mean(data < low + _DARK_RANGE * (top - low)) > _DARK_SHARE
+        return Strain(0.0, float(clipped.mean()), bool(dark) and problem.frame[0] > 1)
+    near = _NEAR_BOUND * problem.contrast
+    at_bounds = (data < low + near) | ((data > high - near) & ~clipped)
+    return Strain(float(at_bounds.mean()), float(clipped.mean()))
 
 
 def margin_steps(
@@ -85,10 +93,14 @@ def margin_steps(
     """The data's step stays fixed, since the margin's systems depend on it."""
     steps = choose_steps(problem, alpha, exact)
     prior = steps.prior * prior_step / PRIOR_STEP
+    strain = problem.strain
+    least_box = _BOX_PER_SHARE * strain.at_bounds * prior
     if direct:
-        return Steps(prior, _DIRECT_BOX_STEP * prior * problem.box.binds, 1.0, 0.0)
+        box = max(_DIRECT_BOX_STEP * prior * problem.box.binds, least_box)
+        return Steps(prior, box, 1.0, 0.0)
     share = _FIXED_SHARE if problem.data_term.quadratic or exact else _FIXED_SHARE_FOR_PHOTONS
-    box, data = steps.box * prior_step / PRIOR_STEP, share * steps.data
-    if problem.held_by_bound and not exact:
+    box = max(steps.box * prior_step / PRIOR_STEP, least_box)
+    data = share * steps.data / (1 + _SHORTENING_PER_SHARE * strain.clipped)
+    if strain.dark_stack and not exact:
         prior, box = _DARK_PRIOR * prior, max(box, _DARK_BOX * data * problem.mean_power)
     return Steps(prior, box, data, 0.0)

@@ -19,14 +19,16 @@ _STEPS_PER_SLOPE = 4
 # Fitted on 192 problems, to end within 0.05 dB in the fewest steps at the default tol.
 _MARGIN_ERROR, _MARGIN_POWER, _LEAST_MARGIN_ERROR = 4.2, 1.2, 0.02
 _USUAL_STEPS = 20
+_CREEP = 3.0  # clipped pixels and those at a bound move in small steps, and for long
 _EVERY = 7  # rows in a sample; odd, to stay out of step with JPEG's blocks and sensors' mosaics
 
 
-def margin_residual(move: float, steps: int, contrast: float, unresolved: float) -> float:
+def margin_residual(move: float, steps: int, problem: Problem, unresolved: float) -> float:
     """The normalised fixed-point residual of `MarginFBF`, from the core's RMS move."""
     error = _MARGIN_ERROR * unresolved**_MARGIN_POWER
-    ahead = math.sqrt(steps / _USUAL_STEPS) * move
-    return ahead / (contrast * min(max(error, _LEAST_MARGIN_ERROR), _MOST_ERROR))
+    strained = problem.strain.clipped + problem.strain.at_bounds
+    ahead = math.sqrt(steps / _USUAL_STEPS) * move * (1 + _CREEP * strained)
+    return ahead / (problem.contrast * min(max(error, _LEAST_MARGIN_ERROR), _MOST_ERROR))
 
 
 class StoppingRule:

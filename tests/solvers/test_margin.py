@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg
+from skimage import data
 
 import imgrecon
 from benchmarks.problems import valid_blur
 from imgrecon.metrics import isnr
 from imgrecon.model.box import Box
-from imgrecon.model.problem import Problem
+from imgrecon.model.problem import Problem, Strain
 from imgrecon.solvers import margin
 from imgrecon.solvers.bands import Band, inside_bands, unseen_bands
 from imgrecon.solvers.margin import MarginFBF
@@ -151,8 +152,18 @@ def test_a_mostly_dark_stack_of_counts_settles_sooner_on_the_same_picture(monkey
     counts = rng.poisson(imgrecon.blur(truth, psf))
     keywords = {"noise": "poisson", "weight": 3e-4, "bounds": (9, None)}
     own = imgrecon.deblur(counts.astype(float), psf, **keywords)
-    monkeypatch.setattr("imgrecon.solvers.fbf.is_mostly_dark_stack", lambda problem: False)
+    monkeypatch.setattr("imgrecon.solvers.fbf.strain_on", lambda problem: Strain())
     usual = imgrecon.deblur(counts.astype(float), psf, **keywords)
     settled = imgrecon.deblur(counts.astype(float), psf, **keywords, tol=0, max_iter=2000)
     assert own.iterations < usual.iterations
     assert isnr(settled.image, usual.image, own.image) > 0
+
+
+@pytest.mark.parametrize("bounds", [(0, 1), (0.1, 0.9)])
+def test_the_stop_waits_for_a_bound_that_holds_most_pixels(bounds):
+    scene = (data.text()[20:110, 100:220] > 100).astype(float)
+    psf = imgrecon.psf.gaussian(1.5)
+    truth, blurred = valid_blur(scene, psf, 0.005)
+    stopped = imgrecon.deblur(blurred, psf, weight=1e-4, bounds=bounds)
+    settled = imgrecon.deblur(blurred, psf, weight=1e-4, bounds=bounds, tol=0, max_iter=1500)
+    assert abs(isnr(truth, settled.image, stopped.image)) < 0.1
