@@ -55,7 +55,7 @@ class Problem:
     """The factor on the differences along each axis."""
     contrast: float = 1.0
     """The typical range of the values, which sets the steps."""
-    strain: Strain = Strain()
+    strain: Strain = field(default_factory=Strain)
     """It sets the steps too, but does not change the solution."""
     varying: VaryingBlur | None = None
     """Where the blur varies, this is K, and `psf` is only its mean."""

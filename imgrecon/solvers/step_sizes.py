@@ -27,7 +27,7 @@ _UNRESOLVED, _PRIOR_STEPS = (0.1, 0.3), (7.0, 3.2)
 _DIRECT_BOX_STEP = 0.1
 # A fixed data step, over the first of the shortening ones.
 _FIXED_SHARE, _FIXED_SHARE_FOR_PHOTONS = 1.2, 0.4
-# A bound that holds many pixels needs a long step, and many clipped pixels a short one for the data.
+# A bound that holds many pixels needs a long step, and many clipped ones a short data step.
 _NEAR_BOUND, _BOX_PER_SHARE, _SHORTENING_PER_SHARE = 0.01, 30.0, 8.0
 # Where the lower bound holds most voxels, it does more of the work than TV. Its step then follows
 # the data's, and not a weight that may be tiny.
