@@ -95,15 +95,16 @@ def estimate_for_deblur(
 def _sharp(size: int) -> str:
     return (
         f"the picture looks sharp: no blur of up to {size} pixels was found, so the PSF is a "
-        "single pixel. If only a part is blurred, crop to it"
+        "single pixel and the picture is left nearly as it was. If only a part is blurred, "
+        "crop to it"
     )
 
 
 def _no_help(size: int) -> str:
     return (
         f"the picture looks blurred, but no PSF of up to {size} pixels explains it, so the PSF is "
-        "a single pixel and the blur stays. Crop to a part with clear edges and one blur, without "
-        "bright lights; or name the kind of blur, with "
+        "a single pixel and the picture is left nearly as it was. Crop to a part with clear edges "
+        "and one blur, without bright lights; or name the kind of blur, with "
         + keyword("psf", "motion:auto")
         + " or "
         + keyword("psf", "disk:auto")
@@ -116,7 +117,10 @@ def _named(kind: str, crops: Crops, size: int) -> Candidate | None:
     candidate = _modelled(kind, fitted, spectrum)
     if candidate.meets(verdict.FOR_NAMED_KIND):
         return candidate
-    notify(f"no {kind} blur of up to {size} pixels was found, so the PSF is a single pixel")
+    notify(
+        f"no {kind} blur of up to {size} pixels was found, so the PSF is a single pixel and the "
+        "picture is left nearly as it was"
+    )
     return None
 
 
@@ -145,16 +149,21 @@ def _unknown(
     found = min(
         supported, key=lambda each: judge.cost(each.psf) - _THRIFT * bool(each.fitted), default=None
     )
-    if found is None:
-        viewed = pyramid.window(max(round(math.log2(shorter / _VIEWED_SIDE)), 0), WINDOW)
-        notify(_sharp(size) if verdict.looks_sharp(viewed, free) else _no_help(size))
-        return None
-    if found.fitted:
+    if found and found.fitted:
         return found
-    if found.doubt > _UNSURE:
-        notify(_UNCERTAIN)
-    whole = enlarged(psf, RATIO**depth, size) if depth else psf
-    return found._replace(psf=centred(whole.astype(float), size))
+    if found:
+        whole = enlarged(psf, RATIO**depth, size) if depth else psf
+        found = found._replace(psf=centred(whole.astype(float), size))
+        if found.doubt <= _UNSURE:
+            return found
+    viewed = pyramid.window(max(round(math.log2(shorter / _VIEWED_SIDE)), 0), WINDOW)
+    # A kernel that grew until the limit stopped it may be the scene's own shape, and hints nothing.
+    overgrown = found is not None and max(found.psf.shape) >= size
+    if verdict.looks_sharp(viewed, None if overgrown else free):
+        notify(_sharp(size))
+        return None
+    notify(_UNCERTAIN if found else _no_help(size))
+    return found
 
 
 def _size_limit(spec: Spec, shorter: int) -> int:

@@ -1,4 +1,4 @@
-"""Whether an estimate may be used, and whether a picture without one is sharp."""
+"""Whether an estimate may be used, and whether a picture without a sure one is sharp."""
 
 import math
 from typing import NamedTuple
@@ -39,9 +39,10 @@ class Candidate(NamedTuple):
         return any(radius > least and self.doubt < most for least, most in evidence)
 
 
-def looks_sharp(crops: Crops, best: Candidate) -> bool:
+def looks_sharp(crops: Crops, best: Candidate | None) -> bool:
     """Thin streaks of light pass for detail, so more is asked where a kernel nearly counted."""
-    return crispness(crops) >= (_CLEAR_CRISPNESS if best.meets(_HINT) else _LEAST_CRISPNESS)
+    hinted = best is not None and best.meets(_HINT)
+    return crispness(crops) >= (_CLEAR_CRISPNESS if hinted else _LEAST_CRISPNESS)
 
 
 def crispness(crops: Crops) -> float:

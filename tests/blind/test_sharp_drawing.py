@@ -1,0 +1,14 @@
+"""A drawing's own shape can pass for a doubtful kernel."""
+
+import pytest
+from skimage import data
+
+import imgrecon
+
+
+def test_a_sharp_drawing_is_left_as_it_was():
+    wheel = data.colorwheel()
+    with pytest.warns(imgrecon.Notice, match="looks sharp.*left nearly as it was"):
+        result = imgrecon.deblur(wheel)
+    assert result.psf.shape == (1, 1)
+    assert imgrecon.metrics.psnr(wheel, result.image) > 50
