@@ -14,7 +14,7 @@ from imgrecon.common.notices import notify
 from imgrecon.common.threads import SERIAL, ThreadPool
 from imgrecon.pipeline.balance import channels_differ, frame_factors
 from imgrecon.pipeline.choices import settled
-from imgrecon.pipeline.defects import Defects
+from imgrecon.pipeline.defects import Defects, Fill
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.sampling import Group, Sampler
 from imgrecon.pipeline.statistics import Moments
@@ -37,6 +37,8 @@ class Calibration(NamedTuple):
     groups: list[Group]
     weight_alone: float | None
     """The weight to give in place of all that was chosen; None where a schedule alone sets it."""
+    fills: dict[Frame, list[Fill]]
+    """Of the frames that have a blank margin."""
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -46,11 +48,13 @@ class Calibration(NamedTuple):
 def survey_block(plan: Plan, block: Tile, pixels: NDArray, mask: NDArray | None) -> Survey:
     options = plan.options
     values, not_finite = plan.conversion.values(pixels, mask)
-    defects = Defects()
+    defects, fills = Defects(), frozenset[Fill]()
     if options.looks_for("outliers"):
-        values, defects, _ = plan.screen(values)
+        fills = plan.screen.fills(values)
+        values, defects, _ = plan.screen(values, fills)
     cell = plan.crop_shape if options.examines_scene else None
-    return Survey.of(block, values, cell, defects._replace(not_finite=not_finite))
+    survey = Survey.of(block, values, cell, defects._replace(not_finite=not_finite))
+    return survey._replace(fills=frozenset((block.frame, fill) for fill in fills))
 
 
 def calibrate(
@@ -77,7 +81,7 @@ def calibrate(
             weight = max(middle, _least_weight(plan, conversion, survey, len(groups)))
         groups = [group.times(own / middle) for group, own in zip(groups, weights, strict=True)]
     if weight == "auto":
-        return Calibration(conversion, groups, None)
+        return Calibration(conversion, groups, None, survey.fills_by_frame())
     weight = options.strength * float(weight)
 
     if options.searches or options.white != "auto":
@@ -87,7 +91,7 @@ def calibrate(
     conversion = Conversion(conversion.dtype, replace(options, weight=weight, strength=1.0))
     if (options.noise, options.balance) != (plan.options.noise, plan.options.balance):
         weight *= _for_all_alike(groups, plan)
-    return Calibration(conversion, groups, weight)
+    return Calibration(conversion, groups, weight, survey.fills_by_frame())
 
 
 def _for_all_alike(groups: list[Group], plan: Plan) -> float:

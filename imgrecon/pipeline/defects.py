@@ -1,12 +1,13 @@
 """The pixels of a window that no blurred scene explains, which are left out of the fit."""
 
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.tuning.margins import filled_margin
+from imgrecon.tuning.margins import fill_level, filled_margin
 from imgrecon.tuning.outliers import SpeckFinder
 
 
@@ -21,6 +22,13 @@ class Defects(NamedTuple):
         return Defects(*(own + others for own, others in zip(self, other, strict=True)))
 
 
+class Fill(NamedTuple):
+    """What a channel's margin was filled with."""
+
+    channel: int
+    level: float
+
+
 class Screened(NamedTuple):
     values: NDArray
     """NaN at the defects."""
@@ -30,25 +38,31 @@ class Screened(NamedTuple):
 
 
 class Screen:
-    """Looks at each window alone, so that it needs nothing from other tiles."""
+    """Finds specks in each window alone. Few windows show enough of a margin to judge it."""
 
     def __init__(self, psf: NDArray) -> None:
         self._psf, self._finders = psf, [SpeckFinder.for_psf(kernel) for kernel in psf]
 
-    def __call__(self, given: NDArray, channels: slice = slice(None)) -> Screened:
+    def fills(self, block: NDArray) -> frozenset[Fill]:
+        """The verdict on a block of the survey, with all its channels."""
+        levels = (fill_level(own, self._psf[n % len(self._psf)]) for n, own in enumerate(block))
+        return frozenset(Fill(n, level) for n, level in enumerate(levels) if level is not None)
+
+    def __call__(
+        self, given: NDArray, fills: Collection[Fill], channels: slice = slice(None)
+    ) -> Screened:
         """`given` holds these `channels` of the image."""
-        values, fill, specks, margins = given, None, 0, 0
-        for channel in range(len(given)):
-            own = ((channels.start or 0) + channel) % len(self._psf)
-            if (found := filled_margin(values[channel], self._psf[own])) is not None:
-                margin, level = found
+        values, fill, specks = given, None, []
+        for index, channel in enumerate(np.arange(len(given)) + (channels.start or 0)):
+            for level in sorted(each.level for each in fills if each.channel == channel):
+                if (margin := filled_margin(given[index], level)).any():
+                    values = values.copy() if values is given else values
+                    fill = np.full_like(values, math.nan) if fill is None else fill
+                    fill[index][margin & (given[index] == level)] = level
+                    values[index][margin] = math.nan
+            if (places := self._finders[channel % len(self._psf)].find(values[index])) is not None:
                 values = values.copy() if values is given else values
-                fill = np.full_like(values, math.nan) if fill is None else fill
-                filled = margin & (values[channel] == level)
-                fill[channel][filled], values[channel][margin] = level, math.nan
-                margins += int(np.count_nonzero(filled))
-            if (places := self._finders[own].find(values[channel])) is not None:
-                values = values.copy() if values is given else values
-                values[channel][places] = math.nan
-                specks += len(places[0])
-        return Screened(values, Defects(specks=specks, margin=margins), fill)
+                values[index][places] = math.nan
+                specks.extend(np.ravel_multi_index(places, given.shape[1:]).tolist())
+        filled = 0 if fill is None else int(np.count_nonzero(~np.isnan(fill).all(axis=0)))
+        return Screened(values, Defects(specks=len(set(specks)), margin=filled), fill)

@@ -51,7 +51,8 @@ class _GroupRun:
         values, core, self.inner = scene.values, scene.core, scene.inner
         self._fill = None
         if options.looks_for("outliers"):
-            values, _, fill = plan.screen(values, group.channels)
+            fills = calibration.fills.get(tile.frame, ())
+            values, _, fill = plan.screen(values, fills, group.channels)
             self._fill = None if fill is None else fill[core]
         self._given = values[core]
         values, rise = conversion.levelled(values, self.units)

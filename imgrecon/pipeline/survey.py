@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.model.varying import VaryingBlur
-from imgrecon.pipeline.defects import Defects
+from imgrecon.pipeline.defects import Defects, Fill
 from imgrecon.pipeline.statistics import Moments
 from imgrecon.pipeline.tiles import Span, Tile, all_tiles, extent
 from imgrecon.transforms import Shape
@@ -50,6 +50,8 @@ class Survey(NamedTuple):
     """A fair sample, the brightest crop and each channel's richest, by rising texture."""
     top: Top
     defects: Defects
+    fills: frozenset[tuple[Frame, Fill]] = frozenset()
+    """The margins that any block has found."""
 
     @classmethod
     def of(cls, block: Tile, values: NDArray, cell: Shape | None, defects: Defects) -> "Survey":
@@ -67,13 +69,21 @@ class Survey(NamedTuple):
         moments: dict[Frame, tuple[Moments, ...]] = {}
         crops: list[Crop] = []
         top, defects = Top(), Defects()
+        fills: set[tuple[Frame, Fill]] = set()
         for survey in surveys:
             for frame, part in survey.moments.items():
                 known = moments.get(frame)
                 moments[frame] = tuple(map(Moments.merged, known, part)) if known else part
             crops = _thinned(crops + survey.crops)
             top, defects = top.merged(survey.top), defects.merged(survey.defects)
-        return cls(moments, crops, top, defects)
+            fills |= survey.fills
+        return cls(moments, crops, top, defects, frozenset(fills))
+
+    def fills_by_frame(self) -> dict[Frame, list[Fill]]:
+        frames: dict[Frame, list[Fill]] = {}
+        for frame, fill in sorted(self.fills):
+            frames.setdefault(frame, []).append(fill)
+        return frames
 
     @property
     def least(self) -> float:
