@@ -1,7 +1,8 @@
 """The keywords that were left at "auto", settled from the survey; see docs/automatic.md."""
 
 from dataclasses import replace
-from typing import Any
+from functools import reduce
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,7 +11,10 @@ from imgrecon.common.notices import notify
 from imgrecon.pipeline.balance import channels_differ, frames_differ
 from imgrecon.pipeline.options import Options
 from imgrecon.pipeline.plan import Plan
+from imgrecon.pipeline.sampling import Group, Sampler
+from imgrecon.pipeline.statistics import Moments
 from imgrecon.pipeline.survey import Survey
+from imgrecon.pipeline.units import Conversion, Units
 from imgrecon.tuning.noise import has_photon_noise, is_shared, is_white, pooled_noise
 from imgrecon.tuning.sky import is_point_like
 
@@ -28,8 +32,8 @@ def settled(plan: Plan, survey: Survey) -> Options:
     found: dict[str, Any] = {}
     if survey.defects.specks or survey.defects.margin:
         found["outliers"] = True
-    if options.bounds is None and (white := _white(plan, survey)) is not None:
-        found["white"] = white
+    if options.bounds is None and options.white == "auto":
+        found["white"] = _white(plan, survey)
     if options.noise == "auto" and _counts_photons(plan, survey):
         found["noise"] = "poisson"
     if options.bounds is None and any(survey.skies()):
@@ -60,7 +64,29 @@ def _report(survey: Survey) -> None:
         notify(f"{margin} pixels form a blank margin, and were left out of the fit" + off)
 
 
-def _white(plan: Plan, survey: Survey) -> float | None:
+def _white(plan: Plan, survey: Survey) -> float | Literal["auto", False]:
+    """The level at which the light was clipped, or False where white is only the paper."""
+    level = _piled_up(plan, survey)
+    white: float | Literal["auto"] = "auto" if level is None else level
+    if (
+        plan.layout.dimensions != 2
+        or plan.varying is not None
+        or not plan.options.data_term.quadratic
+    ):
+        return white
+    options = replace(plan.options, white=white)
+    units = {}
+    for frame, channels in survey.moments.items():
+        moments = reduce(Moments.merged, channels)
+        units[frame] = Units(moments.mean, moments.spread, per_weight=1.0, contrast=1.0)
+    sampler = Sampler(plan, Conversion(plan.conversion.dtype, options), survey.crops)
+    if not sampler.white_is_paper(Group(slice(None), units)):
+        return white
+    # Floats have no white unless one is found.
+    return "auto" if plan.conversion.dtype.kind == "f" else False
+
+
+def _piled_up(plan: Plan, survey: Survey) -> float | None:
     """In stored units. An integer type's maximum counts as white anyway."""
     conversion, light = plan.conversion, survey.top.white(survey.least)
     if light is None:

@@ -1,10 +1,12 @@
 """Trial solves on the survey's crops, for one group of channels at a time."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from imgrecon.common.threads import ThreadPool
 from imgrecon.model.problem import Problem
@@ -13,13 +15,15 @@ from imgrecon.pipeline.survey import Crop, Frame, representatives
 from imgrecon.pipeline.units import Conversion, Units
 from imgrecon.pipeline.varying import blending_floor
 from imgrecon.tuning.jpeg import jpeg_floor, quantisation_step
-from imgrecon.tuning.lights import away_from_lights, error_to_tolerate
+from imgrecon.tuning.lights import away_from_lights, error_to_tolerate, needs_light_above_white
 from imgrecon.tuning.sample import Sample
 from imgrecon.tuning.search import cross_validated
 from imgrecon.tuning.sky import sky_floor
 from imgrecon.tuning.weight import Choice, choose_weight, for_cross_validation
 
 _FEWEST_CLIPPED = 8  # pixels that make a light
+_LEAST_PAPER = 0.02  # share of the pixels at white: fewer are not worth a trial
+_PAPER_TRIALS = 4  # crops
 
 
 class Group(NamedTuple):
@@ -101,20 +105,34 @@ class Sampler:
         if crops[0] is crops[1] or crops[0].frame != crops[1].frame:
             del crops[0]
         units = group.units[lit[-1].frame]
+        if units.sky > -math.inf:
+            return group  # the sky as a bound allows no dark halo, and calming would blur each star
         problems = [self._problem(crop, group) for crop in crops]
         found = error_to_tolerate(problems, weight * units.per_weight, units.black)
         return group._replace(tolerance=found and found * units.scale)
 
+    def white_is_paper(self, group: Group) -> bool:
+        """Whether much of the picture is white with no sign of anything brighter."""
+        share = np.mean([self._at_white(crop, group).mean() for crop in self._crops])
+        if share < _LEAST_PAPER:
+            return False
+        # A blank crop shows nothing either way.
+        lit = [crop for crop in self._lit_crops(group) if not self._at_white(crop, group).all()]
+        return bool(lit) and not any(
+            needs_light_above_white(self._problem(crop, group), group.units[crop.frame].black)
+            for crop in reversed(lit[-_PAPER_TRIALS:])
+        )
+
     def _lit_crops(self, group: Group) -> list[Crop]:
         """Those that hold a clipped light."""
-        if (white := self._conversion.white) is None:
-            return []
-        level = self._conversion.light(white) * (1 - 1e-5)
         return [
-            crop
-            for crop in self._crops
-            if np.count_nonzero(crop.values[group.channels] >= level) >= _FEWEST_CLIPPED
+            crop for crop in self._crops if self._at_white(crop, group).sum() >= _FEWEST_CLIPPED
         ]
+
+    def _at_white(self, crop: Crop, group: Group) -> NDArray:
+        white = self._conversion.white
+        level = math.inf if white is None else self._conversion.light(white) * (1 - 1e-5)
+        return crop.values[group.channels] >= level
 
     def _problem(self, crop: Crop, group: Group) -> Problem:
         plan = self._plan

@@ -16,6 +16,7 @@ from imgrecon.model.problem import Problem
 from imgrecon.solvers.fbf import begin
 from imgrecon.solvers.fill import without_holes
 from imgrecon.transforms import Shape
+from imgrecon.tuning.noise import noise_level
 
 # Shares of the range from black to white.
 _NEARLY_WHITE = 0.85  # compression roughens a clipped plateau by this much
@@ -30,6 +31,34 @@ _CALM_QUANTILE, _TOLERANCE = 0.25, 2.0  # the error that is tolerated, over that
 _CLEAR_FAILURE = 1.5  # times the tolerance
 _DEEPEST_DIP = 0.8  # of the darkest data nearby: what lies below is a halo
 _LEAST_LEFT = 0.25  # share of the pixels
+
+_TRIAL_WEIGHT = 0.3  # over the noise
+# Steps, and the error over the noise that a cap at white may add. Most lights show in the first.
+_TRIALS = ((20, 10.0), (80, 2.5))
+
+
+def needs_light_above_white(problem: Problem, black: float) -> bool:
+    """Whether a scene that stays under white fits clearly worse than one that may exceed it.
+
+    The blur of white paper fades into white, while that of a brighter light runs into it.
+    """
+    span = max(problem.clipped - black, problem.contrast)
+    noise = max(noise_level(problem.data), _LEAST_TOLERANCE * span)
+    capped = replace(
+        problem,
+        clipped=math.inf,
+        complete=not np.isnan(problem.data).any(),
+        box=Box(problem.box.low, float(np.nanmax(problem.data))),
+    )
+
+    def loss(steps: int) -> float:
+        with_cap, without = (
+            _local_error(problem, _solution(each, _TRIAL_WEIGHT * noise, steps))
+            for each in (capped, problem)
+        )
+        return float((with_cap - without).max())
+
+    return any(loss(steps) > most * noise for steps, most in _TRIALS)
 
 
 def away_from_lights(problem: Problem, extents: Shape) -> Problem:
@@ -103,9 +132,9 @@ def _roughened(problem: Problem, black: float) -> Problem:
     return replace(problem, clipped=clipped, complete=False, box=Box(problem.box.low))
 
 
-def _solution(problem: Problem, alpha: float) -> NDArray:
+def _solution(problem: Problem, alpha: float, steps: int = _STEPS) -> NDArray:
     iteration = begin(problem, alpha)
-    for _ in range(_STEPS):
+    for _ in range(steps):
         iteration.step(alpha)
     return iteration.solution(last=True)
 
