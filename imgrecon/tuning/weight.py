@@ -6,16 +6,17 @@ the PSF and takes the noise for white. The path's stability then says if that tr
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from imgrecon.common.threads import SERIAL, ThreadPool
+from imgrecon.common.threads import ThreadPool
 from imgrecon.tuning.noise import noise_level
 from imgrecon.tuning.sample import Sample, Walk
 from imgrecon.tuning.search import cross_validated
 from imgrecon.tuning.spectrum import Crop, Prediction, predict_weight, preview
-from imgrecon.tuning.stability import glance, look_at, turning_point
+from imgrecon.tuning.stability import Turn, glance, look_at, turning_point
 
 _LEAST_SIDE = 48  # of a crop whose spectrum tells something
 _LEAST_SIDE_FOR_A_TURN = 24
@@ -48,10 +49,10 @@ class Choice(NamedTuple):
 
 def choose_weight(
     samples: list[Sample],
-    gain: float | None = None,
-    pool: ThreadPool = SERIAL,
-    tick: Callable[[float], None] | None = None,
-    is_jpeg: Callable[[], bool] = bool,
+    gain: float | None,
+    pool: ThreadPool,
+    tick: Callable[[float], None] | None,
+    is_jpeg: Callable[[], bool],
 ) -> Choice:
     """The best weight for all samples together. `gain` states the level of photon noise.
 
@@ -60,43 +61,51 @@ def choose_weight(
     simple = [sample.simplified() for sample in samples]
     crops = _crops(simple)
     predicted = _prediction(crops, simple[-1])
-    counts = not samples[-1].problem.data_term.quadratic
-    # In the dark, the likelihood's bound at 0 prevents the overshoot that least squares shows.
-    in_the_dark = counts and samples[-1].concentration > _MOST_CONCENTRATION
-    samples = for_cross_validation(samples, gain)
+    validated = partial(cross_validated, for_cross_validation(samples, gain), gain, pool, tick)
     if predicted is None:
-        return _checked(cross_validated(samples, gain, pool, tick, wary=True), simple, pool, tick)
+        return _checked(validated(wary=True), simple, pool, tick)
 
-    weight = None
-    if predicted.sees_noise and predicted.excess < _MOST_EXCESS:
-        if gain is None:
-            weight = predicted.weight
-        if weight and len(samples) == 1 and _is_plain(crops[0], simple[0], predicted):
-            return Choice(weight, ordinary=True)
-        look = glance(simple, predicted.weight, pool)
-        if look.sparsity < _LEAST_SPARSITY and (look.overshoot < _WILD_OVERSHOOT or in_the_dark):
+    clean = predicted.sees_noise and predicted.excess < _MOST_EXCESS
+    by_spectrum = clean and gain is None
+    if by_spectrum and len(samples) == 1 and _is_plain(crops[0], simple[0], predicted):
+        return Choice(predicted.weight, ordinary=True)
+    if clean:
+        look, dark = glance(simple, predicted.weight, pool), _in_the_dark(samples[-1])
+        if look.sparsity < _LEAST_SPARSITY and (look.overshoot < _WILD_OVERSHOOT or dark):
             # A few bright points go on growing with the right PSF too.
-            return Choice(cross_validated(samples, gain, pool, tick))
-        if look.overshoot < _MOST_OVERSHOOT or in_the_dark:
-            return Choice(weight or cross_validated(samples, gain, pool, tick), ordinary=True)
+            return Choice(validated())
+        if look.overshoot < _MOST_OVERSHOOT or dark:
+            return Choice(predicted.weight if by_spectrum else validated(), ordinary=True)
+
     compressed = is_jpeg()  # which explains an excess, and a slight instability
-    if weight is None:
-        weight = cross_validated(samples, gain, pool, tick)
-        if predicted.sees_noise and predicted.excess >= _MOST_EXCESS and not compressed:
-            weight = min(_FOR_UNEXPLAINED * weight, _MOST_OVER_SPECTRUM * predicted.weight)
+    weight = predicted.weight if by_spectrum else validated()
+    if predicted.sees_noise and predicted.excess >= _MOST_EXCESS and not compressed:
+        weight = min(_FOR_UNEXPLAINED * weight, _MOST_OVER_SPECTRUM * predicted.weight)
+    turn = turning_point(simple, weight, partial(_hint, predicted), pool, tick)
+    return _raised(weight, turn, predicted, compressed, max(sample.unit for sample in simple))
 
-    def hint(tried: float) -> float:
-        octaves = math.log2(predicted.weight * min(predicted.excess, _MOST_HINTED) / tried)
-        return octaves if predicted.sees_noise else min(octaves, 0)
 
-    turn = turning_point(simple, weight, hint, pool, tick)
+def _in_the_dark(sample: Sample) -> bool:
+    """There the likelihood's bound at 0 prevents the overshoot that least squares shows."""
+    return not sample.problem.data_term.quadratic and sample.concentration > _MOST_CONCENTRATION
+
+
+def _hint(predicted: Prediction, tried: float) -> float:
+    """By how many octaves the spectrum wants more than the weight that is tried."""
+    octaves = math.log2(predicted.weight * min(predicted.excess, _MOST_HINTED) / tried)
+    return octaves if predicted.sees_noise else min(octaves, 0)
+
+
+def _raised(
+    weight: float, turn: Turn, predicted: Prediction, compressed: bool, unit: float
+) -> Choice:
+    """The weight, or the turn's if that is higher and nothing else explains the turn."""
     explained = compressed or (predicted.sees_noise and predicted.excess < _NO_EXCESS)
     if turn.weight <= weight or (explained and turn.evidence < _LEAST_EVIDENCE):
         return Choice(weight)
-    weight = turn.weight * (1 if explained else turn.lateness)
-    large = turn.weight > _CLEAR_WEIGHT * max(sample.unit for sample in simple)
+    large = turn.weight > _CLEAR_WEIGHT * unit
     clear = turn.evidence > _CLEAR_EVIDENCE and predicted.excess > _CLEAR_EXCESS
-    return Choice(weight, large and clear)
+    return Choice(turn.weight * (1 if explained else turn.lateness), large and clear)
 
 
 def for_cross_validation(
