@@ -89,16 +89,20 @@ def _ends_abruptly(planes: NDArray, fill: float, margin: NDArray, psf: NDArray) 
         return False
     quantum = np.diff(np.unique(np.append(height[rim | inside], 0))).min(initial=np.inf)
 
-    border = np.argwhere(seen & _with_mixed_pixels(margin[None])[0])
+    mixed = _with_mixed_pixels(margin[None])
+    first = rim & (_with_mixed_pixels(mixed) & ~mixed)[0]
+    border = np.argwhere(seen & mixed[0])
     places = border[:: 1 + len(border) // _PLACES]
     reach = 2 + int(np.ptp(np.argwhere(support), axis=0).max())
-    abrupt = []
+    # A thin bright line may have passed its peak before `inside` begins.
+    bands, abrupt = (first, rim & ~first & ~mixed[0], inside), []
     for place in places:
         near = tuple(slice(max(at - reach, 0), at + reach + 1) for at in place)
-        outer, inner = height[near][rim[near]], height[near][inside[near]]
+        outer, *inner = (height[near][band[near]] for band in bands)
+        inner = [band for band in inner if band.size]
         # The fill's value is common beside a plateau where noise was clipped at black.
-        if outer.size and inner.size and np.mean(outer == 0) <= _MOST_STRAYS:
-            level, further_in = np.median(outer), np.median(inner)
+        if outer.size and inner and np.mean(outer == 0) <= _MOST_STRAYS:
+            level, further_in = np.median(outer), max(map(np.median, inner))
             if max(level, further_in) > _FEWEST_QUANTA * quantum:
                 abrupt.append(level > max(_ABRUPT * further_in, _FEWEST_QUANTA * quantum))
     return bool(sum(abrupt) > max(_LEAST_ABRUPT * len(abrupt), _LEAST_OF_BORDER * len(places)))

@@ -70,3 +70,9 @@ def test_the_notice_counts_a_pixel_of_three_channels_once():
     given[:10] = 0
     with pytest.warns(Notice, match="^1280 pixels form a blank margin"):
         imgrecon.deblur(given, PSF, weight=1e-3, outliers=True, max_iter=1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_bright_outline_on_crushed_black_is_no_margin():
+    given = photo(data.shepp_logan_phantom() - 0.15)
+    imgrecon.deblur(given, PSF, weight=1e-3, outliers=True, max_iter=1)
