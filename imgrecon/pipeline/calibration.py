@@ -47,13 +47,15 @@ class Calibration(NamedTuple):
 
 def survey_block(plan: Plan, block: Tile, pixels: NDArray, mask: NDArray | None) -> Survey:
     options = plan.options
-    values, not_finite = plan.conversion.values(pixels, mask)
-    defects, fills = Defects(), frozenset[Fill]()
+    given, not_finite = plan.conversion.values(pixels, mask)
+    values, defects, fills = given, Defects(), frozenset[Fill]()
     if options.looks_for("outliers"):
         fills = plan.screen.fills(values)
         values, defects, _ = plan.screen(values, fills)
     cell = plan.crop_shape if options.examines_scene else None
     survey = Survey.of(block, values, cell, defects._replace(not_finite=not_finite))
+    if defects.specks:
+        survey = survey.with_unscreened(block, given)
     return survey._replace(fills=frozenset((block.frame, fill) for fill in fills))
 
 
@@ -88,10 +90,33 @@ def calibrate(
         groups = [sampler.with_tolerance(group, weight) for group in groups]
         if options.white == "auto" and any(group.tolerance for group in groups):
             options = replace(options, white=round(conversion.full_scale))
+    least = 0.0
+    if options.outliers != plan.options.outliers:
+        least = options.strength * _despite_specks(plan, conversion, survey, groups, pool)
     conversion = Conversion(conversion.dtype, replace(options, weight=weight, strength=1.0))
+    weight = max(weight, least)
     if (options.noise, options.balance) != (plan.options.noise, plan.options.balance):
         weight *= _for_all_alike(groups, plan)
     return Calibration(conversion, groups, weight, survey.fills_by_frame())
+
+
+def _despite_specks(
+    plan: Plan, conversion: Conversion, survey: Survey, groups: list[Group], pool: ThreadPool
+) -> float:
+    """The weight for a call that leaves the specks in, where they would ring.
+
+    Specks too rare to fall into the sample are not worth a softer picture.
+    """
+    least = conversion.options.data_term.least
+    crops = [
+        crop._replace(values=crop.unscreened.clip(least))
+        for crop in survey.crops
+        if crop.unscreened is not None
+    ]
+    if not crops:
+        return 0.0
+    sampler = Sampler(plan, conversion, crops)
+    return max(sampler.best_weight(group, pool, None).weight for group in groups)
 
 
 def _for_all_alike(groups: list[Group], plan: Plan) -> float:

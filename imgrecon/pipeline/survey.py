@@ -38,6 +38,8 @@ class Crop(NamedTuple):
     values: NDArray
     corner: Shape
     """Where it begins in its frame."""
+    unscreened: NDArray | None = None
+    """The values as they were given, if pixels of the crop were left out for specks."""
 
     def texture(self, channels: slice = slice(None)) -> float:
         return float(self.textures[channels].sum())
@@ -63,6 +65,17 @@ class Survey(NamedTuple):
         crops = [crop._replace(values=crop.values.copy()) for crop in crops]
         top = Top.of(values, max(each.most for each in moments))
         return cls({block.frame: moments}, crops, top, defects)
+
+    def with_unscreened(self, block: Tile, values: NDArray) -> "Survey":
+        """The survey of one `block`, whose screened crops also keep their part of `values`."""
+        crops = []
+        for crop in self.crops:
+            axes = zip(crop.corner, block.spans, crop.values.shape[1:], strict=True)
+            part = (slice(at - span.start, at - span.start + n) for at, span, n in axes)
+            given = values[(slice(None), *part)]
+            screened = not np.array_equal(given, crop.values, equal_nan=True)
+            crops.append(crop._replace(unscreened=given.copy()) if screened else crop)
+        return self._replace(crops=crops)
 
     @classmethod
     def merge(cls, surveys: Iterable["Survey"]) -> "Survey":

@@ -99,7 +99,9 @@ def test_a_numeric_weight_chooses_nothing(sharp, rng, name):
     assert_array_equal(plain, deblur(given, SOFT, weight=2.0, **OFF))
 
 
-@pytest.mark.parametrize(("name", "least"), [("noise", 2), ("balance", 2), ("sky", 0.5)])
+@pytest.mark.parametrize(
+    ("name", "least"), [("noise", 2), ("balance", 2), ("sky", 0.5), ("outliers", 0)]
+)
 def test_the_weight_alone_gives_a_good_picture(sharp, rng, name, least):
     """Without the sky as a bound, no weight gains more than 2 dB on the stars."""
     truth, given = TROUBLES[name][0](sharp, rng)
