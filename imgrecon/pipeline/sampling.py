@@ -23,6 +23,7 @@ from imgrecon.tuning.weight import Choice, choose_weight, for_cross_validation
 
 _FEWEST_CLIPPED = 8  # pixels that make a light
 _LEAST_PAPER = 0.02  # share of the pixels at white: fewer are not worth a trial
+_PALE = 0.7  # of white: most of a page stays above this, however blurred its ink
 _PAPER_TRIALS = 4  # crops
 
 
@@ -112,9 +113,12 @@ class Sampler:
         return group._replace(tolerance=found and found * units.scale)
 
     def white_is_paper(self, group: Group) -> bool:
-        """Whether much of the picture is white with no sign of anything brighter."""
-        share = np.mean([self._at_white(crop, group).mean() for crop in self._crops])
-        if share < _LEAST_PAPER:
+        """Whether the picture's ground is white, with no sign of anything brighter."""
+
+        def share(of_white: float) -> np.floating:
+            return np.mean([self._at_white(crop, group, of_white).mean() for crop in self._crops])
+
+        if share(1) < _LEAST_PAPER or share(_PALE) < 0.5:
             return False
         # A blank crop shows nothing either way.
         lit = [crop for crop in self._lit_crops(group) if not self._at_white(crop, group).all()]
@@ -129,10 +133,10 @@ class Sampler:
             crop for crop in self._crops if self._at_white(crop, group).sum() >= _FEWEST_CLIPPED
         ]
 
-    def _at_white(self, crop: Crop, group: Group) -> NDArray:
+    def _at_white(self, crop: Crop, group: Group, of_white: float = 1) -> NDArray:
         white = self._conversion.white
         level = math.inf if white is None else self._conversion.light(white) * (1 - 1e-5)
-        return crop.values[group.channels] >= level
+        return crop.values[group.channels] >= of_white * level
 
     def _problem(self, crop: Crop, group: Group) -> Problem:
         plan = self._plan

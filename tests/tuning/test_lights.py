@@ -6,8 +6,9 @@ from numpy.testing import assert_array_equal
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 from skimage import data
+from skimage.color import rgb2gray
 
-from imgrecon import deblur
+from imgrecon import blur, deblur
 from imgrecon.metrics import isnr
 
 pytestmark = pytest.mark.filterwarnings("error::imgrecon.Notice")
@@ -52,6 +53,14 @@ def test_white_paper_is_no_clipped_light(noise):
 def test_a_page_in_floats_gets_no_white_level():
     given = ndimage.gaussian_filter(1.0 * (data.page()[:160, :200] > 110), SIGMA)
     assert "white" not in deblur(given, PSF, max_iter=1).keywords
+
+
+def test_faintly_clipped_highlights_on_a_dark_ground_are_no_paper():
+    truth, shake = 4500 * rgb2gray(data.coffee())[:256, 150:406], "motion:length=15,angle=20"
+    seen = blur(truth, shake) + np.random.default_rng(0).normal(0, 18, truth.shape)
+    found = deblur(given := seen.round().clip(0, 3867).astype("u2"), shake)
+    assert found.keywords["white"] == 3867
+    assert isnr(truth, given, found) > 7
 
 
 def test_an_overexposed_sky_is_no_paper():
