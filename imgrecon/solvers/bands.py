@@ -1,6 +1,8 @@
 """The bands of a grid in which nothing was observed, and the direct solve for them."""
 
 from functools import lru_cache
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -53,25 +55,20 @@ class BandSolver:
     """Makes Kx − B vanish on each band in turn, by changing B there."""
 
     def __init__(self, unseen: list[Band], transform: LaneFourier, gain: NDArray) -> None:
-        self._bands, self._pool, dtype = unseen, transform.pool, transform.dtype
-        self._gain = gain
+        self._pool, self._gain, dtype = transform.pool, gain, transform.dtype
         self._plans = [fft.plan(length, dtype) for length in transform.grid]
         self._energy = transform.energy
         self._ridge = _RIDGE * float(np.finfo(dtype).eps)
-        self._widths = {band.axis: band.width for band in sorted(unseen, key=lambda b: b.width)}
-        self._lines = {}
-        for axis, width in self._widths.items():
-            starts, stride = _line_starts(transform.grid, axis)
-            factors = transform.zeros((len(gain), len(starts), width * toeplitz.ORDER))
-            self._lines[axis] = bands.Lines(
-                starts, stride, factors, np.empty((len(starts), LANES), dtype)
-            )
-        longest = max(self._widths.values(), default=0) * fft.ENTRY
+        self._lines = {
+            axis: _lines(list(own), transform, len(gain))
+            for axis, own in groupby(unseen, attrgetter("axis"))
+        }
+        longest = max((band.width for band in unseen), default=0) * fft.ENTRY
         self._rooms = [
             bands.Room(
                 aligned_zeros((max(transform.grid) * fft.ENTRY,), dtype),
                 aligned_zeros((bands.TILES,), dtype),
-                aligned_zeros((3, longest), dtype),
+                aligned_zeros((4, longest), dtype),
                 aligned_zeros((2, longest), np.dtype(np.float64)),
             )
             for _ in range(self._pool.size)
@@ -79,12 +76,12 @@ class BandSolver:
 
     def factorise(self, gain_spectrum: NDArray) -> None:
         """Make the bands' systems for this G, which may exceed the true one."""
-        for axis, width in self._widths.items():
-            self._run(gain_spectrum, gain_spectrum, Band(axis, 0, width), ridge=self._ridge)
+        for axis in self._lines:
+            self._run(gain_spectrum, gain_spectrum, axis, ridge=self._ridge)
 
     def sweep(self, target: NDArray, residual: NDArray, relaxation: float = 1.0) -> None:
-        for band in self._bands:
-            self._run(target, residual, band, relaxation)
+        for axis in self._lines:
+            self._run(target, residual, axis, relaxation)
 
     def refine(self, target: NDArray, residual: NDArray, allowed: float, eager: bool) -> bool:
         """Sweep on until one sweep lowers the misfit by less than `allowed`; True if the first did.
@@ -95,10 +92,8 @@ class BandSolver:
         for attempt in range(_MOST_REFINEMENTS):
             for _ in range(2 if eager and attempt else 0):
                 self.sweep(target, residual, _OVER_RELAXATION)
-            gained = 0.0
-            for band in self._bands:
-                self._run(target, residual, band)
-                gained += float(self._lines[band.axis].energies.sum())
+            self.sweep(target, residual)
+            gained = sum(float(lines.energies.sum()) for lines in self._lines.values())
             if gained <= allowed * self._energy:
                 return attempt == 0
         return False
@@ -107,14 +102,35 @@ class BandSolver:
         self,
         target: NDArray,
         residual: NDArray,
-        band: Band,
+        axis: int,
         relaxation: float = 1.0,
         ridge: float = 0.0,
     ) -> None:
-        """Solve for one band; with a `ridge`, make its factors instead."""
-        lines, plan = self._lines[band.axis], self._plans[band.axis]
-        arguments = (target, residual, self._gain, lines, plan, *band[1:], relaxation, ridge)
+        """Solve for the bands across one axis; with a `ridge`, make their factors instead."""
+        lines, plan = self._lines[axis], self._plans[axis]
+        arguments = (target, residual, self._gain, lines, plan, relaxation, ridge)
         self._pool.run(bands.solve, len(lines.starts), *arguments, scratch=self._rooms)
+
+
+def _lines(unseen: list[Band], transform: LaneFourier, kernels: int) -> bands.Lines:
+    """For the bands across one axis."""
+    axis, widths = unseen[0].axis, [band.width for band in unseen]
+    starts, stride = _line_starts(transform.grid, axis)
+    length = transform.grid[axis]
+    windows = [
+        (one.first, (other.first - one.first) % length + other.width)
+        for one, other in zip(unseen, unseen[::-1], strict=True)
+    ]
+    distances = sum(widths) - 1 if len(unseen) > 1 else 0
+    return bands.Lines(
+        np.array([band[1:] for band in unseen], np.intp),
+        min(windows, key=lambda window: window[1]),
+        starts,
+        stride,
+        transform.zeros((kernels, len(starts), max(widths) * toeplitz.ORDER)),
+        transform.zeros((kernels, len(starts), distances * fft.ENTRY)),
+        np.empty((len(starts), LANES), transform.dtype),
+    )
 
 
 @lru_cache(maxsize=32)

@@ -1,5 +1,6 @@
 """The default method: the spectral iteration, with its warm-up and its stop."""
 
+import math
 from dataclasses import replace
 
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from imgrecon.solvers.step_sizes import exact_fit_alpha, strain_on
 
 # Warm-up: ε and the weight's factor for steps 1 to 4. From then on they are 0 and 1.
 _WARM_UP = ((0.01, 1.05), (0.005, 1.0), (0.0025, 1.0), (0.00125, 1.0))
-_THREADS_PAY_FROM = 2**18  # values in the problem
+_THREADS_PAY_FROM = 2**18  # values on the grid
 
 Iteration = MarginFBF | SpectralFBF
 
@@ -43,7 +44,7 @@ class SpectralSolver(Solver):
         self._exact = settings.weight == 0 and settings.schedule is None
         first = settings.weight if settings.schedule is None else self.point(1)[1]
         self._tuned_for = self.alpha(first or 0.0)
-        pool = pool if problem.data.size >= _THREADS_PAY_FROM else SERIAL
+        pool = pool if len(problem.data) * math.prod(problem.grid) >= _THREADS_PAY_FROM else SERIAL
         # Only here, since the weight's search is fitted to the usual steps.
         problem = replace(problem, strain=strain_on(problem))
         self._iteration = begin(problem, self._tuned_for, pool, self._exact, settings.core)

@@ -208,6 +208,6 @@ class MarginFBF:
         """
         spectrum = self._spectra.residual[: len(self._response)]
         sums = np.empty((len(self._prior), LANES), self._prior.dtype)
-        arguments = (spectrum, self._response, self._prior, step, sums)
+        arguments = (spectrum, self._response, self._prior, step, self.problem.grid[2], sums)
         self._pool.run(margin.gains, len(sums), *arguments)
         return float(sums.sum()) / (len(spectrum) * self.transform.frequencies)

@@ -14,15 +14,16 @@ from imgrecon_kernels.lanes import LANES
 
 Shape = tuple[int, ...]
 _CACHE_LINE = 64
+_GAP = 16  # numbers between arrays: room for a vector, in whole cache lines
 _CACHED_PIXELS = 2**20
 
 
 def aligned_zeros(shape: Shape, dtype: np.dtype) -> NDArray:
     """Zeros that start on a cache line, with room at both ends for a vector that overhangs."""
     size = math.prod(shape)
-    buffer = np.zeros(size + 3 * LANES, dtype)
+    buffer = np.zeros(size + 3 * _GAP, dtype)
     address = buffer.__array_interface__["data"][0]
-    start = LANES + -address % _CACHE_LINE // buffer.itemsize
+    start = _GAP + -address % _CACHE_LINE // buffer.itemsize
     return buffer[start : start + size].reshape(shape)
 
 
@@ -61,14 +62,15 @@ class Transform(ABC):
         The C library hands many small pieces back to the system after each solve, and the next
         solve then waits for every page. One piece it keeps.
         """
-        size = max(math.prod(self.padded), math.prod(self.spectrum_shape)) + 2 * LANES
+        size = max(math.prod(self.padded), math.prod(self.spectrum_shape)) + 2 * _GAP
         self._reserve = aligned_zeros((images * size,), self.dtype)
 
     def zeros(self, shape: Shape) -> NDArray:
         size = math.prod(shape)
-        if size + LANES > len(self._reserve):
+        taken = round_up(size, _GAP) + _GAP
+        if taken > len(self._reserve):
             return aligned_zeros(shape, self.dtype)
-        piece, self._reserve = self._reserve[:size], self._reserve[size + LANES :]
+        piece, self._reserve = self._reserve[:size], self._reserve[taken:]
         return piece.reshape(shape)
 
     def pixels(self, *leading: int) -> NDArray:

@@ -1,4 +1,4 @@
-"""Solve for the blurred image B in a band of unseen rows, columns or planes.
+"""Solve for the blurred image B in the bands of unseen rows, columns or planes.
 
 The residual Kx − B is linear in B, with the spectrum −G. After a transform along the band, its
 restriction to the band is one Toeplitz system for each frequency. A *line* is the part of a
@@ -12,15 +12,30 @@ from numpy.typing import NDArray
 from imgrecon_kernels import toeplitz
 from imgrecon_kernels.fft import ENTRY, SQUARE, Plan, copy_entries, transform_window
 from imgrecon_kernels.jit import kernel, part
-from imgrecon_kernels.lanes import LANES, Pointer, Vector, address, load, repeat, store, transpose
+from imgrecon_kernels.lanes import (
+    LANES,
+    Pointer,
+    Vector,
+    address,
+    load,
+    prefetch,
+    repeat,
+    store,
+    transpose,
+)
 
+_AHEAD = 4  # blocks that are fetched early
 TILES = 8 * SQUARE
 """The room for turning one block of entries."""
 
 
 class Lines(NamedTuple):
-    """The lines across one axis."""
+    """The lines across one axis, and its one or two bands. A band or window may wrap around."""
 
+    bands: NDArray
+    """For each, its first place and its width."""
+    window: tuple[int, int]
+    """Likewise, for a stretch that holds them all."""
     starts: NDArray
     """For each line, where its first entry lies. Along the height, whose frequencies fill the
     lanes, a line is LANES entries and their LANES mirror images; −1 marks one that is absent."""
@@ -28,6 +43,8 @@ class Lines(NamedTuple):
     """From one entry, or one block of them, to the next."""
     factors: NDArray
     """(kernel of the PSF, line, order·`toeplitz.ORDER`)"""
+    couplings: NDArray
+    """(kernel of the PSF, line, distance·ENTRY): g from the first band to the second, if any."""
     energies: NDArray
     """For each line and lane, the product of the last residual with the change that it caused."""
 
@@ -38,7 +55,7 @@ class Room(NamedTuple):
     line: NDArray
     tiles: NDArray
     vectors: NDArray
-    """Three rows as long as the widest band."""
+    """Four rows as long as the widest band."""
     doubles: NDArray
     """Two such rows, in double precision."""
 
@@ -58,6 +75,9 @@ def _gather_heights(source: Pointer, starts: Pointer, stride: int, plan: Plan, r
         for lane in range(LANES):
             own = max(starts[lane], 0)
             mirror = starts[LANES + lane] if starts[LANES + lane] >= 0 else own
+            ahead = (block + _AHEAD) * stride
+            prefetch(source, own + ahead)
+            prefetch(source, mirror + ahead)
             for half in range(2):
                 at, to = block * stride + half * LANES, half * SQUARE + lane * LANES
                 store(tiles, to, load(source, own + at))
@@ -99,9 +119,61 @@ def _correct_heights(
         _turn_tiles(tiles)
         for index in range(2 * LANES):
             if starts[index] >= 0:
+                ahead = starts[index] + (block + _AHEAD) * stride
+                prefetch(spectra[0], ahead)
+                prefetch(spectra[2], ahead // 2)
                 at = (4 + 2 * (index // LANES)) * SQUARE + index % LANES * LANES
                 real, imag = load(tiles, at), load(tiles, at + SQUARE)
                 _correct(spectra, starts[index] + block * stride, real, imag)
+
+
+@part
+def _take(line: Pointer, length: int, first: int, width: int, out: Pointer) -> None:
+    before_end = min(width, length - first)
+    copy_entries(line, first * ENTRY, ENTRY, out, 0, ENTRY, before_end)
+    copy_entries(line, 0, ENTRY, out, before_end * ENTRY, ENTRY, width - before_end)
+
+
+@part
+def _lay(values: Pointer, line: Pointer, length: int, first: int, width: int) -> None:
+    before_end = min(width, length - first)
+    copy_entries(values, 0, ENTRY, line, first * ENTRY, ENTRY, before_end)
+    copy_entries(values, before_end * ENTRY, ENTRY, line, 0, ENTRY, width - before_end)
+
+
+@part
+def _factorise(
+    room: Room, length: int, bands: NDArray, ridge: float, factors: Pointer, coupling: Pointer
+) -> None:
+    """From g, which is in the room's line."""
+    line, column, wide = address(room.line), address(room.doubles[0]), address(room.doubles[1])
+    toeplitz.factorise(line, max(bands[0, 1], bands[-1, 1]), ridge, factors, column, wide)
+    if len(bands) > 1:
+        shortest = (bands[1, 0] - bands[0, 0] - bands[0, 1] + 1) % length
+        _take(line, length, shortest, bands[0, 1] + bands[1, 1] - 1, coupling)
+
+
+@part
+def _changes(
+    room: Room, length: int, bands: NDArray, relaxation: float, factors: Pointer, coupling: Pointer
+) -> Vector:
+    """Replace the residual in the room's line by the change of B. Returns their product.
+
+    The second band sees what the first one's change leaves, so both share the transforms.
+    """
+    line, seen, predictor = address(room.line), address(room.vectors[2]), address(room.vectors[3])
+    energy = repeat(line, 0.0)
+    for band in range(len(bands)):
+        width, change = bands[band, 1], address(room.vectors[band])
+        _take(line, length, bands[band, 0], width, seen)
+        if band:
+            toeplitz.subtract_product(seen, width, coupling, address(room.vectors[0]), bands[0, 1])
+        energy += toeplitz.solve(seen, width, relaxation, factors, change, predictor)
+    for at in range(0, length * ENTRY, LANES):
+        store(line, at, repeat(line, 0.0))
+    for band in range(len(bands)):
+        _lay(address(room.vectors[band]), line, length, bands[band, 0], bands[band, 1])
+    return energy
 
 
 @kernel
@@ -114,20 +186,16 @@ def solve(
     gain: NDArray,
     lines: Lines,
     plan: Plan,
-    first: int,
-    width: int,
     relaxation: float,
     ridge: float,
 ) -> None:
-    """Change `target`, the spectrum of B, so that `residual` vanishes on the band.
+    """Change `target`, the spectrum of B, so that `residual` vanishes on each band in turn.
 
-    The band is `width` long from `first`, and may wrap. With a `ridge` above 0 nothing is solved:
-    `residual` holds G, from which the lines' factors are made.
+    With a `ridge` above 0 nothing is solved: `residual` holds G, from which the lines' factors and
+    couplings are made.
     """
     line, length, heights = address(room.line), len(plan[2]), lines.starts.shape[1] > 1
-    seen, change = address(room.vectors[0]), address(room.vectors[1])
-    predictor = address(room.vectors[2])
-    before_end = min(width, length - first)
+    first, width = (0, length) if ridge > 0 else lines.window
     for index in range(start, stop):
         starts = address(lines.starts[index])
         energy = repeat(line, 0.0)
@@ -135,25 +203,18 @@ def solve(
             own = channel if len(gain) > 1 else 0
             spectra = address(target[channel]), address(residual[channel]), address(gain[own])
             factors = address(lines.factors[own, index])
+            coupling = address(lines.couplings[own, index])
             if heights:
                 _gather_heights(spectra[1], starts, lines.stride, plan, room)
             else:
                 copy_entries(spectra[1], starts[0], lines.stride, line, 0, ENTRY, length)
             transform_window(room.line, plan, True, first, width)
             if ridge > 0:
-                column, wide = address(room.doubles[0]), address(room.doubles[1])
-                toeplitz.factorise(line, width, ridge, factors, column, wide)
+                _factorise(room, length, lines.bands, ridge, factors, coupling)
                 continue
 
-            copy_entries(line, first * ENTRY, ENTRY, seen, 0, ENTRY, before_end)
-            copy_entries(line, 0, ENTRY, seen, before_end * ENTRY, ENTRY, width - before_end)
-            energy += toeplitz.solve(seen, width, relaxation, factors, change, predictor)
-            for at in range(0, length * ENTRY, LANES):
-                store(line, at, repeat(line, 0.0))
-            copy_entries(change, 0, ENTRY, line, first * ENTRY, ENTRY, before_end)
-            copy_entries(change, before_end * ENTRY, ENTRY, line, 0, ENTRY, width - before_end)
+            energy += _changes(room, length, lines.bands, relaxation, factors, coupling)
             transform_window(room.line, plan, False, first, width)
-
             if heights:
                 _correct_heights(spectra, starts, lines.stride, plan, room)
                 continue

@@ -1,4 +1,4 @@
-"""A real FFT that transforms sixteen lines at once, for lengths with the factors 2, 3 and 5.
+"""A real FFT that transforms LANES lines at once, for lengths with the factors 2, 3 and 5.
 
 A complex entry is a vector of real parts followed by one of imaginary parts. The spectrum of a
 plane is an array (block, column, 2, lane), with the frequency along the height at

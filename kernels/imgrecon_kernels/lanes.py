@@ -1,4 +1,4 @@
-"""Sixteen numbers at a time: an explicit SIMD type for numba.
+"""Eight or sixteen numbers at a time: an explicit SIMD type for numba.
 
 LLVM's loop vectoriser gives up on passes with many streams, and cannot transpose. Its vector
 types always become SIMD code, split to whatever width the processor has.
@@ -9,12 +9,20 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, codegen, config, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from imgrecon_kernels.jit import intrinsic
 
-LANES = 16
+
+def _target_features() -> str:
+    """Those that numba compiles for. Its cache keeps the code for each set apart."""
+    chosen = getattr(config, "CPU_FEATURES", None)
+    return codegen.get_host_cpu_features() if chosen is None else chosen
+
+
+LANES = 16 if "+avx512f" in _target_features() else 8
+"""A narrower processor has too few registers for a butterfly on sixteen."""
 Vector = Any  # a `Lanes` value inside a kernel
 Pointer = Any  # what `address` returns
 
@@ -82,6 +90,24 @@ def store(typing: Any, pointer: Any, index: Any, vector: Any) -> Any:
         builder.store(values[2], slot, align=4)
 
     return types.void(pointer, types.intp, Lanes(pointer.dtype)), generate
+
+
+@intrinsic
+def prefetch(typing: Any, pointer: Any, index: Any) -> Any:
+    """Start to bring a place into the cache, for strides that the processor cannot foresee.
+
+    The place need not exist.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        element = context.get_value_type(pointer.dtype)
+        place = builder.gep(values[0], [values[1]], source_etype=element)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for_reading, near, of_data = _INDEX(0), _INDEX(2), _INDEX(1)
+        builder.call(hint, [builder.bitcast(place, cgutils.voidptr_t), for_reading, near, of_data])
+
+    return types.void(pointer, types.intp), generate
 
 
 @intrinsic

@@ -23,7 +23,7 @@ from imgrecon_kernels.lanes import (
     where_less,
 )
 
-_PADDING = 1e-30  # |H|² is smaller only where a spectrum is padded
+_PADDING = 1e-30  # |H|² is smaller only in the lanes that pad a spectrum
 
 
 class Coefficients(NamedTuple):
@@ -142,11 +142,12 @@ def gains(
     response: NDArray,
     prior: NDArray,
     step: Coefficients,
+    width: int,
     sums: NDArray,
 ) -> None:
     """G as a spectrum, for each kernel of the PSF.
 
-    `sums` gets the sum of 1/(|H|² + R) in each group and lane.
+    `sums` gets the sum of 1/(|H|² + R) in each group and lane, over the grid's `width`.
     """
     out, h, eigenvalues = address(spectrum), address(response), address(prior)
     kernels, groups, length = response.shape
@@ -161,7 +162,8 @@ def gains(
                 inverse = 1.0 / (power + rest)
                 store(out, row + i, rest * inverse)
                 store(out, row + i + LANES, repeat(h, 0.0))
-                total += where_less(power, _PADDING, 0.0, inverse)
+                if i < width * 2 * LANES:
+                    total += where_less(power, _PADDING, 0.0, inverse)
         store(address(sums), group * LANES, total)
 
 

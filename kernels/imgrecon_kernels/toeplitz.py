@@ -19,20 +19,38 @@ from imgrecon_kernels.lanes import (
     where_less,
 )
 
+Sums = tuple[Vector, Vector, Vector, Vector]
 ORDER = 3 * LANES
 """The numbers kept for each order: the reflection coefficient's two parts, and 1/E."""
 
 
 @part
-def _dot(predictor: Pointer, values: Pointer, order: int) -> Pair:
-    """Σ a[order − j]·values[j] for j = 0 … order."""
-    rr = ii = ri = ir = repeat(values, 0.0)
+def _add_product(sums: Sums, a: Pair, values: Pointer, at: int) -> Sums:
+    """The four real products are summed apart, so that none waits for another."""
+    (rr, ii, ri, ir), (ar, ai) = sums, a
+    vr, vi = load(values, at), load(values, at + LANES)
+    return rr + ar * vr, ii + ai * vi, ri + ar * vi, ir + ai * vr
+
+
+@part
+def _dot(predictor: Pointer, values: Pointer, order: int, shift: int = 0) -> Pair:
+    """Σ a[shift + order − j]·values[j] for j = 0 … order."""
+    zero = repeat(values, 0.0)
+    sums = zero, zero, zero, zero
     for j in range(order + 1):
-        at, to = (order - j) * ENTRY, j * ENTRY
-        ar, ai = load(predictor, at), load(predictor, at + LANES)
-        vr, vi = load(values, to), load(values, to + LANES)
-        rr, ii, ri, ir = rr + ar * vr, ii + ai * vi, ri + ar * vi, ir + ai * vr
-    return rr - ii, ri + ir
+        at = (shift + order - j) * ENTRY
+        a = load(predictor, at), load(predictor, at + LANES)
+        sums = _add_product(sums, a, values, j * ENTRY)
+    return sums[0] - sums[1], sums[2] + sums[3]
+
+
+@part
+def subtract_product(out: Pointer, rows: int, g: Pointer, values: Pointer, columns: int) -> None:
+    """out[i] ← out[i] − Σ g[i − j + columns − 1]·values[j]."""
+    for row in range(rows):
+        real, imag = _dot(g, values, columns - 1, row)
+        store(out, row * ENTRY, load(out, row * ENTRY) - real)
+        store(out, row * ENTRY + LANES, load(out, row * ENTRY + LANES) - imag)
 
 
 @part
@@ -43,17 +61,25 @@ def _append(predictor: Pointer, order: int) -> None:
 
 
 @part
-def _raise_order(predictor: Pointer, order: int, reflection: Pair) -> None:
-    """a[j] ← a[j] − k·conj(a[order − j]), in place."""
+def _raise_order(predictor: Pointer, order: int, reflection: Pair, values: Pointer) -> Pair:
+    """a[j] ← a[j] − k·conj(a[order − j]), in place. Returns `_dot` of the new a."""
     kr, ki = reflection
+    zero = repeat(values, 0.0)
+    sums = zero, zero, zero, zero
     for j in range(order // 2 + 1):
         near, far = j * ENTRY, (order - j) * ENTRY
         ar, ai = load(predictor, near), load(predictor, near + LANES)
         br, bi = load(predictor, far), load(predictor, far + LANES)
-        store(predictor, near, ar - kr * br - ki * bi)
-        store(predictor, near + LANES, ai - ki * br + kr * bi)
-        store(predictor, far, br - kr * ar - ki * ai)
-        store(predictor, far + LANES, bi - ki * ar + kr * ai)
+        a = ar - kr * br - ki * bi, ai - ki * br + kr * bi
+        b = br - kr * ar - ki * ai, bi - ki * ar + kr * ai
+        store(predictor, near, a[0])
+        store(predictor, near + LANES, a[1])
+        sums = _add_product(sums, a, values, far)
+        if near < far:
+            store(predictor, far, b[0])
+            store(predictor, far + LANES, b[1])
+            sums = _add_product(sums, b, values, near)
+    return sums[0] - sums[1], sums[2] + sums[3]
 
 
 @part
@@ -75,7 +101,7 @@ def factorise(
             following = error * (1.0 - kr * kr - ki * ki)
             kr, ki = where_less(following, least, 0.0, kr), where_less(following, least, 0.0, ki)
             error = where_less(following, least, error, following)
-            _raise_order(predictor, order, (kr, ki))
+            _raise_order(predictor, order, (kr, ki), column)
         store(factors, order * ORDER, converted(factors, kr))
         store(factors, order * ORDER + LANES, converted(factors, ki))
         store(factors, order * ORDER + 2 * LANES, converted(factors, 1.0 / error))
@@ -90,8 +116,8 @@ def solve(
     for order in range(size):
         at = order * ORDER
         _append(predictor, order)
-        _raise_order(predictor, order, (load(factors, at), load(factors, at + LANES)))
-        real, imag = _dot(predictor, values, order)
+        reflection = load(factors, at), load(factors, at + LANES)
+        real, imag = _raise_order(predictor, order, reflection, values)
         factor = scale * load(factors, at + 2 * LANES)
         cr, ci = factor * real, factor * imag
         energy += cr * real + ci * imag

@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import imgrecon
+from imgrecon_kernels.lanes import LANES
 
 
 def restore(seed, side=64):
@@ -51,6 +52,28 @@ from imgrecon_kernels import gradient
 print(gradient.project(numpy.array([[3.0], [4.0]]))[1, 0], gradient._project.stats.cache_path)
 """
     assert python(code) == ["0.8", "None"]
+
+
+def test_vectors_of_the_other_width_give_the_same_picture(tmp_path):
+    """The features are feigned only while the width is chosen, so any processor runs the code."""
+    other, features = (8, "") if LANES == 16 else (16, "+avx512f")
+    image = np.random.default_rng(0).random((45, 70), np.float32)
+    image[:, 20:23] = np.nan
+    np.save(tmp_path / "in.npy", image)
+    code = f"""
+import numba, numpy
+given, numba.config.CPU_FEATURES = numba.config.CPU_FEATURES, {features!r}
+from imgrecon_kernels.lanes import LANES
+numba.config.CPU_FEATURES = given
+import imgrecon
+image = numpy.load({str(tmp_path / "in.npy")!r})
+print(LANES, *imgrecon.deblur(image, "disk:radius=2", weight=0.01, max_iter=5).image.ravel())
+"""
+    lanes, *pixels = python(code, NUMBA_CACHE_DIR=str(tmp_path))
+    with pytest.warns(imgrecon.Notice):
+        own = imgrecon.deblur(image, "disk:radius=2", weight=0.01, max_iter=5).image
+    assert int(lanes) == other
+    np.testing.assert_allclose(np.array(pixels, float), own.ravel(), atol=1e-4)
 
 
 def test_a_second_process_compiles_nothing():

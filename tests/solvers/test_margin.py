@@ -76,6 +76,20 @@ def test_the_steps_are_those_of_douglas_rachford(frame, size, holes):
         assert_allclose(solve.solution().ravel(), x, atol=1e-7)
 
 
+@pytest.mark.parametrize("gap", [np.s_[2:5], np.s_[15:17], np.s_[:0]])
+def test_one_sweep_solves_the_last_band_across_an_axis(monkeypatch, gap):
+    """The margin and a gap share their transforms, so the gap must see the margin's change."""
+    monkeypatch.setattr("imgrecon.solvers.bands._MOST_REFINEMENTS", 0)
+    monkeypatch.setattr(margin, "_LEAST_FACTORED_EPSILON", 0.0)
+    problem = random_problem((1, 6, 19), (1, 1, 6), np.s_[..., gap])
+    solve = MarginFBF(problem, ALPHA)
+    field = solve.transform.field(1)
+    field.spectrum[...] = solve.residual_spectrum
+    solve.transform.inverse(field)
+    last = inside_bands(problem.grid, unseen_bands(problem)[-1:])
+    assert_allclose(solve.transform.inside(field.pixels)[0][last], 0, atol=1e-9)
+
+
 def test_douglas_rachford_is_the_relaxed_fbf_step_in_the_quadratics_metric():
     rng, s, rho = np.random.default_rng(0), 0.03, 1.7
     K, b, L = dense(random_problem((1, 3, 4), (1, 2, 2)))

@@ -8,6 +8,7 @@ from scipy import fft
 from imgrecon.common.threads import SERIAL
 from imgrecon.transforms import LaneFourier, cosine, fast_length, fourier
 from imgrecon_kernels import fft as lane_fft
+from imgrecon_kernels.lanes import LANES
 from tests import oracles
 
 smooth = st.sampled_from([1, 2, 3, 4, 5, 6, 8, 9, 15, 16, 25, 27, 30, 32, 45, 50, 64, 75, 96])
@@ -28,7 +29,7 @@ def loaded(transform):
 @example((1, 360, 250), np.dtype("f4"))
 def test_our_fft_equals_scipy(grid, dtype):
     x, field = loaded(LaneFourier(grid, dtype, SERIAL))
-    runs = field.spectrum.reshape(2, grid[0], -1, field.spectrum.shape[2] // 32, 2, 16)
+    runs = field.spectrum.reshape(2, grid[0], -1, field.spectrum.shape[2] // (2 * LANES), 2, LANES)
     values = (runs[..., 0, :] + 1j * runs[..., 1, :]).swapaxes(3, 4)
     values = values.reshape(2, grid[0], -1, values.shape[-1])[:, :, : grid[1] // 2 + 1]
     ordered = values[:, lane_fft.plan(grid[0], dtype)[2]][..., lane_fft.plan(grid[2], dtype)[2]]
