@@ -29,6 +29,7 @@ _DIRECT_BOX_STEP = 0.1
 _FIXED_SHARE, _FIXED_SHARE_FOR_PHOTONS = 1.2, 0.4
 # A bound that holds many pixels needs a long step, and many clipped ones a short data step.
 _NEAR_BOUND, _BOX_PER_SHARE, _SHORTENING_PER_SHARE = 0.01, 30.0, 8.0
+_LONGEST_BOX_STEP = 0.03  # under much noise, a longer one holds the image back
 # Where the lower bound holds most voxels, it does more of the work than TV. Its step then follows
 # the data's, and not a weight that may be tiny.
 _DARK_PRIOR, _DARK_BOX = 0.3, 3.5
@@ -94,7 +95,7 @@ def margin_steps(
     steps = choose_steps(problem, alpha, exact)
     prior = steps.prior * prior_step / PRIOR_STEP
     strain = problem.strain
-    least_box = _BOX_PER_SHARE * strain.at_bounds * prior
+    least_box = strain.at_bounds * min(_BOX_PER_SHARE * prior, _LONGEST_BOX_STEP)
     if direct:
         box = max(_DIRECT_BOX_STEP * prior * problem.box.binds, least_box)
         return Steps(prior, box, 1.0, 0.0)
