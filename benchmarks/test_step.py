@@ -45,8 +45,9 @@ def test_step_against_its_transforms(benchmark, report, boundary):
     report(f"a step over {2 * pairs} scipy.fft transforms, {boundary}", own / (pairs * pair), 1.3)
 
 
-@pytest.mark.parametrize("boundary", ["periodic", "reflect", "unknown"])
+@pytest.mark.parametrize("boundary", ["periodic", "reflect"])
 def test_our_fft_earns_its_place(benchmark, report, boundary):
+    """The unknown boundary has no other FFT: its margin is solved in our spectra's layout."""
     solve = partial(
         imgrecon.deblur, JOB.blurred, JOB.psf, weight=JOB.weight, boundary=boundary, workers=1
     )
