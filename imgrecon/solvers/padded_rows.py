@@ -13,6 +13,8 @@ from imgrecon_kernels.lanes import LANES
 from imgrecon_kernels.plain import Grid
 from imgrecon_kernels.rows import Rows
 
+_ALIGNMENT = 8  # a vector that straddles two cache lines loads at half the speed
+
 
 class PaddedRows:
     """Each row has room for the scene's continuation; a spare row at both ends takes overhangs."""
@@ -24,7 +26,7 @@ class PaddedRows:
         # The blur reads beyond both ends of a row, and the differences read one pixel beyond.
         before, end = max(side - 1 - side // 2, 1), max(problem.frame[-1] + side // 2, width + 1)
         self._outside = np.r_[-before:0, width:end]
-        lead = round_up(before, LANES // 2)
+        lead = round_up(before, _ALIGNMENT)
         pitch = round_up(lead + max(end, round_up(width, LANES) + 1), LANES)
         self.rows = Rows(origin=pitch + lead, pitch=pitch, lead=lead, width=width)
         self._size = (math.prod(self.shape[:-1]) + 2) * pitch

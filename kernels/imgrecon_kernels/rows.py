@@ -9,7 +9,19 @@ from typing import NamedTuple
 from numpy.typing import NDArray
 
 from imgrecon_kernels.jit import kernel, part
-from imgrecon_kernels.lanes import LANES, Pointer, address, load, repeat, store, total, where_less
+from imgrecon_kernels.lanes import (
+    LANES,
+    Pointer,
+    Vector,
+    address,
+    load,
+    repeat,
+    store,
+    total,
+    where_less,
+)
+
+Four = tuple[Vector, Vector, Vector, Vector]
 
 
 class Rows(NamedTuple):
@@ -34,6 +46,16 @@ class Stencil(NamedTuple):
 
 
 @part
+def _add_four(sums: Four, weight: Vector, source: Pointer, at: int) -> Four:
+    return (
+        sums[0] + weight * load(source, at),
+        sums[1] + weight * load(source, at + LANES),
+        sums[2] + weight * load(source, at + 2 * LANES),
+        sums[3] + weight * load(source, at + 3 * LANES),
+    )
+
+
+@part
 def combine(stencil: Stencil, row: int, source: Pointer, out: Pointer, to: int, count: int) -> None:
     """Write `count` values of one output row at `to`, rounded up to whole vectors."""
     starts, offsets, weights = (
@@ -42,22 +64,20 @@ def combine(stencil: Stencil, row: int, source: Pointer, out: Pointer, to: int, 
         address(stencil.weights),
     )
     first, last, i = starts[row], starts[row + 1], 0
-    # Four sums at once hide the latency of the multiply-add, and share each tap's look-up.
-    while i + 3 * LANES < count:
-        a = b = c = d = repeat(source, 0.0)
+    zero = repeat(source, 0.0)
+    # Eight sums at once hide the latency of the multiply-add, and share each tap's look-up.
+    while i + 7 * LANES < count:
+        left = right = zero, zero, zero, zero
         for j in range(first, last):
             at, weight = offsets[j] + i, repeat(source, weights[j])
-            a += weight * load(source, at)
-            b += weight * load(source, at + LANES)
-            c += weight * load(source, at + 2 * LANES)
-            d += weight * load(source, at + 3 * LANES)
-        store(out, to + i, a)
-        store(out, to + i + LANES, b)
-        store(out, to + i + 2 * LANES, c)
-        store(out, to + i + 3 * LANES, d)
-        i += 4 * LANES
+            left = _add_four(left, weight, source, at)
+            right = _add_four(right, weight, source, at + 4 * LANES)
+        for k in range(4):
+            store(out, to + i + k * LANES, left[k])
+            store(out, to + i + (4 + k) * LANES, right[k])
+        i += 8 * LANES
     while i < count:
-        a = repeat(source, 0.0)
+        a = zero
         for j in range(first, last):
             a += weights[j] * load(source, offsets[j] + i)
         store(out, to + i, a)
