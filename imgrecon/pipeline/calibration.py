@@ -53,9 +53,7 @@ def survey_block(plan: Plan, block: Tile, pixels: NDArray, mask: NDArray | None)
         fills = plan.screen.fills(values)
         values, defects, _ = plan.screen(values, fills)
     cell = plan.crop_shape if options.examines_scene else None
-    survey = Survey.of(block, values, cell, defects._replace(not_finite=not_finite))
-    if defects.specks:
-        survey = survey.with_unscreened(block, given)
+    survey = Survey.of(block, values, given, cell, defects._replace(not_finite=not_finite))
     return survey._replace(fills=frozenset((block.frame, fill) for fill in fills))
 
 
@@ -90,14 +88,15 @@ def calibrate(
         groups = [sampler.with_tolerance(group, weight) for group in groups]
         if options.white == "auto" and any(group.tolerance for group in groups):
             options = replace(options, white=round(conversion.full_scale))
-    least = 0.0
+    alone = weight
     if options.outliers != plan.options.outliers:
-        least = options.strength * _despite_specks(plan, conversion, survey, groups, pool)
-    conversion = Conversion(conversion.dtype, replace(options, weight=weight, strength=1.0))
-    weight = max(weight, least)
+        alone = max(
+            alone, options.strength * _despite_specks(plan, conversion, survey, groups, pool)
+        )
     if (options.noise, options.balance) != (plan.options.noise, plan.options.balance):
-        weight *= _for_all_alike(groups, plan)
-    return Calibration(conversion, groups, weight, survey.fills_by_frame())
+        alone *= _for_all_alike(groups, plan)
+    conversion = Conversion(conversion.dtype, replace(options, weight=weight, strength=1.0))
+    return Calibration(conversion, groups, alone, survey.fills_by_frame())
 
 
 def _despite_specks(

@@ -56,26 +56,17 @@ class Survey(NamedTuple):
     """The margins that any block has found."""
 
     @classmethod
-    def of(cls, block: Tile, values: NDArray, cell: Shape | None, defects: Defects) -> "Survey":
-        """Without a `cell` for the crops, only what the units need."""
+    def of(
+        cls, block: Tile, values: NDArray, given: NDArray, cell: Shape | None, defects: Defects
+    ) -> "Survey":
+        """`given` is `values` with the defects. Without a `cell`, only what the units need."""
         if cell is None:
             return cls({block.frame: tuple(map(Moments.of, values))}, [], Top(), defects)
         moments = tuple(map(Moments.with_noise, values))
-        crops = _thinned(_crops(block, values, cell))
-        crops = [crop._replace(values=crop.values.copy()) for crop in crops]
+        crops = _crops(block, values, given if defects.specks else None, cell)
+        crops = [_detached(crop) for crop in _thinned(crops)]
         top = Top.of(values, max(each.most for each in moments))
         return cls({block.frame: moments}, crops, top, defects)
-
-    def with_unscreened(self, block: Tile, values: NDArray) -> "Survey":
-        """The survey of one `block`, whose screened crops also keep their part of `values`."""
-        crops = []
-        for crop in self.crops:
-            axes = zip(crop.corner, block.spans, crop.values.shape[1:], strict=True)
-            part = (slice(at - span.start, at - span.start + n) for at, span, n in axes)
-            given = values[(slice(None), *part)]
-            screened = not np.array_equal(given, crop.values, equal_nan=True)
-            crops.append(crop._replace(unscreened=given.copy()) if screened else crop)
-        return self._replace(crops=crops)
 
     @classmethod
     def merge(cls, surveys: Iterable["Survey"]) -> "Survey":
@@ -157,11 +148,12 @@ def representatives(crops: list[Crop], channels: slice) -> list[tuple[Crop, floa
     return [(textured[rank], share) for rank, share in shares.items()]
 
 
-def _crops(block: Tile, values: NDArray, cell: Shape) -> list[Crop]:
+def _crops(block: Tile, values: NDArray, given: NDArray | None, cell: Shape) -> list[Crop]:
     crops = []
     starts = (range(0, n - side + 1, side) for n, side in zip(values.shape[1:], cell, strict=True))
     for corner in product(*starts):
-        part = values[(slice(None), *(slice(a, a + n) for a, n in zip(corner, cell, strict=True)))]
+        window = (slice(None), *(slice(a, a + n) for a, n in zip(corner, cell, strict=True)))
+        part, unscreened = values[window], None if given is None else given[window]
         peak = float(np.fmax.reduce(part, axis=None))
         if math.isnan(peak):
             continue
@@ -173,8 +165,16 @@ def _crops(block: Tile, values: NDArray, cell: Shape) -> list[Crop]:
             *(span.start + a for span, a in zip(block.spans, corner, strict=True)),
         )
         lot = hash(place) % 2**32 / 2**32  # tuples of ints hash alike in every process
-        crops.append(Crop(block.frame, lot, textures, peak, part, place[-3:]))
+        crops.append(Crop(block.frame, lot, textures, peak, part, place[-3:], unscreened))
     return crops
+
+
+def _detached(crop: Crop) -> Crop:
+    """With copies, so that its block can be freed."""
+    values, given = crop.values.copy(), crop.unscreened
+    if given is None or np.array_equal(given, values, equal_nan=True):
+        return crop._replace(values=values, unscreened=None)
+    return crop._replace(values=values, unscreened=given.copy())
 
 
 def _thinned(crops: list[Crop]) -> list[Crop]:

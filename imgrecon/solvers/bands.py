@@ -13,7 +13,9 @@ from imgrecon.transforms import LaneFourier, Shape, aligned_zeros, round_up
 from imgrecon_kernels import bands, fft, toeplitz
 from imgrecon_kernels.lanes import LANES
 
-_MOST_BANDS = 2  # along one axis: the margin, and the gap in a tile that spans the frame's edge
+# Along one axis: the margin, and the gap in a tile that spans the frame's edge. The kernel couples
+# no more than these two.
+_MOST_BANDS = 2
 # Added to each system's diagonal, in units of its rounding error. It damps the solve a little, and
 # does not move the fixed point.
 _RIDGE = 32

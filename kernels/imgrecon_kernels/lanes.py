@@ -24,6 +24,7 @@ def _target_features() -> str:
 LANES = 16 if "+avx512f" in _target_features() else 8
 """A narrower processor has too few registers for a butterfly on sixteen."""
 Vector = Any  # a `Lanes` value inside a kernel
+Sums = tuple[Vector, Vector, Vector, Vector]  # kept apart, so that none waits for another
 Pointer = Any  # what `address` returns
 
 _INDEX = ir.IntType(32)

@@ -12,6 +12,7 @@ from imgrecon_kernels.jit import kernel, part
 from imgrecon_kernels.lanes import (
     LANES,
     Pointer,
+    Sums,
     Vector,
     address,
     load,
@@ -20,8 +21,6 @@ from imgrecon_kernels.lanes import (
     total,
     where_less,
 )
-
-Four = tuple[Vector, Vector, Vector, Vector]
 
 
 class Rows(NamedTuple):
@@ -46,7 +45,7 @@ class Stencil(NamedTuple):
 
 
 @part
-def _add_four(sums: Four, weight: Vector, source: Pointer, at: int) -> Four:
+def _add_four(sums: Sums, weight: Vector, source: Pointer, at: int) -> Sums:
     return (
         sums[0] + weight * load(source, at),
         sums[1] + weight * load(source, at + LANES),

@@ -11,6 +11,7 @@ from imgrecon_kernels.jit import part
 from imgrecon_kernels.lanes import (
     LANES,
     Pointer,
+    Sums,
     Vector,
     converted,
     load,
@@ -19,14 +20,13 @@ from imgrecon_kernels.lanes import (
     where_less,
 )
 
-Sums = tuple[Vector, Vector, Vector, Vector]
 ORDER = 3 * LANES
 """The numbers kept for each order: the reflection coefficient's two parts, and 1/E."""
 
 
 @part
 def _add_product(sums: Sums, a: Pair, values: Pointer, at: int) -> Sums:
-    """The four real products are summed apart, so that none waits for another."""
+    """The four real products of a·values[at]."""
     (rr, ii, ri, ir), (ar, ai) = sums, a
     vr, vi = load(values, at), load(values, at + LANES)
     return rr + ar * vr, ii + ai * vi, ri + ar * vi, ir + ai * vr
