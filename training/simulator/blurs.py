@@ -1,0 +1,164 @@
+"""Blurs, and the ways in which the PSF that a user gives differs from them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from imgrecon import psf
+from training.simulator.kinds import FORMS, Kinds, log_uniform
+
+Family = Callable[[float], NDArray]
+"""One blur at any size; the true one is at 1."""
+
+BLURS: Kinds[Callable[[Generator], Family]] = Kinds("blur")
+
+
+@BLURS.add(32)
+def gaussian(rng: Generator) -> Family:
+    sigma = log_uniform(rng, 0.65, 4) * np.array([1, rng.choice([1, 1, rng.uniform(0.6, 1)])])
+    size = 2 * round(sigma[0]) + 1 if sigma[0] > 2 and rng.random() < 0.12 else None
+    return lambda scale: psf.gaussian(tuple(scale * sigma), size)
+
+
+@BLURS.add(20)
+def disk(rng: Generator) -> Family:
+    radius = log_uniform(rng, 1.5, 7) if rng.random() < 0.8 else rng.uniform(7, 16)
+    return lambda scale: psf.disk(scale * radius)
+
+
+@BLURS.add(17)
+def motion(rng: Generator) -> Family:
+    length, angle = log_uniform(rng, 4, 34), rng.choice([0, 90, *rng.uniform(0, 180, 2)])
+    return lambda scale: psf.motion(scale * length, angle)
+
+
+@BLURS.add(22)
+def shake(rng: Generator) -> Family:
+    """A hand's smooth random path, seen through a lens."""
+    velocity = ndimage.gaussian_filter1d(rng.normal(size=(400, 2)), rng.uniform(8, 70), 0)
+    path = (velocity + rng.normal(0, 0.03, 2)).cumsum(0)
+    path -= path.mean(0)
+    path *= log_uniform(rng, 3, 16) / np.abs(path).max()
+    lens = rng.uniform(0.3, 0.8)
+
+    def drawn(scale: float) -> NDArray:
+        reach = int(scale * np.abs(path).max()) + 2
+        edges = np.arange(-reach - 0.5, reach + 1)
+        return ndimage.gaussian_filter(np.histogramdd(scale * path, (edges, edges))[0], lens)
+
+    return drawn
+
+
+@BLURS.add(3)
+def box(rng: Generator) -> Family:
+    side = 2 * rng.integers(1, 6) + 1
+
+    def drawn(scale: float) -> NDArray:
+        reach = int(scale * side / 2 + 0.49)
+        profile = np.clip(scale * side / 2 + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1)
+        return np.outer(profile, profile)
+
+    return drawn
+
+
+@BLURS.add(4)
+def moffat(rng: Generator) -> Family:
+    width, power = log_uniform(rng, 1.2, 4.5), rng.uniform(2, 4)
+    y, x = np.mgrid[-12:13, -12:13]
+    return lambda scale: (1 + (y * y + x * x) / (scale * width) ** 2) ** -power
+
+
+@BLURS.add(1)
+def caustics(rng: Generator) -> Family:
+    """The diffuser of a lensless camera."""
+    field = ndimage.gaussian_filter(rng.normal(size=(2 * rng.integers(12, 30) + 1,) * 2), 3)
+    return lambda scale: np.exp(-np.square(field / field.std() / (0.15 * scale**3)))
+
+
+@BLURS.add(1)
+def hardly_any(rng: Generator) -> Family:
+    sigma = rng.uniform(0.2, 0.6)
+    return lambda scale: psf.gaussian(scale * sigma)
+
+
+@BLURS.add(5, ("volume",))
+def widefield(rng: Generator) -> Family:
+    step, side = log_uniform(rng, 0.06, 0.22), 2 * rng.integers(5, 13) + 1
+    spacing, size = (
+        (step * rng.uniform(1, 3), step, step),
+        (2 * rng.integers(4, 10) + 1, side, side),
+    )
+    return lambda scale: psf.widefield(1.3, 0.5 * scale, spacing, size)
+
+
+@BLURS.add(4, ("volume",))
+def confocal(rng: Generator) -> Family:
+    sigma = log_uniform(rng, 0.7, 1.9) * np.array([rng.uniform(0.9, 1.7), 1, 1])
+    size = tuple(2 * np.ceil(2.7 * sigma).astype(int) + 1)
+    return lambda scale: psf.gaussian(tuple(scale * sigma), size)
+
+
+@BLURS.add(1, ("signal",))
+def line_spread(rng: Generator) -> Family:
+    width, power = log_uniform(rng, 1.2, 10), rng.choice([1.3, 2, 2, 6])
+    places = np.abs(np.arange(-int(3 * width), int(3 * width) + 1))
+    return lambda scale: np.exp(-((places / (scale * width)) ** power))
+
+
+class Error(NamedTuple):
+    given: NDArray | None
+    """None where `estimate_psf` is to find it."""
+    far_side: NDArray | None = None
+    """What the true blur turns into across the frame."""
+
+
+ERRORS: Kinds[Callable[[Generator, Family], Error]] = Kinds("error")
+
+
+@ERRORS.add(62, FORMS)
+def exact_psf(rng: Generator, family: Family) -> Error:
+    return Error(family(1))
+
+
+@ERRORS.add(17, FORMS)
+def guessed_size(rng: Generator, family: Family) -> Error:
+    return Error(family(rng.uniform(0.84, 1.17)))
+
+
+@ERRORS.add(3, FORMS)
+def wrong_size(rng: Generator, family: Family) -> Error:
+    return Error(family(rng.uniform(1.2, 1.8) ** rng.choice([-1, 1])))
+
+
+@ERRORS.add(3)
+def wrong_kind(rng: Generator, family: Family) -> Error:
+    """A disk or a Gaussian of about the right width."""
+    true = family(1) / family(1).sum()
+    squares = (np.square(np.arange(side) - side // 2) for side in true.shape)
+    sigma = np.sqrt((true * sum(np.ix_(*squares))).sum() / 2) * rng.uniform(0.85, 1.1) + 0.01
+    return Error(psf.gaussian(sigma) if rng.random() < 0.5 else psf.disk(2 * sigma + 0.3))
+
+
+@ERRORS.add(8, FORMS)
+def measured_psf(rng: Generator, family: Family) -> Error:
+    """A little too smooth or too thin, with noise of its own."""
+    true, care = family(1), log_uniform(rng, 0.1, 1)
+    given = ndimage.gaussian_filter(true, rng.uniform(0, 0.9) * care**0.5, mode="constant")
+    given = given * np.exp(0.3 * care * rng.normal(size=true.shape))
+    floor = rng.choice([0, 0.02]) * care * given.max()
+    return Error((given + floor * (rng.normal(size=true.shape) - 1)).clip(0))
+
+
+@ERRORS.add(6)
+def drifting_blur(rng: Generator, family: Family) -> Error:
+    """The given PSF is right at one side of the frame."""
+    return Error(family(1), family(1 + rng.choice([-1, 1]) * log_uniform(rng, 0.02, 0.2)))
+
+
+@ERRORS.add(0.5)
+def estimated_psf(rng: Generator, family: Family) -> Error:
+    return Error(None)
