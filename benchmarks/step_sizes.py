@@ -16,6 +16,7 @@ import imgrecon
 from benchmarks.problems import valid_blur
 from benchmarks.quality import BLURS, PICTURES
 from benchmarks.targets import Targets
+from imgrecon.model.data_terms import LeastSquares, PhotonCounts
 from imgrecon.model.priors import SecondOrder
 from imgrecon.solvers import mirror, step_sizes
 
@@ -26,8 +27,8 @@ CONSTANTS: dict[str, tuple[Any, dict[str, Any]]] = {
     "DATA_STEP": (step_sizes, {"boundary": "periodic", "mask": _HOLES}),
     "_PRIOR_STEPS": (step_sizes, {}),
     "_DIRECT_BOX_STEP": (step_sizes, {"bounds": (0, 1)}),
-    "_FIXED_SHARE": (step_sizes, {"mask": _HOLES}),
-    "_FIXED_SHARE_FOR_PHOTONS": (step_sizes, {"noise": "poisson"}),
+    "LeastSquares.fixed_step_factor": (LeastSquares, {"mask": _HOLES}),
+    "PhotonCounts.fixed_step_factor": (PhotonCounts, {"noise": "poisson"}),
     "MIRROR_STEP": (mirror, {"boundary": "reflect"}),
     "STEP": (SecondOrder, {"prior": "tv2"}),
 }
@@ -72,8 +73,10 @@ def main() -> int:
     targets = Targets()
     for name, (owner, keywords) in CONSTANTS.items():
         problems, counts = cases(keywords), []
+        attribute = name.rpartition(".")[2]
         for factor in (1, 0.5, 2):
-            with patch.object(owner, name, np.multiply(getattr(owner, name), factor).tolist()):
+            value = np.multiply(getattr(owner, attribute), factor).tolist()
+            with patch.object(owner, attribute, value):
                 counts.append(mean_steps(problems, keywords))
         targets.add(f"{name}: steps", counts[0])
         targets.add(f"{name}: over the better neighbour's", counts[0] / min(counts[1:]), most=1.25)

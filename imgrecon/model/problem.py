@@ -3,14 +3,13 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.model.box import Box
 from imgrecon.model.convolution import Convolution
-from imgrecon.model.data_terms import DataTerm, LeastSquares, StepFactors
+from imgrecon.model.data_terms import ActiveSet, DataTerm, LeastSquares, StepFactors
 from imgrecon.model.priors import PRIORS, Prior
 from imgrecon.model.varying import VaryingBlur, VaryingConvolution
 from imgrecon.transforms import Shape, fast_length
@@ -20,17 +19,6 @@ from imgrecon_kernels.gradient import divergence, gradient
 def padded_length(length: int, psf_side: int) -> int:
     """The grid's length along one axis under the unknown boundary."""
     return fast_length(length + psf_side - 1)
-
-
-class Strain(NamedTuple):
-    """How much of the work the bounds and the clipped pixels are expected to do."""
-
-    at_bounds: float = 0.0
-    """The share of the data that lie at or beyond a bound."""
-    clipped: float = 0.0
-    """The share of them that are clipped."""
-    dark_stack: bool = False
-    """Whether they are a volume of counts, most of which lie just above the lower bound."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +43,8 @@ class Problem:
     """The factor on the differences along each axis."""
     contrast: float = 1.0
     """The typical range of the values, which sets the steps."""
-    strain: Strain = field(default_factory=Strain)
-    """It sets the steps too, but does not change the solution."""
+    active_set: ActiveSet = field(default_factory=ActiveSet)
+    """It tunes the step sizes and the stopping rule. The minimiser does not depend on it."""
     varying: VaryingBlur | None = None
     """Where the blur varies, this is K, and `psf` is only its mean."""
 

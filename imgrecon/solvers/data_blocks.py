@@ -41,7 +41,7 @@ class DataBlock(ABC):
 
 
 def data_block_for(problem: Problem, exact: bool) -> Callable[..., DataBlock]:
-    if problem.complete and problem.data_term.quadratic and not exact:
+    if problem.complete and problem.data_term.has_linear_resolvent and not exact:
         return DirectBlock
     return DualBlock
 

@@ -12,7 +12,7 @@ from imgrecon.solvers.history import Region
 from imgrecon.solvers.margin import MarginFBF
 from imgrecon.solvers.mirror import MirroredFBF
 from imgrecon.solvers.spectral import SpectralFBF
-from imgrecon.solvers.step_sizes import exact_fit_alpha, strain_on
+from imgrecon.solvers.step_sizes import estimate_active_set, exact_fit_alpha
 
 # Warm-up: ε and the weight's factor for steps 1 to 4. From then on they are 0 and 1.
 _WARM_UP = ((0.01, 1.05), (0.005, 1.0), (0.0025, 1.0), (0.00125, 1.0))
@@ -46,7 +46,7 @@ class SpectralSolver(Solver):
         self._tuned_for = self.alpha(first or 0.0)
         pool = pool if len(problem.data) * math.prod(problem.grid) >= _THREADS_PAY_FROM else SERIAL
         # Only here, since the weight's search is fitted to the usual steps.
-        problem = replace(problem, strain=strain_on(problem))
+        problem = replace(problem, active_set=estimate_active_set(problem))
         self._iteration = begin(problem, self._tuned_for, pool, self._exact, settings.core)
 
     def default_point(self, k: int) -> tuple[float, float]:

@@ -40,7 +40,7 @@ class FrameDual:
         For least squares that is the dual itself, which knows it long before Kx has settled.
         """
         problem = self._problem
-        if not problem.data_term.quadratic:
+        if not problem.data_term.dual_is_misfit:
             return blurred + problem.data_term.background - problem.data
         relaxed = problem.framed(self._transform.from_strips(self._dual))
         return self._step * (relaxed + (self._rho - 1) * blurred)

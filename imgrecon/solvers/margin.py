@@ -76,7 +76,7 @@ class MarginFBF:
         self._unseen = unseen_bands(problem)
         self._bands = BandSolver(self._unseen, transform, gain)
         self._factored: margin.Coefficients | None = None
-        self.direct = problem.data_term.quadratic and not exact and not self._has_holes()
+        self.direct = problem.data_term.has_linear_resolvent and not exact and not self._has_holes()
         """Whether the data term is part of the resolvent."""
         self._unresolved = self._unresolved_at(alpha)
         self._prior_step = prior_step_for(self._unresolved)

@@ -55,7 +55,7 @@ class PlainSolver(Solver):
 
     @staticmethod
     def check(prior: Prior, data_term: type[DataTerm]) -> None:
-        if type(prior) is not TotalVariation or not data_term.quadratic:
+        if type(prior) is not TotalVariation or not data_term.has_lipschitz_gradient:
             model = keyword("prior", "tv") + " and " + keyword("noise", "gaussian")
             remedy = "; use " + keyword("method", "fbf")
             raise ValueError(keyword("method", "fbf-plain") + " only has " + model + remedy)

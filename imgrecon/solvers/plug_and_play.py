@@ -26,7 +26,6 @@ _QUADRATIC_PER_WEIGHT = 20.0
 _LEAST_UNFITTED = 1e-3
 _LOW_PASS = 3.0
 _WHITE_SCATTER = 1.2  # how far white noise's level at low frequencies seems above its own
-_DARKEST = 0.1  # of the mean count: darker pixels are trusted no more than this one
 
 
 class Refinement:
@@ -39,10 +38,7 @@ class Refinement:
         self._start, self._x, self._near = x, x.copy(), x.copy()
         blurred = self._blur(x)
         self._trust = (problem.data < problem.clipped).astype(x.dtype)
-        if not problem.data_term.quadratic:
-            counts = blurred + problem.data_term.background
-            typical = max(float(counts.mean()), 0.0) or 1.0
-            self._trust *= typical / np.maximum(counts, _DARKEST * typical)
+        self._trust *= problem.data_term.curvature(blurred)
         residual = np.sqrt(self._trust) * problem.misfit(blurred)
         observed = max(int(np.count_nonzero(self._trust)), 1)
         self.noise = _noise_level(problem, alpha, residual, observed)

@@ -112,7 +112,7 @@ class SpectralFBF:
         field = Field(self._work.pixels, self._spare_spectrum)
         transform.multiply(field.spectrum, block.x, block.start.response)
         transform.last_axis(field.spectrum, True)
-        from_dual = block.mode == primal.DUAL and self.problem.data_term.quadratic
+        from_dual = block.mode == primal.DUAL and self.problem.data_term.dual_is_misfit
         if from_dual:
             np.subtract(block.other, field.spectrum, out=field.spectrum)
         transform.inverse_partly(field)

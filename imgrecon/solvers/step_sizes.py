@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imgrecon.model.data_terms import LeastSquares
-from imgrecon.model.problem import Problem, Strain
+from imgrecon.model.data_terms import ActiveSet, LeastSquares
+from imgrecon.model.problem import Problem
 
 PRIOR_STEP = 7.0
 """The TV dual's step over the relative weight."""
@@ -25,15 +25,12 @@ _EXACT_WEIGHT, _LEAST_EXACT_WEIGHT = 0.01, 1e-6
 NOMINAL_PRIOR_STEP = 5.0
 _UNRESOLVED, _PRIOR_STEPS = (0.1, 0.3), (7.0, 3.2)
 _DIRECT_BOX_STEP = 0.1
-# A fixed data step, over the first of the shortening ones.
-_FIXED_SHARE, _FIXED_SHARE_FOR_PHOTONS = 1.2, 0.4
 # A bound that holds many pixels needs a long step, and many clipped ones a short data step.
-_NEAR_BOUND, _BOX_PER_SHARE, _SHORTENING_PER_SHARE = 0.01, 30.0, 8.0
+_BOX_PER_SHARE, _SHORTENING_PER_SHARE = 30.0, 8.0
 _LONGEST_BOX_STEP = 0.03  # under much noise, a longer one holds the image back
 # Where the lower bound holds most voxels, it does more of the work than TV. Its step then follows
 # the data's, and not a weight that may be tiny.
 _DARK_PRIOR, _DARK_BOX = 0.3, 3.5
-_DARK_RANGE, _DARK_SHARE = 0.1, 0.5
 
 
 class Steps(NamedTuple):
@@ -74,18 +71,12 @@ def prior_step_for(unresolved: float) -> float:
     return float(np.interp(unresolved, _UNRESOLVED, _PRIOR_STEPS))
 
 
-def strain_on(problem: Problem) -> Strain:
-    (low, high), data = problem.box, problem.data[..., ::3]
+def estimate_active_set(problem: Problem) -> ActiveSet:
+    """From every third column of the data."""
     if not problem.box.binds and problem.complete:
-        return Strain()
-    low, clipped = low + problem.data_term.background, data >= problem.clipped
-    if not problem.data_term.quadratic:
-        top = np.fmax.reduce(data, None)
-        dark = np.mean(data < low + _DARK_RANGE * (top - low)) > _DARK_SHARE
-        return Strain(0.0, float(clipped.mean()), bool(dark) and problem.frame[0] > 1)
-    near = _NEAR_BOUND * problem.contrast
-    at_bounds = (data < low + near) | ((data > high - near) & ~clipped)
-    return Strain(float(at_bounds.mean()), float(clipped.mean()))
+        return ActiveSet()
+    sample = problem.data[..., ::3]
+    return problem.data_term.active_set(sample, problem.box, problem.clipped, problem.contrast)
 
 
 def margin_steps(
@@ -94,14 +85,14 @@ def margin_steps(
     """The data's step stays fixed, since the margin's systems depend on it."""
     steps = choose_steps(problem, alpha, exact)
     prior = steps.prior * prior_step / PRIOR_STEP
-    strain = problem.strain
-    least_box = strain.at_bounds * min(_BOX_PER_SHARE * prior, _LONGEST_BOX_STEP)
+    active = problem.active_set
+    least_box = active.at_bounds * min(_BOX_PER_SHARE * prior, _LONGEST_BOX_STEP)
     if direct:
         box = max(_DIRECT_BOX_STEP * prior * problem.box.binds, least_box)
         return Steps(prior, box, 1.0, 0.0)
-    share = _FIXED_SHARE if problem.data_term.quadratic or exact else _FIXED_SHARE_FOR_PHOTONS
+    share = (LeastSquares if exact else problem.data_term).fixed_step_factor
     box = max(steps.box * prior_step / PRIOR_STEP, least_box)
-    data = share * steps.data / (1 + _SHORTENING_PER_SHARE * strain.clipped)
-    if strain.dark_stack and not exact:
+    data = share * steps.data / (1 + _SHORTENING_PER_SHARE * active.clipped)
+    if active.sparse_volume and not exact:
         prior, box = _DARK_PRIOR * prior, max(box, _DARK_BOX * data * problem.mean_power)
     return Steps(prior, box, data, 0.0)

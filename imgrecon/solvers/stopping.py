@@ -26,8 +26,8 @@ _EVERY = 7  # rows in a sample; odd, to stay out of step with JPEG's blocks and 
 def margin_residual(move: float, steps: int, problem: Problem, unresolved: float) -> float:
     """The normalised fixed-point residual of `MarginFBF`, from the core's RMS move."""
     error = _MARGIN_ERROR * unresolved**_MARGIN_POWER
-    strained = problem.strain.clipped + problem.strain.at_bounds
-    ahead = math.sqrt(steps / _USUAL_STEPS) * move * (1 + _CREEP * strained)
+    active_fraction = problem.active_set.clipped + problem.active_set.at_bounds
+    ahead = math.sqrt(steps / _USUAL_STEPS) * move * (1 + _CREEP * active_fraction)
     return ahead / (problem.contrast * min(max(error, _LEAST_MARGIN_ERROR), _MOST_ERROR))
 
 

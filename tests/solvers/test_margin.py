@@ -12,7 +12,8 @@ import imgrecon
 from benchmarks.problems import valid_blur
 from imgrecon.metrics import isnr
 from imgrecon.model.box import Box
-from imgrecon.model.problem import Problem, Strain
+from imgrecon.model.data_terms import ActiveSet
+from imgrecon.model.problem import Problem
 from imgrecon.solvers import margin
 from imgrecon.solvers.bands import Band, inside_bands, unseen_bands
 from imgrecon.solvers.margin import MarginFBF
@@ -166,7 +167,7 @@ def test_a_mostly_dark_stack_of_counts_settles_sooner_on_the_same_picture(monkey
     counts = rng.poisson(imgrecon.blur(truth, psf))
     keywords = {"noise": "poisson", "weight": 3e-4, "bounds": (9, None)}
     own = imgrecon.deblur(counts.astype(float), psf, **keywords)
-    monkeypatch.setattr("imgrecon.solvers.fbf.strain_on", lambda problem: Strain())
+    monkeypatch.setattr("imgrecon.solvers.fbf.estimate_active_set", lambda problem: ActiveSet())
     usual = imgrecon.deblur(counts.astype(float), psf, **keywords)
     settled = imgrecon.deblur(counts.astype(float), psf, **keywords, tol=0, max_iter=2000)
     assert own.iterations < usual.iterations
