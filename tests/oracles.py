@@ -61,8 +61,13 @@ def minimise(
     noise="gaussian",
     background=0.0,
     channels=False,
+    weights=None,
+    clipped=math.inf,
 ):
-    """The minimiser on the frame, and the least objective. Channels, if any, come first."""
+    """The minimiser on the frame, and the least objective. Channels, if any, come first.
+
+    `weights` has the shape of `b`. Data from `clipped` up only penalise a darker model.
+    """
     planes = b if channels else b[None]
     shape = planes.shape[1:]
     psfs = psf if psf.ndim > len(shape) else [psf] * len(planes)
@@ -79,15 +84,20 @@ def minimise(
         objective += SECOND_ORDER_SHARE * total(second_differences(first))
     objective *= weight or 1
     constraints = []
-    for x, plane, kernel in zip(xs, planes, psfs, strict=True):
+    weights = np.ones(planes.shape) if weights is None else weights.reshape(planes.shape)
+    for x, plane, kernel, own in zip(xs, planes, psfs, weights, strict=True):
         model = sparse.csr_array(blur_matrix(shape, kernel, boundary)[seen]) @ x + background
-        data = plane.ravel()[seen]
+        data, w = plane.ravel()[seen], own.ravel()[seen]
+        if len(saturated := np.flatnonzero(data >= clipped)):
+            # Any excess over a clipped value can be taken off at no cost.
+            excess = cp.Variable(len(saturated), nonneg=True)
+            model = model - np.eye(len(data))[:, saturated] @ excess
         if weight == 0:
             constraints.append(model == data)
         elif noise == "poisson":
-            objective += cp.sum(cp.kl_div(data, model))
+            objective += cp.sum(cp.multiply(w, cp.kl_div(data, model)))
         else:
-            objective += cp.sum_squares(model - data) / 2
+            objective += cp.sum_squares(cp.multiply(np.sqrt(w), model - data)) / 2
         constraints += [x >= bounds[0]] if bounds[0] is not None else []
         constraints += [x <= bounds[1]] if bounds[1] is not None else []
     problem = cp.Problem(cp.Minimize(objective), constraints)

@@ -62,8 +62,8 @@ class DataTerm(ABC):
         """Data of this mean and range are solved as (b − offset)/scale."""
 
     @abstractmethod
-    def value(self, misfit: NDArray, data: NDArray) -> float:
-        """The term, given Kx + background − b."""
+    def value(self, misfit: NDArray, data: NDArray, weights: NDArray | None = None) -> float:
+        """Σ wᵢ·fᵢ, given the misfit Kx + background − b. Without `weights`, each wᵢ is 1."""
 
     @abstractmethod
     def curvature(self, blurred: NDArray) -> NDArray | float:
@@ -94,8 +94,9 @@ class LeastSquares(DataTerm):
     def offset_and_scale(mean: float, spread: float) -> tuple[float, float]:
         return mean, spread
 
-    def value(self, misfit: NDArray, data: NDArray) -> float:
-        return float(np.square(misfit).sum()) / 2
+    def value(self, misfit: NDArray, data: NDArray, weights: NDArray | None = None) -> float:
+        squares = np.square(misfit)
+        return float((squares if weights is None else weights * squares).sum()) / 2
 
     def curvature(self, blurred: NDArray) -> float:
         return 1.0
@@ -126,9 +127,11 @@ class PhotonCounts(DataTerm):
     def offset_and_scale(mean: float, spread: float) -> tuple[float, float]:
         return 0.0, mean or 1.0
 
-    def value(self, misfit: NDArray, data: NDArray) -> float:
+    def value(self, misfit: NDArray, data: NDArray, weights: NDArray | None = None) -> float:
         counted = data > 0
         ratio = np.maximum(misfit[counted] / data[counted], -1 + 1e-12)
+        if weights is not None:
+            misfit, data = weights * misfit, weights * data
         return float(misfit.sum() - (data[counted] * np.log1p(ratio)).sum())
 
     def curvature(self, blurred: NDArray) -> NDArray:

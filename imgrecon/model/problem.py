@@ -23,7 +23,7 @@ def padded_length(length: int, psf_side: int) -> int:
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise data_term(Kx, data) + α·prior(x) within the box.
+    """Minimise Σ wᵢ·f(Kx, data)ᵢ + α·prior(x) within the box, where f is the data term's loss.
 
     Arrays have the axes (channel, depth, height, width); `psf` may have one channel for all.
     """
@@ -33,7 +33,7 @@ class Problem:
     psf: NDArray
     boundary: str
     complete: bool = True
-    """Whether every pixel of `data` is observed and below `clipped`."""
+    """Whether every pixel of `data` is observed and below `clipped`, and there are no `weights`."""
     data_term: DataTerm = field(default_factory=LeastSquares)
     prior: Prior = PRIORS["tv"]
     box: Box = field(default_factory=Box)
@@ -47,6 +47,21 @@ class Problem:
     """It tunes the step sizes and the stopping rule. The minimiser does not depend on it."""
     varying: VaryingBlur | None = None
     """Where the blur varies, this is K, and `psf` is only its mean."""
+    weights: NDArray | None = None
+    """Each pixel's w, in (0, 1], with the shape and dtype of `data`. None means 1 everywhere.
+
+    The step sizes assume that a typical pixel's weight is near 1.
+    """
+
+    def __post_init__(self) -> None:
+        # The kernels read the weights without checking bounds.
+        if self.weights is not None and self.weights.shape != self.data.shape:
+            raise ValueError(f"weights of shape {self.weights.shape} for data of {self.data.shape}")
+
+    @property
+    def is_unweighted_least_squares(self) -> bool:
+        """Whether a transform can diagonalise the data term's resolvent, holes aside."""
+        return self.data_term.has_linear_resolvent and self.weights is None
 
     @property
     def frame(self) -> Shape:
@@ -99,11 +114,19 @@ class Problem:
         return divergence(y, periodic=self.wraps, scales=self.active_scales)
 
     def misfit(self, blurred: NDArray) -> NDArray:
-        """Kx − b, and zero where the data have no objection."""
+        """Kx − b, unweighted. It is zero at unobserved pixels, and at most zero at clipped ones."""
         difference = blurred + self.data_term.background - self.data
         if not self.complete:
             np.copyto(difference, np.fmin(difference, 0), where=~(self.data < self.clipped))
         return difference
+
+    def misfit_from_dual(self, dual: NDArray, blurred: NDArray) -> NDArray:
+        """Estimate Kx − b at the solution from the data's `dual`, which tends to w·(Kx − b).
+
+        Dividing by a small w would amplify the dual's error. So the current Kx, `blurred`,
+        supplies the missing fraction 1 − w.
+        """
+        return dual if self.weights is None else dual + (1 - self.weights) * self.misfit(blurred)
 
     def framed(self, values: NDArray) -> NDArray:
         """The part of an array on the grid that lies in the frame."""

@@ -80,22 +80,18 @@ class BlendedSolver(Solver):
         problem, (i, j, rows, columns) = self.problem, support
         psf = _trimmed(self._blur.kernels[i, j])
         windows = [self._window(part, axis, psf) for axis, part in ((1, rows), (2, columns))]
-        data = problem.data
-        for axis, window in enumerate(windows, 2):
-            data = data.take(np.arange(window.first, window.last), axis, mode="wrap")
         mirrored = problem.boundary == "reflect" and self._on_frame(windows)
-        if mirrored:
-            data = np.pad(
-                data, [(0, 0), (0, 0), *(w.gaps for w in windows)], constant_values=np.nan
-            )
-        else:
+        if not mirrored:
             windows = [window._replace(gaps=(0, 0)) for window in windows]
+        data = _cut(problem.data, windows, math.nan)
+        weights = None if problem.weights is None else _cut(problem.weights, windows, 1.0)
         local = replace(
             problem,
             data=data,
+            weights=weights,
             psf=psf[None, None],
             boundary="reflect" if mirrored else "unknown",
-            complete=bool(data.max() < problem.clipped),
+            complete=weights is None and bool(data.max() < problem.clipped),
             varying=None,
         )
         starts = [window.first - window.gaps[0] for window in windows]
@@ -134,6 +130,14 @@ class BlendedSolver(Solver):
         own = around_frame(local.frame[axis], local.grid[axis])
         sources = (places[targets] - start).clip(own.min(), own.max()) % len(own)
         return sources, targets, shares[targets].astype(local.data.dtype)
+
+
+def _cut(values: NDArray, windows: list[_Window], fill: float) -> NDArray:
+    """The windows' rows and columns of an array on the frame, with `fill` in their gaps."""
+    for axis, window in enumerate(windows, 2):
+        values = values.take(np.arange(window.first, window.last), axis, mode="wrap")
+    gaps = [window.gaps for window in windows]
+    return np.pad(values, [(0, 0), (0, 0), *gaps], constant_values=fill) if np.any(gaps) else values
 
 
 def _trimmed(kernel: NDArray) -> NDArray:

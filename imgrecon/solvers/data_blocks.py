@@ -41,7 +41,7 @@ class DataBlock(ABC):
 
 
 def data_block_for(problem: Problem, exact: bool) -> Callable[..., DataBlock]:
-    if problem.complete and problem.data_term.has_linear_resolvent and not exact:
+    if problem.complete and problem.is_unweighted_least_squares and not exact:
         return DirectBlock
     return DualBlock
 
@@ -72,10 +72,8 @@ class DualBlock(DataBlock):
         self, problem: Problem, transform: Transform, pixels: NDArray, s: float, exact: bool
     ) -> None:
         self._transform, self._term = transform, partial(_term, problem, exact)
-        self._field, self._data = (
-            _field_beside(transform, pixels),
-            transform.arranged_data(problem.data),
-        )
+        self._field = _field_beside(transform, pixels)
+        self._observed = transform.observed(problem.data, problem.weights)
         fill_grid(problem, transform.inside(self._field.pixels))
         self.start = _tikhonov(problem, transform, self._field, s)
         self.x, self.blur, self.other = self.start.x, self.start.response, self._field.spectrum
@@ -83,7 +81,7 @@ class DualBlock(DataBlock):
         transform.last_axis(self.other, True)
 
     def step(self, mu: float, rho: float) -> None:
-        self._transform.data_step(self._field, self._data, self._term(mu, rho))
+        self._transform.data_step(self._field, self._observed, self._term(mu, rho))
 
 
 def _term(problem: Problem, exact: bool, mu: float, rho: float) -> data_term.Term:

@@ -1,4 +1,4 @@
-"""The data term as a dual block on the frame, for holes, clipped pixels and photon counts."""
+"""The data term as a dual block on the frame, for holes, weights, clipping and photon counts."""
 
 import math
 
@@ -21,7 +21,7 @@ class FrameDual:
     ) -> None:
         self._problem, self._transform, self._step, self._rho = problem, transform, step, 1.0
         self._kind = data_term.EXACT if exact else problem.data_term.kernel_kind
-        self._data = transform.arranged_data(problem.data)
+        self._observed = transform.observed(problem.data, problem.weights)
         start = np.where(unseen, *np.array([math.nan, 0], problem.data.dtype))
         shape = (len(problem.data), *problem.grid)
         self._dual = transform.arranged_data(np.broadcast_to(start, shape))
@@ -31,16 +31,17 @@ class FrameDual:
         background, clipped = self._problem.data_term.background, self._problem.clipped
         term = data_term.Term(self._kind, step, background, clipped, rho)
         numbers = (term, self._rho, self._step / step)
-        self._transform.target_step(target, self._data, self._dual, *numbers)
+        self._transform.target_step(target, self._observed, self._dual, *numbers)
         self._step, self._rho = step, rho
 
     def residual(self, blurred: NDArray) -> NDArray:
         """Kx − b on the frame, given Kx there.
 
-        For least squares that is the dual itself, which knows it long before Kx has settled.
+        For least squares it is read off the dual, which converges long before Kx does.
         """
         problem = self._problem
         if not problem.data_term.dual_is_misfit:
             return blurred + problem.data_term.background - problem.data
         relaxed = problem.framed(self._transform.from_strips(self._dual))
-        return self._step * (relaxed + (self._rho - 1) * blurred)
+        dual = self._step * (relaxed + (self._rho - 1) * blurred)
+        return problem.misfit_from_dual(dual, blurred)

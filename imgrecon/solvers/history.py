@@ -14,6 +14,8 @@ Region = tuple[slice, ...]
 
 
 class Terms(NamedTuple):
+    """The pixels' weights count in `data_term`, but not in `misfit_squared`."""
+
     data_term: float
     misfit_squared: float
     tv: float
@@ -48,7 +50,8 @@ class TermsOf:
         further = problem.prior.further_lengths(slopes, problem.gradient, problem.active_scales)
         if further is not None:
             prior += float(further[space].sum(dtype=float))
-        data_term = problem.data_term.value(misfit, problem.data[region])
+        weights = None if problem.weights is None else problem.weights[region]
+        data_term = problem.data_term.value(misfit, problem.data[region], weights)
         return Terms(data_term, float(np.square(misfit).sum()), tv, prior)
 
 

@@ -43,8 +43,8 @@ _ROUNDING_MOVE = 1e3  # times the precision: moves this small come and go
 class MarginFBF:
     """The state of one solve. With `exact`, Kx = b is a constraint.
 
-    Least squares on a frame without holes is part of the resolvent. Any other data term is a
-    `FrameDual`, which costs two more transforms a step.
+    Unweighted least squares on a frame without holes is part of the resolvent. Any other data term
+    is a `FrameDual`, which costs two more transforms a step.
     """
 
     duals_type: type[PriorDuals] = PriorDuals
@@ -76,7 +76,7 @@ class MarginFBF:
         self._unseen = unseen_bands(problem)
         self._bands = BandSolver(self._unseen, transform, gain)
         self._factored: margin.Coefficients | None = None
-        self.direct = problem.data_term.has_linear_resolvent and not exact and not self._has_holes()
+        self.direct = problem.is_unweighted_least_squares and not exact and not self._has_holes()
         """Whether the data term is part of the resolvent."""
         self._unresolved = self._unresolved_at(alpha)
         self._prior_step = prior_step_for(self._unresolved)

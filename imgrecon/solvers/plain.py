@@ -91,6 +91,8 @@ class PlainSolver(Solver):
 
     def terms(self, x: NDArray, region: Region) -> Terms:
         """A step evaluates Kp − b anyway. Once a region is asked for, it sums the squares there."""
+        if self.problem.weights is not None:  # that sum is unweighted
+            return super().terms(x, region)
         p = self._trial[0]
         if region != self._region:
             self._region, self._counted = region, self._layout.marks(self._layout.shape, region)

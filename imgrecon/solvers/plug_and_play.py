@@ -39,6 +39,8 @@ class Refinement:
         blurred = self._blur(x)
         self._trust = (problem.data < problem.clipped).astype(x.dtype)
         self._trust *= problem.data_term.curvature(blurred)
+        if problem.weights is not None:
+            self._trust *= problem.weights
         residual = np.sqrt(self._trust) * problem.misfit(blurred)
         observed = max(int(np.count_nonzero(self._trust)), 1)
         self.noise = _noise_level(problem, alpha, residual, observed)

@@ -1,4 +1,4 @@
-"""The data term's gradient Kᵀ(Kx − b) on padded rows, by direct sums or through the FFT."""
+"""The data term's gradient KᵀW(Kx − b) on padded rows, by direct sums or through the FFT."""
 
 import math
 from abc import ABC, abstractmethod
@@ -35,6 +35,8 @@ class RowMisfit(ABC):
 
 
 def row_misfit(problem: Problem, layout: PaddedRows) -> RowMisfit:
+    if problem.weights is not None:  # the fused row kernels take no weights
+        return _ByConvolution(problem, layout)
     across, along = _factors(problem)
     taps = max(np.count_nonzero(factor.any(axis=0)) for factor in across)
     entries = taps * math.prod(layout.shape[:-1])
@@ -97,7 +99,9 @@ class _ByConvolution(RowMisfit):
 
     def evaluate(self, x: NDArray) -> float:
         misfit = self._problem.misfit(self._blur(self._layout.view(x)))
-        self._layout.view(self.partial)[...] = self._blur.adjoint(misfit)
+        weights = self._problem.weights
+        weighted = misfit if weights is None else weights * misfit
+        self._layout.view(self.partial)[...] = self._blur.adjoint(weighted)
         return 0.0 if self._region is None else float(np.square(misfit[self._region]).sum())
 
 

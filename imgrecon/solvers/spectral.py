@@ -106,20 +106,33 @@ class SpectralFBF:
     def residual(self) -> NDArray:
         """Kx − b on the frame. Needs a wrapping grid.
 
-        For Gaussian noise that is the data's dual, which knows it long before Kx has settled.
+        For least squares it is read off the data's dual, which converges long before Kx does.
         """
-        block, transform = self._block, self.transform
+        problem = self.problem
+        if self._block.mode != primal.DUAL or not problem.data_term.dual_is_misfit:
+            return self._blurred() + problem.data_term.background - problem.data
+        dual = self._data_dual()
+        return dual if problem.weights is None else problem.misfit_from_dual(dual, self._blurred())
+
+    def _blurred(self) -> NDArray:
+        """Kx on the frame, as a view of the work array."""
+        field = self._blurred_spectrum()
+        self.transform.inverse_partly(field)
+        return self.problem.framed(field.pixels)
+
+    def _data_dual(self) -> NDArray:
+        """The data's dual on the frame. The block stores it over its step, with Kx added."""
+        field = self._blurred_spectrum()
+        np.subtract(self._block.other, field.spectrum, out=field.spectrum)
+        self.transform.inverse_partly(field)
+        return self._mu * self.problem.framed(field.pixels)
+
+    def _blurred_spectrum(self) -> Field:
+        """Kx as a partial spectrum."""
         field = Field(self._work.pixels, self._spare_spectrum)
-        transform.multiply(field.spectrum, block.x, block.start.response)
-        transform.last_axis(field.spectrum, True)
-        from_dual = block.mode == primal.DUAL and self.problem.data_term.dual_is_misfit
-        if from_dual:
-            np.subtract(block.other, field.spectrum, out=field.spectrum)
-        transform.inverse_partly(field)
-        values = self.problem.framed(field.pixels)
-        if from_dual:
-            return self._mu * values
-        return values + self.problem.data_term.background - self.problem.data
+        self.transform.multiply(field.spectrum, self._block.x, self._block.start.response)
+        self.transform.last_axis(field.spectrum, True)
+        return field
 
     def solution(self, last: bool = False) -> NDArray:
         """The current x on the whole grid, within the bounds. No step may follow the `last`."""

@@ -34,6 +34,14 @@ class Field(NamedTuple):
     spectrum: NDArray
 
 
+class Observed(NamedTuple):
+    """The data and their weights, laid out for a transform's `data_step`."""
+
+    data: NDArray
+    weights: NDArray
+    """Without weights, each of its rows is empty."""
+
+
 class Transform(ABC):
     """A transform over the last three axes of arrays (channel, depth, height, width).
 
@@ -111,6 +119,12 @@ class Transform(ABC):
     def last_axis(self, spectrum: NDArray, inverse: bool) -> None:  # noqa: B027
         """Carry out `last_plan`, which by default is empty."""
 
+    def observed(self, data: NDArray, weights: NDArray | None) -> Observed:
+        arranged = self.arranged_data(data)
+        if weights is None:
+            return Observed(arranged, np.empty((len(arranged), 0), self.dtype))
+        return Observed(arranged, self.arranged_data(weights))
+
     def arranged_data(self, data: NDArray) -> NDArray:
         """The frame's data on the grid for `data_step`, with NaN around them."""
         return self.pixel_data(data)
@@ -121,14 +135,15 @@ class Transform(ABC):
         pixels[tuple(slice(n) for n in data.shape)] = data
         return pixels
 
-    def data_step(self, dual: Field, data: NDArray, term: data_term.Term) -> None:
+    def data_step(self, dual: Field, observed: Observed, term: data_term.Term) -> None:
         """The data term's resolvent on the pixels of a dual that is kept as a partial spectrum."""
         self.inverse_partly(dual)
-        self.pixel_data_step(dual.pixels, data, term)
+        self.pixel_data_step(dual.pixels, observed, term)
         self.forward_partly(dual)
 
-    def pixel_data_step(self, dual: NDArray, data: NDArray, term: data_term.Term) -> None:
-        self.pool.run(data_term.step, data.size // LANES, dual.ravel(), data.ravel(), term)
+    def pixel_data_step(self, dual: NDArray, observed: Observed, term: data_term.Term) -> None:
+        data, weights = observed.data.ravel(), observed.weights.ravel()
+        self.pool.run(data_term.step, data.size // LANES, dual.ravel(), data, weights, term)
 
     @abstractmethod
     def forward_partly(self, field: Field) -> None: ...

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from imgrecon.common.threads import ThreadPool
 from imgrecon.transforms.base import (
     Field,
+    Observed,
     Shape,
     Transform,
     aligned_zeros,
@@ -92,18 +93,21 @@ class LaneFourier(Fourier):
         split = strips.reshape(-1, depth, self._strips, height, fft.ENTRY)
         return split.swapaxes(2, 3).reshape(-1, depth, height, self.columns)
 
-    def data_step(self, dual: Field, data: NDArray, term: data_term.Term) -> None:
-        spectrum = dual.spectrum
+    def data_step(self, dual: Field, observed: Observed, term: data_term.Term) -> None:
+        spectrum, strips = dual.spectrum, len(observed.data)
         self._along_depth(spectrum, True)
-        arguments = (self._by_block(spectrum), data, self._plans[1], self._scale, term)
-        self.pool.run(data_term.step_in_strips, len(data), *arguments, scratch=self._scratch)
+        arguments = (self._by_block(spectrum), *observed, self._plans[1], self._scale, term)
+        self.pool.run(data_term.step_in_strips, strips, *arguments, scratch=self._scratch)
         self._along_depth(spectrum, False)
 
-    def target_step(self, spectrum: NDArray, data: NDArray, dual: NDArray, *numbers: Any) -> None:
+    def target_step(
+        self, spectrum: NDArray, observed: Observed, dual: NDArray, *numbers: Any
+    ) -> None:
         """`data_term.target_in_strips` on a partial spectrum; it documents the `numbers`."""
         self._along_depth(spectrum, True)
-        arguments = (self._by_block(spectrum), data, dual, self._plans[1], self._scale, *numbers)
-        self.pool.run(data_term.target_in_strips, len(data), *arguments, scratch=self._scratch)
+        strips, plan = len(observed.data), self._plans[1]
+        arguments = (self._by_block(spectrum), *observed, dual, plan, self._scale, *numbers)
+        self.pool.run(data_term.target_in_strips, strips, *arguments, scratch=self._scratch)
         self._along_depth(spectrum, False)
 
     def _by_block(self, spectrum: NDArray) -> NDArray:

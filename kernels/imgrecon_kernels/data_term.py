@@ -1,4 +1,8 @@
-"""The pass of an FBF step for the data term, where that is a dual block. See `duals`."""
+"""The pass of an FBF step for the data term, where that is a dual block. See `duals`.
+
+`weights` is laid out like the data, or is empty for a weight of 1 everywhere. Both cases have the
+same numba type, so each kernel is compiled once.
+"""
 
 import math
 from typing import NamedTuple
@@ -24,27 +28,35 @@ class Term(NamedTuple):
 
 
 @part
-def _resolvent(u: Vector, seen: Vector, term: Term) -> Vector:
-    """NaN in `seen` is unobserved. A clipped pixel only gives a lower limit."""
+def _resolvent(u: Vector, seen: Vector, w: Vector | float, term: Term) -> Vector:
+    """The dual's resolvent. NaN in `seen` is unobserved. A clipped pixel only gives a lower limit.
+
+    The weight w turns the step μ into μ/w. The formulas are multiplied through by w, so that a
+    tiny weight cannot overflow. A constraint has no weight.
+    """
     mu, mean = term.step, u + term.background
     if term.kind == POISSON:
         v = mu * mean
-        root = sqrt((v - 1.0) * (v - 1.0) + (4 * mu) * seen)
-        # Two forms of (1 + v − root)/2μ; each avoids the other's cancellation.
-        dark = (1.0 + v - root) * (0.5 / mu)
-        q = where_less(v, 0.0, dark, 2.0 * (mean - seen) / (1.0 + v + root))
+        root = sqrt((v - w) * (v - w) + (4 * mu * w) * seen)
+        # Two forms of (w + v − root)/2μ; each avoids the other's cancellation.
+        dark = (w + v - root) * (0.5 / mu)
+        q = where_less(v, 0.0, dark, (2.0 * w) * (mean - seen) / (w + v + root))
     else:
-        q = (1.0 if term.kind == EXACT else 1 / (1 + mu)) * (mean - seen)
+        q = (w / (w + (0.0 if term.kind == EXACT else mu))) * (mean - seen)
     return where_less(seen, term.clipped, q, where_less(q, 0.0, q, 0.0))
 
 
 @kernel
-def step(start: int, stop: int, dual: NDArray, data: NDArray, term: Term) -> None:
+def step(start: int, stop: int, dual: NDArray, data: NDArray, weights: NDArray, term: Term) -> None:
     """The relaxed resolvent on a range of vectors of the flat `dual`, with Kx already added."""
-    r, b = address(dual), address(data)
+    r, b, w = address(dual), address(data), address(weights)
+    weighted = weights.size > 0
     for at in range(start * LANES, stop * LANES, LANES):
         u = load(r, at)
-        store(r, at, u + term.rho * (_resolvent(u, load(b, at), term) - u))
+        if weighted:
+            store(r, at, u + term.rho * (_resolvent(u, load(b, at), load(w, at), term) - u))
+        else:
+            store(r, at, u + term.rho * (_resolvent(u, load(b, at), 1.0, term) - u))
 
 
 @kernel
@@ -54,6 +66,7 @@ def step_in_strips(
     scratch: NDArray,
     spectrum: NDArray,
     strips: NDArray,
+    weights: NDArray,
     plan: Plan,
     scale: float,
     term: Term,
@@ -64,7 +77,7 @@ def step_in_strips(
     """
     for strip in range(start, stop):
         strip_from_spectrum(scratch, spectrum, strip, plan, scale)
-        step(0, strips.shape[1] // LANES, scratch, strips[strip], term)
+        step(0, strips.shape[1] // LANES, scratch, strips[strip], weights[strip], term)
         strip_to_spectrum(scratch, spectrum, strip, plan)
 
 
@@ -75,6 +88,7 @@ def target_in_strips(
     scratch: NDArray,
     spectrum: NDArray,
     strips: NDArray,
+    weights: NDArray,
     duals: NDArray,
     plan: Plan,
     scale: float,
@@ -87,14 +101,17 @@ def target_in_strips(
     `duals` is arranged like `strips`, with NaN in the bands; there B goes on from Kx. The dual is
     stored over its step, so it grows by the `shortening` of that step.
     """
-    line = address(scratch)
+    line, weighted = address(scratch), weights.size > 0
     for strip in range(start, stop):
         strip_from_spectrum(scratch, spectrum, strip, plan, scale)
-        b, r = address(strips[strip]), address(duals[strip])
+        b, w, r = address(strips[strip]), address(weights[strip]), address(duals[strip])
         for at in range(0, strips.shape[1], LANES):
             blurred = load(line, at)
             u = blurred + shortening * (load(r, at) + (last_rho - 1) * blurred)
-            q = _resolvent(u, load(b, at), term)
+            if weighted:
+                q = _resolvent(u, load(b, at), load(w, at), term)
+            else:
+                q = _resolvent(u, load(b, at), 1.0, term)
             store(r, at, u + term.rho * (q - u))
             store(line, at, where_less(u, math.inf, u - 2.0 * q, blurred))
         strip_to_spectrum(scratch, spectrum, strip, plan)
