@@ -54,7 +54,7 @@ class SecondOrder(TotalVariation):
     STEP = 0.25
     """The step of the Hessian's dual over TV's. It took the fewest iterations."""
 
-    # The best picture lies beyond the best prediction of the data.
+    # The weight that restores best is not the one that predicts the data best.
     weight_factor = 0.85
     weight_for_same_smoothing = 0.6
 

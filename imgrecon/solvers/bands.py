@@ -88,7 +88,7 @@ class BandSolver:
     def refine(self, target: NDArray, residual: NDArray, allowed: float, eager: bool) -> bool:
         """Sweep on until one sweep lowers the misfit by less than `allowed`; True if the first did.
 
-        Where two bands meet, a slanted blur ties them together, and each sweep gains little. An
+        Where two bands meet, a slanted blur couples them, and each sweep gains little. An
         `eager` call over-relaxes. That suits only the start: within the iteration it can diverge.
         """
         for attempt in range(_MOST_REFINEMENTS):

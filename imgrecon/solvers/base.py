@@ -89,7 +89,7 @@ class Solver(ABC):
                 "the iteration overflowed; try " + keyword("precision", "double")
             )
 
-        # A moving target ends a run only if the user asked for a tolerance on such a schedule.
+        # While (ε, weight) still changes, stop only if the user gave a tolerance with a schedule.
         settled = before == (self.epsilon, self.weight)
         scheduled = self.has_own_schedule or self.settings.schedule is not None
         if self.residual < self._tol and (settled or (scheduled and self.settings.tol is not None)):

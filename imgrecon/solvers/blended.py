@@ -34,7 +34,7 @@ class _Local(NamedTuple):
 
 
 class BlendedSolver(Solver):
-    """Each kernel's solution counts as far as the kernel does, so there is no seam.
+    """Blends the local solutions with the kernels' interpolation weights, so there is no seam.
 
     The errors of two neighbours, whose kernels are off in opposite ways, largely cancel.
     """

@@ -90,7 +90,7 @@ def _term(problem: Problem, exact: bool, mu: float, rho: float) -> data_term.Ter
 
 
 def _field_beside(transform: Transform, pixels: NDArray) -> Field:
-    """A spectrum of its own. It borrows `pixels`, unless the transform works in place."""
+    """A spectrum of its own. It shares `pixels`, unless the transform works in place."""
     if isinstance(transform, Cosine):
         return transform.field(len(pixels))
     return Field(pixels, transform.spectrum(len(pixels)))

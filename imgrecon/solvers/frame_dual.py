@@ -13,7 +13,7 @@ from imgrecon_kernels import data_term
 class FrameDual:
     """Turns the last Kx into the blurred image B that the next x is to fit.
 
-    In the `unseen` bands it has no say, since there B is solved for.
+    It does not act in the `unseen` bands, where `BandSolver` solves for B.
     """
 
     def __init__(

@@ -25,19 +25,19 @@ from imgrecon_kernels.lanes import LANES
 
 RHO = 1.85
 """The relaxation."""
-CALM_RHO, CALM_STEPS = 1.5, 2
-"""At first the full relaxation overshoots."""
+WARM_UP_RHO, WARM_UP_STEPS = 1.5, 2
+"""The warm-up relaxation and its number of steps. The full relaxation would overshoot at first."""
 _IMAGES_BESIDE_DUALS = 7
 # The bands' systems are made for at least this ε, so that the warm-up needs no new ones.
 _LEAST_FACTORED_EPSILON = 0.01
-# One sweep over the bands is an inexact resolvent. Every few steps, and for as long as it falls
-# short, further sweeps follow until one gains less than this share of the last move's energy.
+# One sweep over the bands is an inexact resolvent. Every few steps, and while one sweep is not
+# enough, sweeps repeat until one lowers the misfit by under this fraction of the last move's energy.
 _INEXACTNESS, _CHECK_EVERY, _FIRST_CHECK = 0.1, 8, 3
 _MOVE_BEFORE_START = 0.03  # of the contrast
 # Convergence with an inexact resolvent is observed, not proved. If the moves grow by this factor
 # over their least, the relaxation is halved towards 1, which leaves more room for error.
-_SUSPECT_GROWTH = 3.0
-_ROUNDING_MOVE = 1e3  # times the precision: moves this small come and go
+_DIVERGENCE_FACTOR = 3.0
+_ROUNDING_MOVE = 1e3  # times the precision: growth among smaller moves is only rounding error
 
 
 class MarginFBF:
@@ -78,28 +78,31 @@ class MarginFBF:
         self._factored: margin.Coefficients | None = None
         self.direct = problem.is_unweighted_least_squares and not exact and not self._has_holes()
         """Whether the data term is part of the resolvent."""
-        self._unresolved = self._unresolved_at(alpha)
-        self._prior_step = prior_step_for(self._unresolved)
+        self._scaled_gain = self._scaled_gain_at(alpha)
+        self._prior_step = prior_step_for(self._scaled_gain)
         self.steps, self._least_move = self._steps_for(alpha), math.inf
         self._frame_dual = None
         if not self.direct:
             unseen = inside_bands(problem.grid, self._unseen)
             self._frame_dual = FrameDual(problem, transform, unseen, exact, self.steps.data)
 
-        self._taken, self._rho, self._one_sweep_serves = 0, RHO, False
+        self._taken, self._rho, self._one_sweep_suffices = 0, RHO, False
         self._move = _MOVE_BEFORE_START * problem.contrast
         self._start(alpha)
 
     def retune(self, alpha: float) -> None:
-        """Fit the steps to another weight. The duals, stored over their steps, scale along."""
-        self._unresolved = self._unresolved_at(alpha)
+        """Set the steps for another weight. This rescales the duals, stored as dual/step."""
+        self._scaled_gain = self._scaled_gain_at(alpha)
         self.steps, self._least_move = self._steps_for(alpha), math.inf
 
     def _steps_for(self, alpha: float) -> Steps:
         return margin_steps(self.problem, alpha, self._prior_step, self._exact, self.direct)
 
-    def _unresolved_at(self, alpha: float) -> float:
-        """The mean of s/(|H|² + s·Λ): it grows with the share of waves left to the prior."""
+    def _scaled_gain_at(self, alpha: float) -> float:
+        """s times the Tikhonov filter's noise gain, which is the mean of 1/(|H|² + s·Λ).
+
+        It grows with the fraction of frequencies that the blur suppresses.
+        """
         step = NOMINAL_PRIOR_STEP * alpha / self.problem.contrast
         self._factored = None
         return step * self._write_gains(
@@ -109,7 +112,7 @@ class MarginFBF:
     def step(self, alpha: float, epsilon: float = 0.0) -> float:
         """One step towards the central path's point (ε, β = 1/α); returns the core's RMS move."""
         steps = self.steps
-        rho = CALM_RHO if self._taken < CALM_STEPS else self._rho
+        rho = WARM_UP_RHO if self._taken < WARM_UP_STEPS else self._rho
         self._duals.step(self._work.pixels, alpha / steps.prior, steps.box / steps.prior, rho)
         self.transform.forward_partly(self._work)
         if self._frame_dual is not None:
@@ -118,7 +121,7 @@ class MarginFBF:
         self._taken += 1
 
         floor = _ROUNDING_MOVE * float(np.finfo(self._x.dtype).eps) * self.problem.contrast
-        if self._move > max(_SUSPECT_GROWTH * self._least_move, floor):
+        if self._move > max(_DIVERGENCE_FACTOR * self._least_move, floor):
             self._rho, self._least_move = (1 + self._rho) / 2, self._move
         self._least_move = min(self._least_move, self._move)
         return self._move
@@ -126,7 +129,7 @@ class MarginFBF:
     @property
     def remaining(self) -> float:
         """The normalised fixed-point residual after the last step."""
-        return margin_residual(self._move, self._taken, self.problem, self._unresolved)
+        return margin_residual(self._move, self._taken, self.problem, self._scaled_gain)
 
     def solution(self, last: bool = False) -> NDArray:
         """The current x on the whole grid, within the bounds. No step may follow the `last`."""
@@ -135,7 +138,7 @@ class MarginFBF:
 
     @property
     def residual_spectrum(self) -> NDArray:
-        """Of Kx − b on the frame and zero around it, if the solve is `direct`."""
+        """The spectrum of Kx − b, which is zero outside the frame. Only for a `direct` solve."""
         return self._spectra.residual
 
     def residual(self) -> NDArray:
@@ -168,12 +171,12 @@ class MarginFBF:
             transform.inside(self._work.pixels)[...] -= background
         transform.forward(Field(self._work.pixels, spectra.target))
         if self.steps.box:
-            # The box's dual draws x to the data, and not to zero.
+            # Start the box's block at the data. Left at zero, it would shrink x towards zero.
             np.multiply(spectra.target, self.steps.box / self.steps.prior, out=spectra.adjoint)
         self._resolve(alpha, 0.0, 1.0, starting=True)
 
     def _resolve(self, alpha: float, epsilon: float, rho: float, starting: bool) -> float:
-        """x from the duals; leaves ρx in the pixels, and returns the move."""
+        """Solve for x given the duals. Leaves ρx in the work array, and returns the RMS move."""
         run, spectra, data_step = self._pool.run, self._spectra, self.steps.data
         prior, box = self.steps.prior / data_step, self.steps.box / self.steps.prior
         tikhonov = alpha * max(epsilon, _LEAST_FACTORED_EPSILON) / data_step
@@ -188,10 +191,10 @@ class MarginFBF:
         has_block = not self.direct
         run(margin.open_step, len(self._prior), *arguments, has_block and not starting)
         self._bands.sweep(spectra.target, spectra.residual)
-        if not self._one_sweep_serves or self._taken % _CHECK_EVERY == _FIRST_CHECK:
+        if not self._one_sweep_suffices or self._taken % _CHECK_EVERY == _FIRST_CHECK:
             allowed = _INEXACTNESS * prior * self._x.size * self._move**2
             refine = self._bands.refine
-            self._one_sweep_serves = refine(spectra.target, spectra.residual, allowed, starting)
+            self._one_sweep_suffices = refine(spectra.target, spectra.residual, allowed, starting)
         run(margin.close_step, len(self._prior), *arguments, has_block)
         self.transform.inverse_partly(self._work)
 
@@ -202,7 +205,7 @@ class MarginFBF:
         return math.sqrt(float(moves.sum()) * LANES / (moves.size * (width.stop - width.start)))
 
     def _write_gains(self, step: margin.Coefficients) -> float:
-        """Write G into the residual's room, which is free until `open_step`.
+        """Write G into the residual's array, which is unused until `open_step`.
 
         Returns the mean of 1/(|H|² + R).
         """

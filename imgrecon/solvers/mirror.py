@@ -56,7 +56,7 @@ class MirroredDuals(PriorDuals):
         return np.clip(x, self._low, self._top, out=x)
 
     def _summed(self, values: NDArray) -> NDArray:
-        """Each pixel of the frame with all its mirror images. Spoils `values`."""
+        """Sum each pixel of the frame with all its mirror images. Overwrites `values`."""
         for axis, (sources, length) in enumerate(zip(self._sources, self._frame, strict=True), 1):
             lines = values.swapaxes(0, axis)
             for place in range(length, len(sources)):

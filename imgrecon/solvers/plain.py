@@ -19,7 +19,7 @@ from imgrecon.solvers.row_misfit import row_misfit
 from imgrecon_kernels.plain import Step, correct, predict, variation
 
 _SHARE_OF_LONGEST_STEP = 0.9
-_SHARE_OF_ROUNDING = 1 / 16  # adding this much and taking it off again changes no ordinary pixel
+_SHARE_OF_ROUNDING = 1 / 16  # values below this fraction of the rounding error are flushed to zero
 
 
 class PlainSolver(Solver):

@@ -23,7 +23,7 @@ _PROBES = 12
 _FIRST_STEP = 10.0  # of the duals, for an image whose values span about 1
 _FIRST_REBALANCE = 25
 _MAX_CHANGE = 4.0  # of a step, at one rebalancing
-_FLOOR = 1e-9  # of the spectrum: K may be blind to the mean, as TV is
+_FLOOR = 1e-9  # of the spectrum: constants may lie in the null space of K, as they do for L
 
 
 def cosine(x: NDArray) -> NDArray:
@@ -127,7 +127,7 @@ class MeasuredTV(Method):
         return norm(cosine(self.K.adjoint(r, like)) / np.sqrt(self.spectrum))
 
     def _rebalance(self, move: Blocks) -> None:
-        """Bring each step halfway to the ratio of its dual's travel to the image's."""
+        """Move each step halfway, in log scale, to its dual's displacement over the primal's."""
         dx, dy, dr, *dw = move
         image = norm(np.sqrt(self.spectrum) * cosine(dx))
         self._set_steps(

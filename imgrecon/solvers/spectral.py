@@ -24,8 +24,8 @@ THETA = 3.0
 """The Lipschitz constant of the forward operator in the metric."""
 RHO = 1.85
 """The relaxation. Any value below 2 converges, whatever THETA is."""
-CALM_RHO, CALM_STEPS = 1.6, 4
-"""At first the full relaxation overshoots."""
+WARM_UP_RHO, WARM_UP_STEPS = 1.6, 4
+"""The warm-up relaxation and its number of steps. The full relaxation would overshoot at first."""
 FIRST_DUAL = 0.5
 """The TV dual starts at this share of the one that belongs to the Tikhonov solution."""
 _IMAGES_BESIDE_DUALS = 7
@@ -69,20 +69,20 @@ class SpectralFBF:
         transform.last_axis(self._work.spectrum, True)
 
     def retune(self, alpha: float) -> None:
-        """Fit the steps to another weight. The duals, stored over their steps, scale along."""
+        """Set the steps for another weight. This rescales the duals, stored as dual/step."""
         self.steps = choose_steps(self.problem, alpha, self._exact)
         self._age = 0
 
     def step(self, alpha: float, epsilon: float = 0.0) -> float:
         """One step towards the central path's point (ε, β = 1/α); returns the RMS move."""
         transform, work, block = self.transform, self._work, self._block
-        rho = CALM_RHO if self._taken < CALM_STEPS else RHO
+        rho = WARM_UP_RHO if self._taken < WARM_UP_STEPS else RHO
         s, box = self.steps.prior, self.steps.box
         mu = self._mu
         if block.mode == primal.DUAL:
             self._age += 1
             self._mu = self.steps.data_after(self._age)
-            # It may borrow the pixels, so it goes before they are filled.
+            # The block may use the work array as scratch, so it runs before that is filled.
             block.step(mu, rho)
 
         transform.inverse_partly(work)

@@ -28,7 +28,7 @@ def aligned_zeros(shape: Shape, dtype: np.dtype) -> NDArray:
 
 
 class Field(NamedTuple):
-    """Room for an image and its spectrum. A transform either way spoils its source."""
+    """Arrays for an image and its spectrum. Either transform overwrites its source."""
 
     pixels: NDArray
     spectrum: NDArray

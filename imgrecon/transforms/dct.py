@@ -53,9 +53,9 @@ class Cosine(Transform):
         """Only for a PSF that is odd-sized and symmetric in each axis."""
         values = psf
         for angle, side in zip(self.angles(), psf.shape[1:], strict=True):
-            waves = np.cos(np.outer(np.arange(side) - side // 2, angle)).astype(self.dtype)
+            cosines = np.cos(np.outer(np.arange(side) - side // 2, angle)).astype(self.dtype)
             values = np.einsum(
-                "cabk,kn->cabn", np.moveaxis(values, 1, -1).astype(self.dtype), waves
+                "cabk,kn->cabn", np.moveaxis(values, 1, -1).astype(self.dtype), cosines
             )
         field = self.field(len(values))
         self.inside(field.pixels)[...] = values

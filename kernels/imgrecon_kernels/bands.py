@@ -26,7 +26,7 @@ from imgrecon_kernels.lanes import (
 
 _AHEAD = 4  # blocks that are fetched early
 TILES = 8 * SQUARE
-"""The room for turning one block of entries."""
+"""The scratch size for transposing one block of entries."""
 
 
 class Lines(NamedTuple):
@@ -94,7 +94,7 @@ def _gather_heights(source: Pointer, starts: Pointer, stride: int, plan: Plan, r
 
 @part
 def _correct(spectra: tuple[Pointer, ...], at: int, real: Vector, imag: Vector) -> None:
-    """Add to B at one entry, and let the residual follow."""
+    """Add to B at one entry, and update the residual to match."""
     target, residual, gain = spectra
     store(target, at, load(target, at) + real)
     store(target, at + LANES, load(target, at + LANES) + imag)
@@ -159,7 +159,7 @@ def _changes(
 ) -> Vector:
     """Replace the residual in the room's line by the change of B. Returns their product.
 
-    The second band sees what the first one's change leaves, so both share the transforms.
+    The second band's residual is corrected for the first's change, so both share the transforms.
     """
     line, seen, predictor = address(room.line), address(room.vectors[2]), address(room.vectors[3])
     energy = repeat(line, 0.0)

@@ -94,12 +94,12 @@ def target_in_strips(
     scale: float,
     term: Term,
     last_rho: float,
-    shortening: float,
+    step_ratio: float,
 ) -> None:
     """Move the dual by the Kx in `spectrum`, and leave there the B that x is to fit next.
 
-    `duals` is arranged like `strips`, with NaN in the bands; there B goes on from Kx. The dual is
-    stored over its step, so it grows by the `shortening` of that step.
+    `duals` is arranged like `strips`, with NaN in the bands, where B is set to Kx. The dual is
+    stored divided by its step, so it is rescaled by `step_ratio`, the old step over the new.
     """
     line, weighted = address(scratch), weights.size > 0
     for strip in range(start, stop):
@@ -107,7 +107,7 @@ def target_in_strips(
         b, w, r = address(strips[strip]), address(weights[strip]), address(duals[strip])
         for at in range(0, strips.shape[1], LANES):
             blurred = load(line, at)
-            u = blurred + shortening * (load(r, at) + (last_rho - 1) * blurred)
+            u = blurred + step_ratio * (load(r, at) + (last_rho - 1) * blurred)
             if weighted:
                 q = _resolvent(u, load(b, at), load(w, at), term)
             else:

@@ -222,7 +222,7 @@ def transform_window(
 
 @part
 def strip_to_spectrum(scratch: NDArray, spectrum: NDArray, strip: int, plan: Plan) -> None:
-    """Transform the 2·LANES columns in `scratch`. Half ride as the other half's imaginary part."""
+    """Transform the 2·LANES columns in `scratch`. Half are packed as the imaginary part."""
     out, work, places = address(spectrum), address(scratch), address(plan[2])
     height, (blocks, columns) = len(plan[2]), spectrum.shape[1:3]
     plane, x = divmod(strip * ENTRY, columns)

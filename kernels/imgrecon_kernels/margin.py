@@ -42,7 +42,7 @@ class Spectra(NamedTuple):
 
     adjoint: NDArray
     """Lᵀ of the duals, before they were projected and relaxed."""
-    pull: NDArray
+    work: NDArray
     """Lᵀ of the relaxed duals. `close_step` leaves ρx here, which the next dual passes add."""
     target: NDArray
     """B."""
@@ -53,10 +53,10 @@ class Spectra(NamedTuple):
 
 
 @part
-def _from_duals(adjoint: Pointer, pull: Pointer, at: int, step: Coefficients) -> Vector:
+def _from_duals(adjoint: Pointer, work: Pointer, at: int, step: Coefficients) -> Vector:
     """P: the duals' reflection, from their values before and after the relaxed projection."""
     scale = step.prior_step / step.rho
-    return (scale * (2 - step.rho)) * load(adjoint, at) - (2 * scale) * load(pull, at)
+    return (scale * (2 - step.rho)) * load(adjoint, at) - (2 * scale) * load(work, at)
 
 
 @kernel
@@ -70,14 +70,14 @@ def open_step(
     plan: Plan,
     new_target: bool,
 ) -> None:
-    """The residual for B as it stands. `pull` and a `new_target` still lack `plan`'s transform."""
-    adjoint, pull = address(spectra.adjoint), address(spectra.pull)
+    """The residual for B as it stands. `work` and a `new_target` still lack `plan`'s transform."""
+    adjoint, work = address(spectra.adjoint), address(spectra.work)
     b, out, h = address(spectra.target), address(spectra.residual), address(response)
     gain = address(spectra.gain)
-    (channels, groups, length), eigenvalues = spectra.pull.shape, address(prior)
+    (channels, groups, length), eigenvalues = spectra.work.shape, address(prior)
     for group in range(start, stop):
         for channel in range(channels):
-            transform(spectra.pull[channel, group], plan, False)
+            transform(spectra.work[channel, group], plan, False)
             if new_target:
                 transform(spectra.target[channel, group], plan, False)
             row = (channel * groups + group) * length
@@ -89,7 +89,7 @@ def open_step(
                 rest = step.prior_step * blocks + step.tikhonov
                 inverse = 1.0 / (hr * hr + hi * hi + rest)
                 store(gain, (own + i) // 2, rest * inverse)
-                pr, pi = _from_duals(adjoint, pull, re, step), _from_duals(adjoint, pull, im, step)
+                pr, pi = _from_duals(adjoint, work, re, step), _from_duals(adjoint, work, im, step)
                 store(out, re, inverse * (hr * pr - hi * pi - rest * load(b, re)))
                 store(out, im, inverse * (hr * pi + hi * pr - rest * load(b, im)))
 
@@ -106,9 +106,9 @@ def close_step(
     new_target: bool,
 ) -> None:
     """x for the corrected B. For a `new_target`, Kx replaces B. Both go back through `plan`."""
-    adjoint, pull = address(spectra.adjoint), address(spectra.pull)
+    adjoint, work = address(spectra.adjoint), address(spectra.work)
     b, h = address(spectra.target), address(response)
-    (channels, groups, length), eigenvalues = spectra.pull.shape, address(prior)
+    (channels, groups, length), eigenvalues = spectra.work.shape, address(prior)
     for group in range(start, stop):
         for channel in range(channels):
             row = (channel * groups + group) * length
@@ -119,17 +119,17 @@ def close_step(
                 blocks = load(eigenvalues, (group * length + i) // 2) + step.box_step
                 inverse = 1.0 / (hr * hr + hi * hi + step.prior_step * blocks + step.tikhonov)
                 br, bi = load(b, re), load(b, im)
-                xr = inverse * (hr * br + hi * bi + _from_duals(adjoint, pull, re, step))
-                xi = inverse * (hr * bi - hi * br + _from_duals(adjoint, pull, im, step))
+                xr = inverse * (hr * br + hi * bi + _from_duals(adjoint, work, re, step))
+                xi = inverse * (hr * bi - hi * br + _from_duals(adjoint, work, im, step))
                 if new_target:
                     store(b, re, hr * xr - hi * xi)
                     store(b, im, hr * xi + hi * xr)
                 xr, xi = step.rho * xr, step.rho * xi
-                store(adjoint, re, load(pull, re) + blocks * xr)
-                store(adjoint, im, load(pull, im) + blocks * xi)
-                store(pull, re, xr)
-                store(pull, im, xi)
-            transform(spectra.pull[channel, group], plan, True)
+                store(adjoint, re, load(work, re) + blocks * xr)
+                store(adjoint, im, load(work, im) + blocks * xi)
+                store(work, re, xr)
+                store(work, im, xi)
+            transform(spectra.work[channel, group], plan, True)
             if new_target:
                 transform(spectra.target[channel, group], plan, True)
 

@@ -216,5 +216,5 @@ def _clip(values: Vector, low: float, high: Vector) -> Vector:
 
 @part
 def _flushed(values: Vector, negligible: float) -> Vector:
-    """Round to 0 what spreads over a black ground, before it turns into slow denormal numbers."""
+    """Flush tiny values to 0. On a black background they would decay into slow denormals."""
     return (values + negligible) - negligible

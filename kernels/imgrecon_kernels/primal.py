@@ -25,11 +25,11 @@ class Coefficients(NamedTuple):
     prior_step: float
     box_step: float
     data_step: float
-    shortening: float
+    step_ratio: float
     """The data's step over its next value."""
     tikhonov: float
     """αε."""
-    slack: float
+    metric_scale: float
     """1/θ²."""
     rho: float
 
@@ -38,7 +38,7 @@ class Spectra(NamedTuple):
     x: NDArray
     adjoint: NDArray
     """Lᵀy, summed over the dual blocks."""
-    pull: NDArray
+    work: NDArray
     """Before the pass, Lᵀ of the relaxed duals in units of the prior's step. After it, the
     extrapolation of x that the next dual passes need."""
     other: NDArray
@@ -50,7 +50,7 @@ def _advance(
     primal: Pointer,
     adjoint: Pointer,
     at: int,
-    pull: Vector,
+    work: Vector,
     source: Vector,
     factors: tuple[Vector, Vector, Vector, Vector],
     rho: float,
@@ -58,7 +58,7 @@ def _advance(
     """Move x and Lᵀy on at one place; return x's change and its extrapolation."""
     curvature, coupling, forward, correction = factors
     x, g = load(primal, at), load(adjoint, at)
-    dual_move = pull - g + (rho - 1) * (coupling * x)  # ρ·Lᵀ(q − y)
+    dual_move = work - g + (rho - 1) * (coupling * x)  # ρ·Lᵀ(q − y)
     move = correction * (forward * (source - curvature * x - g) - dual_move)
     store(primal, at, x + move)
     store(adjoint, at, g + dual_move + coupling * move)
@@ -69,7 +69,7 @@ def _advance(
 def _transform_width(
     spectra: Spectra, channel: int, group: int, mode: int, plan: Plan, inverse: bool
 ) -> None:
-    transform(spectra.pull[channel, group], plan, inverse)
+    transform(spectra.work[channel, group], plan, inverse)
     if mode == DUAL:
         transform(spectra.other[channel, group], plan, inverse)
 
@@ -88,14 +88,14 @@ def primal_step(
 ) -> None:
     """The forward step, the resolvent and the relaxed correction of the primal.
 
-    `pull` and a dual `other` still lack the transform in `plan`, which each group gets here, there
+    `work` and a dual `other` still lack the transform in `plan`, which each group gets here, there
     and back, while it is in the cache. `prior` is the prior's spectrum. `moves` gets the squared
     change of x in each group and lane.
     """
     x, g = address(spectra.x), address(spectra.adjoint)
-    pull, other = address(spectra.pull), address(spectra.other)
+    work, other = address(spectra.work), address(spectra.other)
     eigenvalues, h, sums = address(prior), address(blur), address(moves)
-    s, box, mu, shortening, tikhonov, slack, rho = coefficients
+    s, box, mu, step_ratio, tikhonov, metric_scale, rho = coefficients
     channels, groups, length = spectra.x.shape
     count = prior.shape[1]
     paired = length > count
@@ -120,29 +120,29 @@ def primal_step(
 
                 coupling = s * load(eigenvalues, group * count + i) + box + mu * power
                 curvature = (power if mode == DIRECT else zero) + tikhonov
-                metric = (rho - 1) * curvature + slack * coupling
+                metric = (rho - 1) * curvature + metric_scale * coupling
                 forward = rho * metric / (metric + curvature)
                 factors = curvature, coupling, forward, 1.0 / (metric + coupling)
 
-                total = s * load(pull, re) + mu * (hr * rr + hi * ri)
+                total = s * load(work, re) + mu * (hr * rr + hi * ri)
                 source = load(other, re) if mode == DIRECT else zero
                 move, real = _advance(x, g, re, total, source, factors, rho)
-                store(pull, re, real)
+                store(work, re, real)
                 moved += move * move
                 imag = zero
                 if paired:
-                    total = s * load(pull, im) + mu * (hr * ri - hi * rr)
+                    total = s * load(work, im) + mu * (hr * ri - hi * rr)
                     source = load(other, im) if mode == DIRECT else zero
                     move, imag = _advance(x, g, im, total, source, factors, rho)
-                    store(pull, im, imag)
+                    store(work, im, imag)
                     moved += move * move
                 if mode == DUAL:
-                    # The dual, stored over its step, grows as that shortens; Kx in it does not.
-                    real += (shortening - 1) * (real - load(x, re))
+                    # The dual is stored divided by its step: rescale it, but not the Kx in it.
+                    real += (step_ratio - 1) * (real - load(x, re))
                     if paired:
-                        imag += (shortening - 1) * (imag - load(x, im))
-                        store(other, im, shortening * ri + hr * imag + hi * real)
-                    store(other, re, shortening * rr + hr * real - hi * imag)
+                        imag += (step_ratio - 1) * (imag - load(x, im))
+                        store(other, im, step_ratio * ri + hr * imag + hi * real)
+                    store(other, re, step_ratio * rr + hr * real - hi * imag)
             _transform_width(spectra, channel, group, mode, plan, True)
         store(sums, group * LANES, moved)
 
@@ -207,7 +207,7 @@ def tikhonov(
 @kernel
 def begin(start: int, stop: int, spectra: Spectra, laplacian: NDArray, s: float) -> None:
     """The spectra for a first step from x, with the TV dual y = s·Lx."""
-    x, g, pull = address(spectra.x), address(spectra.adjoint), address(spectra.pull)
+    x, g, work = address(spectra.x), address(spectra.adjoint), address(spectra.work)
     channels, groups, length = spectra.x.shape
     eigenvalues, count = address(laplacian), laplacian.shape[1]
     parts = length // count
@@ -215,7 +215,7 @@ def begin(start: int, stop: int, spectra: Spectra, laplacian: NDArray, s: float)
         for i in range(start * count, stop * count, LANES):
             first = parts * (channel * groups * count + i)
             for at in range(first, first + parts * LANES, LANES):
-                store(pull, at, load(x, at))
+                store(work, at, load(x, at))
                 store(g, at, s * load(eigenvalues, i) * load(x, at))
 
 

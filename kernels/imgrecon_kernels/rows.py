@@ -1,7 +1,7 @@
 """Linear maps between images that are stored as padded rows in one flat array.
 
 A `Stencil` is a sparse matrix whose entries weigh whole rows, each at any shift. That covers every
-PSF and every boundary, and the adjoint is the same table turned over.
+PSF and every boundary, and the adjoint is the same table transposed.
 """
 
 from typing import NamedTuple
@@ -99,7 +99,7 @@ class Fit(NamedTuple):
     width: int
     background: float
     clipped: float
-    """Data from here up only object to a darker scene."""
+    """Data from this level up are clipped: they only penalise a darker Kx."""
     along: Stencil
     """The blur within a row, for each channel."""
     along_adjoint: Stencil

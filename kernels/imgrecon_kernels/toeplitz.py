@@ -97,7 +97,7 @@ def factorise(
         if order:
             real, imag = _dot(predictor, column, order)
             kr, ki = real / error, imag / error
-            # Should rounding in g have cost T its definiteness, the order is left out.
+            # Skip this order if rounding in g has made T indefinite.
             following = error * (1.0 - kr * kr - ki * ki)
             kr, ki = where_less(following, least, 0.0, kr), where_less(following, least, 0.0, ki)
             error = where_less(following, least, error, following)

@@ -13,7 +13,14 @@ from imgrecon import splitting as sp
 from imgrecon.model.box import Box
 from imgrecon.model.priors import PRIORS
 from imgrecon.model.problem import Problem
-from imgrecon.solvers.spectral import CALM_RHO, CALM_STEPS, FIRST_DUAL, RHO, THETA, SpectralFBF
+from imgrecon.solvers.spectral import (
+    FIRST_DUAL,
+    RHO,
+    THETA,
+    WARM_UP_RHO,
+    WARM_UP_STEPS,
+    SpectralFBF,
+)
 from imgrecon_kernels.gradient import divergence, gradient
 from tests import oracles
 
@@ -108,8 +115,8 @@ def test_the_kernels_take_the_twins_steps(boundary, frame, dtype):
     solve = SpectralFBF(problem, ALPHA)
     twin = Twin(problem, solve.steps)
     z = first_point(twin, problem)
-    for age in range(CALM_STEPS + 2):
-        z = twin.step(z, solve.steps.data_after(age), CALM_RHO if age < CALM_STEPS else RHO)
+    for age in range(WARM_UP_STEPS + 2):
+        z = twin.step(z, solve.steps.data_after(age), WARM_UP_RHO if age < WARM_UP_STEPS else RHO)
         solve.step(ALPHA, EPSILON)
         wanted = np.clip(z[: twin.size], problem.box.low, problem.box.high)
         assert_allclose(solve.solution().ravel(), wanted, atol=2000 * np.finfo(dtype).eps)

@@ -72,7 +72,7 @@ def test_the_steps_are_those_of_douglas_rachford(frame, size, holes):
         y = (fields / np.maximum(1, np.linalg.norm(fields, axis=0) * s / ALPHA)).ravel()
         metric = K.T @ K + s * L.T @ L + ALPHA * EPSILON * np.eye(len(x))
         x = linalg.solve(metric, K.T @ b + s * L.T @ (u - 2 * y))
-        u += (margin.CALM_RHO if k < margin.CALM_STEPS else margin.RHO) * (L @ x + y - u)
+        u += (margin.WARM_UP_RHO if k < margin.WARM_UP_STEPS else margin.RHO) * (L @ x + y - u)
         solve.step(ALPHA, EPSILON)
         assert_allclose(solve.solution().ravel(), x, atol=1e-7)
 
