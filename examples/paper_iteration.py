@@ -1,6 +1,11 @@
 """The iteration of Peypouquet, Qu and Staudigl, written out with `imgrecon.operators`.
 
 `imgrecon.deblur(..., method="fbf-plain", boundary="reflect", bounds=(0, 1))` takes the same steps.
+
+Peypouquet, Qu and Staudigl, "Asymptotic Behavior of Penalty Dynamics for Constrained Variational
+Inequalities", https://arxiv.org/abs/2503.03902. Section and equation numbers are those of the
+version published in 2026.
+The problem is (41) in Section 5.2.1, and (42) is its saddle-point form.
 """
 
 import numpy as np
@@ -17,17 +22,20 @@ def K(x):
 
 
 def V(x, y, b, epsilon, beta):
+    """Equation (6), V = D + ε·Id + βB, with the D and B of Section 5.2.1."""
     return epsilon * x + beta * K(K(x) - b) - divergence(y), epsilon * y - gradient(x)
 
 
 def iterates(b, steps):
     x, y = b, np.zeros((2, *b.shape))
     for k in range(1, steps + 1):
-        epsilon, beta = 1e-3 * k**-0.1, 1e3 * k**0.2
-        step = 0.9 / (8**0.5 + epsilon + beta)
+        epsilon, beta = 1e-3 * k**-0.1, 1e3 * k**0.2  # our choice of schedule
+        step = 0.9 / (8**0.5 + epsilon + beta)  # 0.9/L, with the Lipschitz constant L of (13)
         vx, vy = V(x, y, b, epsilon, beta)
+        # Section 3.2, Remark 4, first line. The resolvents are the projections of Section 5.2.1.
         p, q = np.clip(x - step * vx, 0, 1), project(y - step * vy)
         vp, vq = V(p, q, b, epsilon, beta)
+        # Remark 4, second line: the forward correction.
         x, y = p + step * (vx - vp), q + step * (vy - vq)
         yield p
 

@@ -1,4 +1,14 @@
-"""The default method: the spectral iteration, with its warm-up and its stop."""
+"""The default method: the spectral iteration, with its warm-up and its stop.
+
+It builds on this paper:
+Peypouquet, Qu and Staudigl, "Asymptotic Behavior of Penalty Dynamics for Constrained Variational
+Inequalities", https://arxiv.org/abs/2503.03902. Section and equation numbers are those of the
+version published in 2026.
+
+From the paper come the auxiliary problems (5) of Section 2.1, whose solutions form the central
+path, and their form (43) for deblurring. The metric, the relaxation and the warm-up are ours. With
+them the step is no longer that of Remark 4, and Theorem 16 does not cover it; see docs/method.md.
+"""
 
 import math
 from dataclasses import replace
@@ -50,6 +60,7 @@ class SpectralSolver(Solver):
         self._iteration = begin(problem, self._tuned_for, pool, self._exact, settings.core)
 
     def default_point(self, k: int) -> tuple[float, float]:
+        # ε and β = 1/weight are the parameters of (5).
         epsilon, factor = _WARM_UP[k - 1] if k <= len(_WARM_UP) else (0.0, 1.0)
         return epsilon, factor * (self.settings.weight or 0.0)
 
@@ -60,6 +71,8 @@ class SpectralSolver(Solver):
         if self.settings.schedule is not None and alpha != self._tuned_for:
             self._iteration.retune(alpha)
             self._tuned_for = alpha
+        # One step on the saddle-point problem (43), multiplied through by α = 1/β.
+        # Unlike there, the Tikhonov term acts on x only.
         self._iteration.step(alpha, epsilon)
         return self._iteration.remaining
 

@@ -1,4 +1,13 @@
-"""The penalty-Tikhonov FBF iteration with the scalar step, as published."""
+"""The penalty-Tikhonov FBF iteration with the scalar step, as published.
+
+Peypouquet, Qu and Staudigl, "Asymptotic Behavior of Penalty Dynamics for Constrained Variational
+Inequalities", https://arxiv.org/abs/2503.03902. Section and equation numbers are those of the
+version published in 2026.
+
+Section 5.2.1 poses TV deblurring as the bilevel problem (41), and penalises it in (43). The step is
+the discrete form, in Remark 4 of Section 3.2, of the system (FBF). Masks, weights, clipped pixels
+and other boundaries are our extensions.
+"""
 
 import math
 from functools import cache
@@ -73,13 +82,16 @@ class PlainSolver(Solver):
     def step(self, alpha: float, epsilon: float) -> float:
         """(p, q) = Π(z − λVz) and z⁺ = (p, q) + λ(Vz − V(p, q)), for z = (x, y)."""
         beta, misfit = 1 / alpha, self._misfit
+        # Lemma 3 and (13), with 1/η = ‖L‖ and 1/μ = ‖K‖². Weights of at most 1 keep the bound.
         lipschitz = self._gradient_norm + epsilon + beta * self._blur_norm_squared
         step = Step(_SHARE_OF_LONGEST_STEP / lipschitz, epsilon, beta)
         operator = self._grid, step, misfit.last_stencil, misfit.partial
         state = (self._x, self._y), self._trial, self._spare
 
+        # Remark 4, first line, with V from (6) and the projections of Section 5.2.1.
         misfit.evaluate(self._x)
         predict(*operator, *state, self._low, self._high)
+        # Remark 4, second line: the forward correction.
         self._misfit_squared = misfit.evaluate(self._trial[0])
         moved = correct(*operator, *state, self._negligible)
         self._x, self._spare = self._spare, self._x
