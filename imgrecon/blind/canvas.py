@@ -11,8 +11,8 @@ from imgrecon_kernels.lanes import LANES
 
 SINGLE = np.dtype(np.float32)
 _DAMPING = 1e-4  # keeps the image's metric positive where the blur has a zero
-_REFILLS = 2
-_LINE = 18  # pixels, from which on a line is long
+_IMPUTATIONS = 2
+_LONG_LINE = 18  # pixels, from which on a line is long
 
 
 def parts(spectrum: NDArray) -> NDArray:
@@ -34,10 +34,12 @@ class Canvas:
         self.field = transform.field(self.count)
         self.frame = np.s_[:, 0, :height, :width]
         self.values = crops.values
-        self._doubtful = np.nonzero(~crops.trusted)
-        self.rough = transform.laplacian((1.0, 1.0, 1.0)).reshape(-1, 1, LANES)
+        self._untrusted = np.nonzero(~crops.trusted)
+        self.laplacian = transform.laplacian((1.0, 1.0, 1.0)).reshape(-1, 1, LANES)
         """The eigenvalues of LᵀL."""
-        ridges = [1 / (1 + (_LINE * np.sin(angles / 2) * 2) ** 2) for angles in transform.angles()]
+        ridges = [
+            1 / (1 + (_LONG_LINE * np.sin(angles / 2) * 2) ** 2) for angles in transform.angles()
+        ]
         ridges[0][:] = 0
         self.axial = self._arranged(ridges)
         """Near 1 at the frequencies of long upright or level lines, and near 0 elsewhere."""
@@ -72,26 +74,26 @@ class Canvas:
         squares = np.square(parts(self.response)[0])
         self.power = squares[:, :1] + squares[:, 1:] + _DAMPING
 
-    def smooth_solution(self, psf: NDArray, ridge: float) -> NDArray:
+    def tikhonov_solution(self, psf: NDArray, ridge: float) -> NDArray:
         """The spectrum of the x that minimises ‖k∗x − b‖² + ridge·‖Lx‖², with a fresh margin."""
         self.use(psf)
         self.data[...] = self._ramped
-        inverse = 1 / (self.power + ridge * self.rough)
-        for refills_left in range(_REFILLS, -1, -1):
+        inverse = 1 / (self.power + ridge * self.laplacian)
+        for remaining in range(_IMPUTATIONS, -1, -1):
             x = self.times(self.data, self.response, adjoint=True)
             parts(x)[...] *= inverse
-            if refills_left:
-                self.complete(x)
+            if remaining:
+                self.impute(x)
         return x
 
-    def complete(self, x: NDArray) -> None:
+    def impute(self, x: NDArray) -> None:
         self.transform.multiply(self.field.spectrum, x, self.response)
         self.transform.inverse(self.field)
         frame = self.field.pixels[self.frame]
-        brighter = np.maximum(frame[self._doubtful], self.values[self._doubtful])
+        brighter = np.maximum(frame[self._untrusted], self.values[self._untrusted])
         frame[...] = self.values
         # A clipped light was at least as bright as it shows.
-        frame[self._doubtful] = brighter
+        frame[self._untrusted] = brighter
         self.transform.forward(Field(self.field.pixels, self.data))
 
     def times(self, spectrum: NDArray, other: NDArray, adjoint: bool = False) -> NDArray:

@@ -46,8 +46,8 @@ def choose_crops(
     if len(places) > _CROPS:
         step = max(min(planes[places[0]].shape[1:]) // _SAMPLES_IN_SIDE, 1)
         thinned = [(*place[:-2], *(_every(step, part) for part in place[-2:])) for place in places]
-        merits = _merits(*grey_of(planes, observed, thinned, linear))
-        places = [places[i] for i in np.argsort(-merits, kind="stable")[:_CROPS]]
+        scores = _edge_scores(*grey_of(planes, observed, thinned, linear))
+        places = [places[i] for i in np.argsort(-scores, kind="stable")[:_CROPS]]
 
     grey, clipped = grey_of(planes, observed, places, linear)
     missing = np.isnan(grey)
@@ -122,7 +122,7 @@ def grey_of(
     return (values / values.shape[1]).sum(axis=1), clipped & usable.all(axis=1)
 
 
-def _merits(grey: NDArray, clipped: NDArray) -> NDArray:
+def _edge_scores(grey: NDArray, clipped: NDArray) -> NDArray:
     """Edges count by their weakest direction; those of clipped highlights mislead."""
     grey = grey / (np.abs(grey).max(where=~np.isnan(grey), initial=0) or 1)
     return _weakest_direction(np.where(clipped, math.nan, grey)) * (1 - clipped.mean((1, 2))) ** 4
@@ -139,9 +139,9 @@ def _weakest_direction(grey: NDArray) -> NDArray:
 
 def noise_of(grey: NDArray) -> float:
     """The deviation of white noise, by the median of a filter that a blurred scene barely moves."""
-    rough = np.abs(np.diff(np.diff(grey, 2, axis=1)[:, ::2], 2, axis=2)[..., ::2])
-    rough = rough[~np.isnan(rough)]
-    return float(np.median(rough)) / (6 * _MEDIAN_OF_NORMAL) if rough.size else 0.0
+    residual = np.abs(np.diff(np.diff(grey, 2, axis=1)[:, ::2], 2, axis=2)[..., ::2])
+    residual = residual[~np.isnan(residual)]
+    return float(np.median(residual)) / (6 * _MEDIAN_OF_NORMAL) if residual.size else 0.0
 
 
 def _has_structure(values: NDArray, missing: NDArray, noise: float) -> bool:
@@ -155,6 +155,6 @@ def _has_structure(values: NDArray, missing: NDArray, noise: float) -> bool:
     means = np.where(block_means(missing) < 1, block_means(values), math.nan)
     # Smooth shading has slopes too, but they hardly change from one block to the next.
     changes = means[:, 1:, 1:] + means[:, :-1, :-1] - means[:, 1:, :-1] - means[:, :-1, 1:]
-    bends = np.nan_to_num(changes).var(axis=(1, 2)) / 4
+    curvature = np.nan_to_num(changes).var(axis=(1, 2)) / 4
     floor = _LEAST_STRUCTURE * (noise / _BLOCK) ** 2 + 1e-7
-    return bool((np.minimum(_weakest_direction(means), 2 * bends) > floor).any())
+    return bool((np.minimum(_weakest_direction(means), 2 * curvature) > floor).any())

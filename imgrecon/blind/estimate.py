@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.blind import families, verdict
+from imgrecon.blind import acceptance, families
+from imgrecon.blind.acceptance import Candidate
 from imgrecon.blind.crops import Crops, choose_crops
-from imgrecon.blind.judge import Judge
 from imgrecon.blind.pyramid import RATIO, Pyramid
+from imgrecon.blind.scorer import Scorer
 from imgrecon.blind.search import WINDOW, free_form
 from imgrecon.blind.spectrum import Spectrum
 from imgrecon.blind.support import centred, enlarged, is_one_trail
-from imgrecon.blind.verdict import Candidate
 from imgrecon.common.messages import keyword
 from imgrecon.common.notices import notify
 from imgrecon.pipeline.axes import NO_CHANNELS, Layout
@@ -35,13 +35,15 @@ _LEAST_SIDE = 32
 _FAMILY_SIZE = 63
 # Shake is looked for up to this many pixels or this share of the shorter side, whichever is more.
 _SHAKE_SIZE, _SHAKE_SHARE = 125, 1 / 8
-_THRIFT = 0.3  # off the cost of a line or a disk, whose few numbers cannot fit the scene by chance
+_COMPLEXITY_PENALTY = (
+    0.3  # off the cost of a line or a disk, whose few numbers cannot fit the scene by chance
+)
 _SEARCH_SHARE = 0.95  # of the work
 _VIEWED_SIDE = 1000  # a larger photo is softer pixel by pixel, and still looks sharp
 # An estimate's errors echo from every edge, however clean the picture is. The least weights that
 # hold them down, for a grey picture with a range of 1: a model's, a sure and an unsure kernel's.
 _FITTED_WEIGHT, _FREE_WEIGHTS = 1e-4, (3.5e-4, 1.2e-3)
-_SURE, _UNSURE = 0.61, 0.76  # doubts
+_GOOD_MISFIT, _POOR_MISFIT = 0.61, 0.76  # doubts
 _UNCERTAIN = (
     "the estimated PSF explains only part of the blur, so expect echoes; it may help to crop to "
     "a part with clear edges and one blur, without bright lights"
@@ -92,7 +94,7 @@ def estimate_for_deblur(
     return Found(np.ones((1, 1)), dict(_NO_BLUR[spec.kind]), options)
 
 
-def _sharp(size: int) -> str:
+def _sharp_notice(size: int) -> str:
     return (
         f"the picture looks sharp: no blur of up to {size} pixels was found, so the PSF is a "
         "single pixel and the picture is left nearly as it was. If only a part is blurred, "
@@ -100,7 +102,7 @@ def _sharp(size: int) -> str:
     )
 
 
-def _no_help(size: int) -> str:
+def _unexplained_notice(size: int) -> str:
     return (
         f"the picture looks blurred, but no PSF of up to {size} pixels explains it, so the PSF is "
         "a single pixel and the picture is left nearly as it was. Crop to a part with clear edges "
@@ -115,7 +117,7 @@ def _named(kind: str, crops: Crops, size: int) -> Candidate | None:
     spectrum = Spectrum(crops, size)
     fitted = families.fit(kind, spectrum, size)
     candidate = _modelled(kind, fitted, spectrum)
-    if candidate.meets(verdict.FOR_NAMED_KIND):
+    if candidate.meets(acceptance.FOR_NAMED_KIND):
         return candidate
     notify(
         f"no {kind} blur of up to {size} pixels was found, so the PSF is a single pixel and the "
@@ -126,7 +128,7 @@ def _named(kind: str, crops: Crops, size: int) -> Candidate | None:
 
 def _modelled(kind: str, fitted: dict[str, float], spectrum: Spectrum) -> Candidate:
     psf = build(Spec(kind, fitted))
-    return Candidate(psf, fitted, spectrum.left(psf))
+    return Candidate(psf, fitted, spectrum.relative_misfit(psf))
 
 
 def _unknown(
@@ -134,35 +136,43 @@ def _unknown(
 ) -> Candidate | None:
     psf, depth = free_form(pyramid, size, progress)
     family_size = min(size, _FAMILY_SIZE)
-    judge = Judge(pyramid.window(depth, WINDOW), max(len(psf), family_size))
-    free = Candidate(psf, {}, judge.doubt(psf))
-    candidates = [(free, verdict.FOR_ONE_TRAIL if is_one_trail(psf) else verdict.FOR_FREE_FORM)]
+    scorer = Scorer(pyramid.window(depth, WINDOW), max(len(psf), family_size))
+    free = Candidate(psf, {}, scorer.relative_misfit(psf))
+    candidates = [
+        (free, acceptance.FOR_ONE_TRAIL if is_one_trail(psf) else acceptance.FOR_FREE_FORM)
+    ]
     if depth == 0:
         # Texture and text mislead the free-form search, which needs edges, but not these.
         spectrum = Spectrum(crops, family_size)
-        guesses = families.guesses(spectrum, family_size).items()
-        model = min((_modelled(*guess, spectrum) for guess in guesses), key=lambda each: each.doubt)
+        fits = families.quick_fits(spectrum, family_size).items()
+        model = min(
+            (_modelled(*fit, spectrum) for fit in fits), key=lambda each: each.relative_misfit
+        )
         # A scene's parallel lines pass for motion, but not on the judge's spectrum.
-        doubt = max(model.doubt, judge.spectrum.left(model.psf))
-        candidates.append((model._replace(doubt=doubt), verdict.FOR_GUESSED_KIND))
-    supported = [each for each, evidence in candidates if each.meets(evidence)]
+        relative_misfit = max(model.relative_misfit, scorer.spectrum.relative_misfit(model.psf))
+        candidates.append(
+            (model._replace(relative_misfit=relative_misfit), acceptance.FOR_UNNAMED_KIND)
+        )
+    supported = [each for each, criteria in candidates if each.meets(criteria)]
     found = min(
-        supported, key=lambda each: judge.cost(each.psf) - _THRIFT * bool(each.fitted), default=None
+        supported,
+        key=lambda each: scorer.cost(each.psf) - _COMPLEXITY_PENALTY * bool(each.fitted),
+        default=None,
     )
     if found and found.fitted:
         return found
     if found:
         whole = enlarged(psf, RATIO**depth, size) if depth else psf
         found = found._replace(psf=centred(whole.astype(float), size))
-        if found.doubt <= _UNSURE:
+        if found.relative_misfit <= _POOR_MISFIT:
             return found
     viewed = pyramid.window(max(round(math.log2(shorter / _VIEWED_SIDE)), 0), WINDOW)
     # A kernel that grew until the limit stopped it may be the scene's own shape, and hints nothing.
-    overgrown = found is not None and max(found.psf.shape) >= size
-    if verdict.looks_sharp(viewed, None if overgrown else free):
-        notify(_sharp(size))
+    at_limit = found is not None and max(found.psf.shape) >= size
+    if acceptance.looks_sharp(viewed, None if at_limit else free):
+        notify(_sharp_notice(size))
         return None
-    notify(_UNCERTAIN if found else _no_help(size))
+    notify(_UNCERTAIN if found else _unexplained_notice(size))
     return found
 
 
@@ -177,7 +187,7 @@ def _size_limit(spec: Spec, shorter: int) -> int:
 def _least_weight(found: Candidate) -> float:
     if found.fitted:
         return _FITTED_WEIGHT
-    return float(np.interp(found.doubt, (_SURE, _UNSURE), _FREE_WEIGHTS))
+    return float(np.interp(found.relative_misfit, (_GOOD_MISFIT, _POOR_MISFIT), _FREE_WEIGHTS))
 
 
 def _layout(shape: tuple[int, ...], channel_axis: int | None) -> Layout:

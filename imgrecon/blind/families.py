@@ -11,9 +11,9 @@ from imgrecon.blind.spectrum import Spectrum
 from imgrecon.psf import disk, gaussian, motion
 
 _STEP = 1.06  # between the sizes tried: fine enough that the dips of one overlap the truth's
-_PITS, _ANGLES, _POLISHED = 6, 12, 2
+_MINIMA, _ANGLES, _REFINED = 6, 12, 2
 _SHORTEST = 2.0
-_FINE, _ROUGH = 0.05, 0.25  # how closely a line's end is located, in pixels
+_FINE, _COARSE = 0.05, 0.25  # how closely a line's end is located, in pixels
 
 
 def fit(kind: str, spectrum: Spectrum, size: int) -> dict[str, float]:
@@ -25,10 +25,10 @@ def fit(kind: str, spectrum: Spectrum, size: int) -> dict[str, float]:
     return {"sigma": _best_width(gaussian, spectrum, 0.3, (size - 1) / 8)}
 
 
-def guesses(spectrum: Spectrum, size: int) -> dict[str, dict[str, float]]:
+def quick_fits(spectrum: Spectrum, size: int) -> dict[str, dict[str, float]]:
     """A line and a disk from brief searches, to rival a free-form kernel."""
     return {
-        "motion": _Lines(spectrum, size).guess(),
+        "motion": _Lines(spectrum, size).quick_search(),
         "disk": {"radius": _best_width(disk, spectrum, _SHORTEST, size / 2, finer=5)},
     }
 
@@ -43,12 +43,12 @@ def _best_width(
     def misfit(width: float) -> float:
         return spectrum.misfit(model(width))
 
-    best = min(_ladder(min(least, most), most), key=misfit)
+    best = min(_geometric_grid(min(least, most), most), key=misfit)
     around = np.geomspace(best / _STEP, min(best * _STEP, most), finer)
     return round(float(min(around, key=misfit)), 2)
 
 
-def _ladder(least: float, most: float) -> NDArray:
+def _geometric_grid(least: float, most: float) -> NDArray:
     return np.geomspace(least, most, 1 + math.ceil(math.log(most / least, _STEP)))
 
 
@@ -57,32 +57,36 @@ class _Lines:
 
     def __init__(self, spectrum: Spectrum, size: int) -> None:
         self._spectrum, self._size = spectrum, size
-        self._pits = _pits(spectrum.cepstrum(), size)
+        self._cepstral_minima = _cepstral_minima(spectrum.cepstrum(), size)
 
-    def guess(self) -> dict[str, float]:
-        start = min(self._pits, key=self._misfit, default=np.array([_SHORTEST, 0]))
-        best = self._polished(start, _ROUGH)
+    def quick_search(self) -> dict[str, float]:
+        start = min(self._cepstral_minima, key=self._misfit, default=np.array([_SHORTEST, 0]))
+        best = self._refined(start, _COARSE)
         longer = self._along(best, self._polar(best)[0])
         if self._misfit(longer) < self._misfit(best):
-            best = self._polished(longer, _ROUGH)
-        return self._numbers(best)
+            best = self._refined(longer, _COARSE)
+        return self._parameters(best)
 
     def search(self) -> dict[str, float]:
         size, misfit = self._size, self._misfit
-        turns = np.pi / _ANGLES * np.arange(_ANGLES)
-        ways = np.stack([np.cos(turns), np.sin(turns)], axis=1)
-        starts = [length * way for length, way in product((3, 7, 16), ways) if length <= size]
-        starts = sorted(starts + self._pits, key=misfit)[:_POLISHED]
-        best = min(map(self._polished, starts), key=misfit)
-        return self._numbers(min(best, self._polished(self._along(best, _SHORTEST)), key=misfit))
+        angles = np.pi / _ANGLES * np.arange(_ANGLES)
+        directions = np.stack([np.cos(angles), np.sin(angles)], axis=1)
+        starts = [
+            length * direction
+            for length, direction in product((3, 7, 16), directions)
+            if length <= size
+        ]
+        starts = sorted(starts + self._cepstral_minima, key=misfit)[:_REFINED]
+        best = min(map(self._refined, starts), key=misfit)
+        return self._parameters(min(best, self._refined(self._along(best, _SHORTEST)), key=misfit))
 
     def _along(self, offset: NDArray, shortest: float) -> NDArray:
         """The direction shows even where the length is wrong, so look along it once more."""
-        way = offset / max(math.hypot(*offset), 1e-9)
-        lengths = _ladder(max(shortest, _SHORTEST), self._size - 1)
-        return min((length * way for length in lengths), key=self._misfit)
+        direction = offset / max(math.hypot(*offset), 1e-9)
+        lengths = _geometric_grid(max(shortest, _SHORTEST), self._size - 1)
+        return min((length * direction for length in lengths), key=self._misfit)
 
-    def _polished(self, start: NDArray, pixels: float = _FINE) -> NDArray:
+    def _refined(self, start: NDArray, pixels: float = _FINE) -> NDArray:
         from scipy.optimize import minimize
 
         options = {"initial_simplex": start + np.eye(3, 2, -1), "xatol": pixels, "fatol": math.inf}
@@ -95,17 +99,17 @@ class _Lines:
         length = min(max(math.hypot(*offset), 0.1), self._size - 1)
         return length, math.degrees(math.atan2(offset[1], offset[0]))
 
-    def _numbers(self, offset: NDArray) -> dict[str, float]:
+    def _parameters(self, offset: NDArray) -> dict[str, float]:
         length, angle = self._polar(offset)
         return {"length": round(length, 1), "angle": round(angle % 180, 1) % 180}
 
 
-def _pits(cepstrum: NDArray, size: int) -> list[NDArray]:
+def _cepstral_minima(cepstrum: NDArray, size: int) -> list[NDArray]:
     """The offsets of the deepest local minima, in the upper half."""
     around = [np.roll(cepstrum, shift, (0, 1)) for shift in product((-1, 0, 1), repeat=2)]
     rows, columns = np.nonzero(cepstrum == np.min(around, axis=0))
     offsets = np.stack([columns - len(cepstrum) // 2, len(cepstrum) // 2 - rows], axis=1)
     lengths = np.hypot(*offsets.T)
     allowed = (offsets[:, 1] >= 0) & (lengths >= _SHORTEST) & (lengths <= size)
-    deepest = np.argsort(cepstrum[rows, columns][allowed])[:_PITS]
+    deepest = np.argsort(cepstrum[rows, columns][allowed])[:_MINIMA]
     return list(offsets[allowed][deepest].astype(float))

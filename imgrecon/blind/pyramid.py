@@ -15,7 +15,7 @@ _POOLED_PIXELS, _MOST_FRAMES = 2**19, 16  # small frames are pooled up to these
 _LONGEST_SIDE = 8192  # of a larger picture only the middle is read
 _STRIP = 64  # rows that are turned to grey at a time
 _SAMPLES_IN_SIDE = 128  # of a window, to place it
-_MOST_DOUBT = 0.3  # the share of a reduced pixel that may be unobserved or clipped
+_MOST_UNTRUSTED = 0.3  # the share of a reduced pixel that may be unobserved or clipped
 
 
 def scale_at(depth: int) -> float:
@@ -27,13 +27,13 @@ class Pyramid:
 
     def __init__(self, pixels: NDArray, mask: NDArray | None, layout: Layout, linear: bool) -> None:
         grey, clipped = _read(pixels, mask, layout, linear)
-        doubtful = np.isnan(grey) | highlights(clipped)
-        self._levels = {0: (standardised(grey), doubtful if doubtful.any() else None)}
+        untrusted = np.isnan(grey) | highlights(clipped)
+        self._levels = {0: (standardised(grey), untrusted if untrusted.any() else None)}
 
     def window(self, depth: int, side: int) -> Crops:
         """The part of about side² pixels with the strongest edges in its weakest direction."""
-        values, doubt = self._level(depth)
-        trusted = np.ones(values.shape, bool) if doubt is None else doubt < _MOST_DOUBT
+        values, untrusted = self._level(depth)
+        trusted = np.ones(values.shape, bool) if untrusted is None else untrusted < _MOST_UNTRUSTED
         place = _best_place(values, trusted, side)
         return Crops(values[place], trusted[place], noise_of(values[place]))
 
@@ -41,10 +41,10 @@ class Pyramid:
         if depth not in self._levels:
             # From two octaves up: that is quick, and adds next to no blur of its own.
             source = max(depth - 4, 0)
-            values, doubt = self._level(source)
+            values, untrusted = self._level(source)
             scale = scale_at(depth - source)
-            less_doubt = None if doubt is None else _reduced(doubt, scale)
-            self._levels[depth] = (_reduced(values, scale), less_doubt)
+            reduced = None if untrusted is None else _reduced(untrusted, scale)
+            self._levels[depth] = (_reduced(values, scale), reduced)
         return self._levels[depth]
 
 
@@ -59,7 +59,7 @@ def _read(
     frames = list(np.ndindex(*layout.frames))
     if len(frames) > 1:
         wanted = min(max(_POOLED_PIXELS // (height * width), 1), _MOST_FRAMES)
-        frames = _richest(planes, observed, frames, wanted)
+        frames = _highest_contrast(planes, observed, frames, wanted)
     shape = (len(frames), height, width)
     wide = planes.dtype.kind == "f" and planes.dtype.itemsize > 4
     grey, clipped = np.empty(shape, float if wide else np.float32), np.empty(shape, bool)
@@ -71,7 +71,7 @@ def _read(
     return grey, clipped
 
 
-def _richest(
+def _highest_contrast(
     planes: NDArray, observed: NDArray | None, frames: list[tuple[int, ...]], count: int
 ) -> list[tuple[int, ...]]:
     """The frames of most contrast, by a coarse look at no more than about a hundred."""

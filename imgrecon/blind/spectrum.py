@@ -16,10 +16,10 @@ _HIGHEST = 0.85 * math.pi  # JPEG and demosaicing distort the frequencies above 
 _LOWEST_BIN = 1.5
 _STEPS = 5
 # Even a sharp photo falls below the power law, by its lens and its soft edges: nepers a radian.
-_DROOP = 1.5
+_ROLL_OFF = 1.5
 _OUTLIER = 0.7  # in the logarithm: a scene's own lines and patterns make such peaks
 # What it costs to explain a blur away by the scene's slope and direction, or by the noise's colour.
-_STIFFNESS = np.array([0, 0.02, 0.01, 0.01, 0.01, 0.01, 0.001, 0.001, 0, 0.001, 0.001])
+_PENALTIES = np.array([0, 0.02, 0.01, 0.01, 0.01, 0.01, 0.001, 0.001, 0, 0.001, 0.001])
 _RIDGE_BINS = 1.5
 
 
@@ -56,12 +56,12 @@ class Spectrum:
         self._logs = np.log(power[self._band] / power.mean() + 1e-12).astype(np.float32)
         white = 4 * np.sin(down / 2) ** 2 + 4 * np.sin(across / 2) ** 2
         self._white = np.log(white[self._band]).astype(np.float32)
-        waves = [wave(turns * angle) for turns in (2, 4) for wave in (np.cos, np.sin)]
-        off_axis = (radius * wave(angle) * side / (2 * np.pi) for wave in (np.cos, np.sin))
+        harmonics = [trig(order * angle) for order in (2, 4) for trig in (np.cos, np.sin)]
+        off_axis = (radius * trig(angle) * side / (2 * np.pi) for trig in (np.cos, np.sin))
         ridges = [lines / (1 + (bins / _RIDGE_BINS) ** 2) for bins in off_axis]
         level = np.ones_like(radius)
-        self._softness = np.exp(-_DROOP * radius).astype(np.float32)
-        self._scene = np.array([level, np.log(radius), *waves, *ridges], np.float32)
+        self._roll_off = np.exp(-_ROLL_OFF * radius).astype(np.float32)
+        self._scene = np.array([level, np.log(radius), *harmonics, *ridges], np.float32)
         # A camera's noise is flat at first, and then falls as far as its processing smooths.
         self._noise = np.array([level, radius**2 / 4, radius**4 / 16], np.float32)
         outer = radius > _HIGHEST / 2
@@ -72,11 +72,11 @@ class Spectrum:
 
     def misfit(self, psf: NDArray) -> float:
         """The mean squared error of the logarithm, with the best scene and noise for this blur."""
-        errors, numbers = self._fit(psf)
+        errors, parameters = self._fit(psf)
         robust = self._weights @ np.log1p((errors / _OUTLIER) ** 2) * _OUTLIER**2
-        return float(robust + _STIFFNESS @ numbers**2)
+        return float(robust + _PENALTIES @ parameters**2)
 
-    def left(self, psf: NDArray) -> float:
+    def relative_misfit(self, psf: NDArray) -> float:
         """The misfit with this blur, as a share of that with none."""
         return self.misfit(psf) / self.misfit(np.ones((1, 1)))
 
@@ -90,26 +90,26 @@ class Spectrum:
 
     def _fit(self, psf: NDArray) -> tuple[NDArray, NDArray]:
         """Fit log(|H|²·scene + noise) by Gauss-Newton. Both logarithms are sums of terms."""
-        blur, split = self._seen_power(psf) * self._softness, len(self._scene)
+        blur, split = self._windowed_power(psf) * self._roll_off, len(self._scene)
         clear = self._weights * blur
-        numbers = np.zeros(split + len(self._noise), np.float32)
-        numbers[0] = clear @ (self._logs - np.log(blur)) / clear.sum()
-        numbers[split:] = self._first_noise
+        parameters = np.zeros(split + len(self._noise), np.float32)
+        parameters[0] = clear @ (self._logs - np.log(blur)) / clear.sum()
+        parameters[split:] = self._first_noise
         for step in range(_STEPS + 1):
-            signal = blur * np.exp(numbers[:split] @ self._scene)
-            total = signal + np.exp(numbers[split:] @ self._noise + self._white)
+            signal = blur * np.exp(parameters[:split] @ self._scene)
+            total = signal + np.exp(parameters[split:] @ self._noise + self._white)
             errors = self._logs - np.log(total)
             if step == _STEPS:
                 break
             share = signal / total
-            slopes = np.concatenate([self._scene * share, self._noise * (1 - share)])
-            weighted = slopes * (self._weights / (1 + (errors / _OUTLIER) ** 2))
-            normal = weighted @ slopes.T + np.diag(_STIFFNESS + 1e-4)
-            move = np.linalg.solve(normal, weighted @ errors - _STIFFNESS * numbers)
-            numbers += move / max(np.abs(move).max() / 2, 1)
-        return errors, numbers
+            jacobian = np.concatenate([self._scene * share, self._noise * (1 - share)])
+            weighted = jacobian * (self._weights / (1 + (errors / _OUTLIER) ** 2))
+            normal = weighted @ jacobian.T + np.diag(_PENALTIES + 1e-4)
+            move = np.linalg.solve(normal, weighted @ errors - _PENALTIES * parameters)
+            parameters += move / max(np.abs(move).max() / 2, 1)
+        return errors, parameters
 
-    def _seen_power(self, psf: NDArray) -> NDArray:
+    def _windowed_power(self, psf: NDArray) -> NDArray:
         """|H|² as the window smears it."""
         from scipy import fft
 

@@ -21,8 +21,10 @@ def streaks(frame: NDArray, limit: int, count: int) -> list[NDArray]:
     found: dict[bytes, tuple[float, NDArray]] = {}
     for row, column in zip(rows[brightest], columns[brightest], strict=True):
         patch = padded[row : row + 2 * reach + 1, column : column + 2 * reach + 1]
-        pieces = ndimage.label(patch >= _FAINTEST * patch[reach, reach], np.ones((3, 3), bool))[0]
-        own = pieces == pieces[reach, reach]
+        components = ndimage.label(patch >= _FAINTEST * patch[reach, reach], np.ones((3, 3), bool))[
+            0
+        ]
+        own = components == components[reach, reach]
         box = ndimage.find_objects(own.view(np.uint8))[0]
         shape = (patch * own)[box]
         if _SHORTEST <= max(shape.shape) <= limit:

@@ -10,10 +10,14 @@ from imgrecon.psf.models import offsets
 
 _TAIL = 0.005  # of the mass on each side, which does not count towards the extent
 # A kernel's square is this many times its extent, plus some pixels, so that a trail can lengthen.
-_ROOM, _SPARE = 1.3, 8
+_GROWTH, _PADDING = 1.3, 8
 _HIGHEST = 2  # times the typical entry
-_HAZE, _TRACE, _LIGHT = 0.55, 0.15, 0.4  # as `faint`, `faint` and `island` for `pruned`
-_MOSTLY = 0.75
+_MAIN_ENTRY, _SUPPORT_ENTRY, _MAIN_COMPONENT = (
+    0.55,
+    0.15,
+    0.4,
+)  # as `faint`, `faint` and `island` for `pruned`
+_ONE_TRAIL_MASS = 0.75
 
 
 def rms_radius(psf: NDArray) -> float:
@@ -29,14 +33,14 @@ def extent(psf: NDArray) -> int:
     return max(last - first + 1 for first, last in _spans(psf))
 
 
-def likeness(one: NDArray, other: NDArray) -> float:
+def similarity(one: NDArray, other: NDArray) -> float:
     """The cosine between two kernels at their best shift."""
     shape = [fft.next_fast_len(a + b, True) for a, b in zip(one.shape, other.shape, strict=True)]
     overlaps = fft.irfft2(fft.rfft2(one, shape) * fft.rfft2(other, shape).conj(), shape)
     return float(overlaps.max() / (np.linalg.norm(one) * np.linalg.norm(other)))
 
 
-def pruned(psf: NDArray, faint: float, island: float) -> NDArray:
+def pruned(psf: NDArray, min_entry: float, min_component: float) -> NDArray:
     """Sum 1, without faint neighbourhoods and light islands: a trail outlives a speck.
 
     `faint` is a share of the typical entry, and `island` one of the heaviest connected piece.
@@ -45,20 +49,20 @@ def pruned(psf: NDArray, faint: float, island: float) -> NDArray:
     padded[1:-1, 1:-1] = psf
     rows = padded[:-2] + 3 * padded[1:-1] + padded[2:]
     smooth = rows[:, :-2] + 3 * rows[:, 1:-1] + rows[:, 2:]
-    kept = psf * (smooth >= faint * np.square(smooth).sum() / smooth.sum())
+    kept = psf * (smooth >= min_entry * np.square(smooth).sum() / smooth.sum())
     # Left alone, a speck draws an echo into the image, which then feeds the speck.
-    pieces = ndimage.label(kept, np.ones((3, 3), bool))[0]
-    masses = np.bincount(pieces.ravel(), kept.ravel())
-    kept *= (masses >= island * masses.max())[pieces]
+    components = ndimage.label(kept, np.ones((3, 3), bool))[0]
+    masses = np.bincount(components.ravel(), kept.ravel())
+    kept *= (masses >= min_component * masses.max())[components]
     return kept / kept.sum()
 
 
-def dehazed(psf: NDArray) -> NDArray:
+def main_trail(psf: NDArray) -> NDArray:
     """Only the bright part of the trail."""
-    return pruned(psf, _HAZE, _LIGHT)
+    return pruned(psf, _MAIN_ENTRY, _MAIN_COMPONENT)
 
 
-def levelled(psf: NDArray) -> NDArray:
+def peaks_clipped(psf: NDArray) -> NDArray:
     """With its peaks cut down.
 
     A search can stall at a spike with a faint trail, halfway between no blur and the truth.
@@ -69,20 +73,22 @@ def levelled(psf: NDArray) -> NDArray:
     return cut / cut.sum()
 
 
-def surroundings(psf: NDArray) -> NDArray:
+def dilated_support(psf: NDArray) -> NDArray:
     """The trail without its haze, and the pixels next to it."""
-    return ndimage.binary_dilation(pruned(psf, _TRACE, 0) > 0, iterations=2)
+    return ndimage.binary_dilation(pruned(psf, _SUPPORT_ENTRY, 0) > 0, iterations=2)
 
 
 def is_one_trail(psf: NDArray) -> bool:
     """Whether most of the mass hangs together, but for small gaps."""
-    pieces = ndimage.label(surroundings(psf), np.ones((3, 3), bool))[0]
-    return bool(np.bincount(pieces.ravel(), psf.ravel())[1:].max() > _MOSTLY * psf.sum())
+    components = ndimage.label(dilated_support(psf), np.ones((3, 3), bool))[0]
+    return bool(
+        np.bincount(components.ravel(), psf.ravel())[1:].max() > _ONE_TRAIL_MASS * psf.sum()
+    )
 
 
 def enlarged(psf: NDArray, ratio: float, limit: int) -> NDArray:
     """Magnified, in the middle of a square with room on every side, up to the odd `limit`."""
-    side = min(int(extent(psf) * ratio * _ROOM + _SPARE) | 1, limit)
+    side = min(int(extent(psf) * ratio * _GROWTH + _PADDING) | 1, limit)
     rows, columns = (
         np.maximum(1 - np.abs(np.arange(n) - (offsets(side)[:, None] / ratio + sum(span) // 2)), 0)
         for n, span in zip(psf.shape, _spans(psf), strict=True)

@@ -13,7 +13,7 @@ BINS = 2 ** (31 - BIN_SHIFT)
 
 
 @kernel
-def strong_edges(out: NDArray, x: NDArray, rows: NDArray, width: int, least: float) -> None:
+def threshold_gradients(out: NDArray, x: NDArray, rows: NDArray, width: int, least: float) -> None:
     """out = Lᵀg, where g is the wrapped gradient Lx with every squared length under `least` zeroed.
 
     `rows` is scratch of two rows.
@@ -85,17 +85,19 @@ def chosen_edges(out: NDArray, x: NDArray, trusted: NDArray, least: float) -> No
 
 
 @kernel
-def blend(spectrum: NDArray, anchor: NDArray, metric: NDArray, rough: NDArray, pull: float) -> None:
+def quadratic_step(
+    spectrum: NDArray, anchor: NDArray, metric: NDArray, laplacian: NDArray, weight: float
+) -> None:
     """spectrum ← (metric·anchor + pull·spectrum)/(metric + pull·rough), with real multipliers."""
     moving, fixed = address(spectrum), address(anchor)
-    power, eigenvalues = address(metric), address(rough)
+    power, eigenvalues = address(metric), address(laplacian)
     for channel in range(len(spectrum)):
         for i in range(0, metric.size, LANES):
             own = load(power, i)
-            inverse = 1.0 / (own + pull * load(eigenvalues, i))
+            inverse = 1.0 / (own + weight * load(eigenvalues, i))
             real = 2 * (channel * metric.size + i)
             for at in (real, real + LANES):
-                store(moving, at, inverse * (own * load(fixed, at) + pull * load(moving, at)))
+                store(moving, at, inverse * (own * load(fixed, at) + weight * load(moving, at)))
 
 
 @kernel

@@ -27,7 +27,7 @@ HOOK = ndimage.gaussian_filter(HOOK, 0.5)
 HOOK /= HOOK.sum()
 
 
-def likeness(psf, true=HOOK):
+def similarity(psf, true=HOOK):
     """The cosine between two kernels at their best whole shift; 0.3 for `HOOK` and a point."""
     return signal.correlate(psf, true).max() / (np.linalg.norm(psf) * np.linalg.norm(true))
 
@@ -50,9 +50,9 @@ def estimate(shaken):
 
 
 def test_the_estimate_is_the_true_kernel_the_right_way_round(estimate):
-    assert likeness(estimate) > 0.85
+    assert similarity(estimate) > 0.85
     for wrong in (HOOK[::-1], HOOK[:, ::-1], HOOK[::-1, ::-1]):
-        assert likeness(estimate, wrong) < 0.75
+        assert similarity(estimate, wrong) < 0.75
 
 
 def test_the_estimate_is_a_centred_psf(estimate):
@@ -70,7 +70,7 @@ def test_size_is_an_upper_limit(camera, kind):
 
 
 def test_a_generous_size_finds_the_same_kernel(shaken):
-    assert likeness(estimate_psf(shaken[1], 41)) > 0.85
+    assert similarity(estimate_psf(shaken[1], 41)) > 0.85
 
 
 def test_centring_gives_way_to_the_size():
@@ -119,7 +119,7 @@ def test_runs_repeat_exactly_with_any_workers(shaken, estimate):
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-30, 0), (1e30, 0), (255, -4000)])
 def test_units_do_not_matter(shaken, estimate, scale, offset):
-    assert likeness(estimate_psf(scale * shaken[1] + offset, 21), estimate) > 0.98
+    assert similarity(estimate_psf(scale * shaken[1] + offset, 21), estimate) > 0.98
 
 
 @pytest.mark.parametrize(
@@ -168,19 +168,19 @@ def test_colour_shares_one_psf_wherever_its_axis_is():
     blurred = in_colour(data.astronaut()[20:280, 100:360], HOOK)
     result = deblur(blurred, "blind:size=21", weight=1e-3, max_iter=1)
     assert (result.image.shape, result.image.dtype) == (blurred.shape, np.uint8)
-    assert likeness(result.psf) > 0.8
+    assert similarity(result.psf) > 0.8
     assert_allclose(estimate_psf(np.moveaxis(blurred, 2, 0), 21, channel_axis=0), result.psf)
 
 
 def test_frames_share_one_psf(shaken):
     quarters = shaken[1].reshape(2, 122, 2, 122).swapaxes(1, 2)
-    assert likeness(estimate_psf(quarters, 21)) > 0.8
+    assert similarity(estimate_psf(quarters, 21)) > 0.8
 
 
 def test_linear_estimates_in_light(shaken):
     stored = to_srgb(shaken[1].clip(0, 0.99))
     expected = estimate_psf(to_linear(stored), 21)
-    assert likeness(estimate_psf(stored, 21, linear=True), expected) > 0.999
+    assert similarity(estimate_psf(stored, 21, linear=True), expected) > 0.999
 
 
 def test_a_large_photo_is_estimated_on_the_crops_with_edges():
@@ -190,7 +190,7 @@ def test_a_large_photo_is_estimated_on_the_crops_with_edges():
     crops = choose_crops(photo, None, Layout.infer(photo.shape, 2, None), 21, False)
     assert crops.values.shape == (4, 256, 256)
     assert (crops.values.std(axis=(1, 2)) > 5 * crops.noise).all()
-    assert likeness(estimate_psf(photo, 21)) > 0.85
+    assert similarity(estimate_psf(photo, 21)) > 0.85
 
 
 def test_hidden_pixels_are_ignored_however_they_are_marked(shaken):
@@ -198,7 +198,7 @@ def test_hidden_pixels_are_ignored_however_they_are_marked(shaken):
     hidden[100:130, 60:150] = True
     spoilt = np.where(hidden, 50, shaken[1])
     psf = estimate_psf(spoilt, 21, mask=~hidden)
-    assert likeness(psf) > 0.8
+    assert similarity(psf) > 0.8
     assert_array_equal(estimate_psf(np.where(hidden, np.nan, spoilt), 21), psf)
     assert_array_equal(estimate_psf(np.ma.array(spoilt, mask=hidden), 21), psf)
     assert_allclose(deblur(spoilt, "blind:size=21", mask=~hidden, weight=1e-3, max_iter=1).psf, psf)

@@ -11,7 +11,7 @@ from skimage import data
 import imgrecon
 from benchmarks import blind_cases as cases
 from imgrecon.blind import estimate_for_deblur
-from imgrecon.blind.judge import Judge
+from imgrecon.blind.scorer import Scorer
 from imgrecon.blind.streaks import streaks
 from imgrecon.blind.support import is_one_trail
 from imgrecon.pipeline.options import Options
@@ -78,9 +78,9 @@ def test_parallel_lines_are_not_taken_for_motion_and_the_blur_is_reported(seed):
 
 def test_an_unsure_estimate_gets_a_warning_and_a_smoother_result(monkeypatch):
     blurred = imgrecon.blur(data.camera()[50:300, 150:400], trail(17, 4), noise_level=0.002, seed=0)
-    monkeypatch.setattr("imgrecon.blind.estimate._THRIFT", -9)  # no line or disk
+    monkeypatch.setattr("imgrecon.blind.estimate._COMPLEXITY_PENALTY", -9)  # no line or disk
     sure = imgrecon.deblur(blurred, "blind", max_iter=1)
-    monkeypatch.setattr(Judge, "doubt", lambda self, psf: 0.8)
+    monkeypatch.setattr(Scorer, "relative_misfit", lambda self, psf: 0.8)
     with pytest.warns(imgrecon.Notice, match="explains only part of the blur"):
         unsure = imgrecon.deblur(blurred, "blind", max_iter=1)
     assert unsure.weight > 2 * sure.weight

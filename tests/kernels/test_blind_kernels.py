@@ -22,7 +22,7 @@ def whole_vectors(length):
 
 
 @given(st.integers(1, 3), st.integers(1, 9), st.integers(1, 50), st.sampled_from([0, 9, 25, 999]))
-def test_strong_edges_equals_its_numpy_twin(channels, height, width, least):
+def test_threshold_gradients_equals_its_numpy_twin(channels, height, width, least):
     # Whole numbers make the sums exact, and put some lengths right on the threshold.
     x = np.random.default_rng(0).integers(-4, 5, (channels, 1, height, width))
     down, across = (np.roll(x, -1, axis) - x for axis in (2, 3))
@@ -31,7 +31,7 @@ def test_strong_edges_equals_its_numpy_twin(channels, height, width, least):
 
     stride = whole_vectors(width) + LANES
     out, rows = padded(np.full(x.shape, 7), stride), padded(np.full((2, stride), 7), stride)
-    blind.strong_edges(out, padded(x, stride), rows, width, float(least))
+    blind.threshold_gradients(out, padded(x, stride), rows, width, float(least))
     np.testing.assert_array_equal(out, padded(twin, stride))
 
 
@@ -72,15 +72,17 @@ def test_count_edges_equals_a_histogram(channels, height, width):
 
 
 @given(st.integers(1, 3), st.integers(1, 5), st.floats(0, 100))
-def test_blend_equals_its_numpy_twin(channels, vectors, pull):
+def test_quadratic_step_equals_its_numpy_twin(channels, vectors, weight):
     rng = np.random.default_rng(0)
     # A vector of real parts is followed by one of imaginary parts.
     spectrum, anchor = rng.normal(size=(2, channels, vectors, 2, LANES))
-    metric, rough = rng.uniform(0.1, 2, (2, vectors, 1, LANES))
-    twin = (metric * anchor + pull * spectrum) / (metric + pull * rough)
+    metric, laplacian = rng.uniform(0.1, 2, (2, vectors, 1, LANES))
+    twin = (metric * anchor + weight * spectrum) / (metric + weight * laplacian)
 
     moving, fixed = (padded(a.reshape(channels, -1, LANES), LANES) for a in (spectrum, anchor))
-    blind.blend(moving, fixed, padded(metric[:, 0], LANES), padded(rough[:, 0], LANES), pull)
+    blind.quadratic_step(
+        moving, fixed, padded(metric[:, 0], LANES), padded(laplacian[:, 0], LANES), weight
+    )
     assert_allclose(moving.reshape(twin.shape), twin, atol=1e-4)
 
 

@@ -10,20 +10,20 @@ from scipy import ndimage
 from imgrecon.blind.crops import Crops
 from imgrecon.blind.support import rms_radius
 
-Evidence = tuple[tuple[float, float], ...]
+Criteria = tuple[tuple[float, float], ...]
 # A blur counts if its rms radius is above the first number of a pair, and the doubt about it is
 # under the second. A sharp photo's own lens reaches the smaller radii, and a wrong kernel explains
 # part of a blurred picture's spectrum too.
-FOR_NAMED_KIND: Evidence = ((0.8, 0.7), (1.5, 0.95))
-FOR_GUESSED_KIND: Evidence = ((1.8, 0.8), (4.0, 0.86))
-FOR_FREE_FORM: Evidence = ((1.3, 0.6), (2.0, 0.76))
+FOR_NAMED_KIND: Criteria = ((0.8, 0.7), (1.5, 0.95))
+FOR_UNNAMED_KIND: Criteria = ((1.8, 0.8), (4.0, 0.86))
+FOR_FREE_FORM: Criteria = ((1.3, 0.6), (2.0, 0.76))
 # A camera draws one line, so that shape is evidence too.
-FOR_ONE_TRAIL: Evidence = (*FOR_FREE_FORM, (4.0, 0.83))
-_HINT: Evidence = ((4.0, 0.9),)
+FOR_ONE_TRAIL: Criteria = (*FOR_FREE_FORM, (4.0, 0.83))
+_NEAR_MISS: Criteria = ((4.0, 0.9),)
 
 _NEAR, _FAR = 2, 8  # pixels
-_STRONGEST, _ITS_DEVIATIONS = 0.998, 3.1  # a quantile, and where it lies for normal noise
-_LEAST_CRISPNESS, _CLEAR_CRISPNESS = 0.37, 0.47
+_QUANTILE, _Z_SCORE = 0.998, 3.1  # a quantile, and where it lies for normal noise
+_LEAST_SHARPNESS, _CLEAR_SHARPNESS = 0.37, 0.47
 _LEAST_CLEAR = 0.3  # of the pixels, away from clipped ones
 
 
@@ -31,21 +31,21 @@ class Candidate(NamedTuple):
     psf: NDArray
     fitted: dict[str, float]
     """Its numbers, by their names in a PSF text."""
-    doubt: float
+    relative_misfit: float
     """1 where it explains the picture no better than no blur does, and less where it does."""
 
-    def meets(self, evidence: Evidence) -> bool:
+    def meets(self, criteria: Criteria) -> bool:
         radius = rms_radius(self.psf)
-        return any(radius > least and self.doubt < most for least, most in evidence)
+        return any(radius > least and self.relative_misfit < most for least, most in criteria)
 
 
 def looks_sharp(crops: Crops, best: Candidate | None) -> bool:
     """Thin streaks of light pass for detail, so more is asked where a kernel nearly counted."""
-    hinted = best is not None and best.meets(_HINT)
-    return crispness(crops) >= (_CLEAR_CRISPNESS if hinted else _LEAST_CRISPNESS)
+    near_miss = best is not None and best.meets(_NEAR_MISS)
+    return edge_sharpness(crops) >= (_CLEAR_SHARPNESS if near_miss else _LEAST_SHARPNESS)
 
 
-def crispness(crops: Crops) -> float:
+def edge_sharpness(crops: Crops) -> float:
     """The strongest bends over two pixels as a share of those over eight, in the worst direction.
 
     It is near 1 for a perfect step, and needs no estimate of the blur.
@@ -57,15 +57,17 @@ def crispness(crops: Crops) -> float:
     clear = ndimage.minimum_filter(crops.trusted, (1, 2 * _FAR + 1, 2 * _FAR + 1))
     clear = clear[:, _FAR:, _FAR:][:, :height, :width]
     clear = clear if clear.mean() > _LEAST_CLEAR else np.ones_like(clear)
-    noise = _ITS_DEVIATIONS * crops.noise * math.sqrt(6) / 2
+    noise = _Z_SCORE * crops.noise * math.sqrt(6) / 2
 
     def strongest(down: int, across: int) -> float:
         before, here, after = (
-            means[:, _FAR + way * down :, _FAR + way * across :][:, :height, :width]
-            for way in (-1, 0, 1)
+            means[:, _FAR + sign * down :, _FAR + sign * across :][:, :height, :width]
+            for sign in (-1, 0, 1)
         )
-        bend = np.quantile(np.abs(before - 2 * here + after)[clear], _STRONGEST)
-        return math.sqrt(max(bend**2 - noise**2, 1e-12))
+        curvature = np.quantile(np.abs(before - 2 * here + after)[clear], _QUANTILE)
+        return math.sqrt(max(curvature**2 - noise**2, 1e-12))
 
-    ways = ((0, 1), (1, 1), (1, 0), (1, -1))
-    return min(strongest(_NEAR * y, _NEAR * x) / strongest(_FAR * y, _FAR * x) for y, x in ways)
+    directions = ((0, 1), (1, 1), (1, 0), (1, -1))
+    return min(
+        strongest(_NEAR * y, _NEAR * x) / strongest(_FAR * y, _FAR * x) for y, x in directions
+    )

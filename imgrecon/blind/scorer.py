@@ -11,15 +11,15 @@ from imgrecon.blind.crops import Crops
 from imgrecon.blind.spectrum import Spectrum
 
 _RIDGE = 3e-3  # of the trial restoration: low enough that a wrong kernel's echoes show
-MILD = 3e-2  # a ridge at which the noise counts little
-_MOST_CREDIT = 0.2  # for less clutter: a few strong echoes around lights lower it too
+STRONG_RIDGE = 3e-2  # a ridge at which the noise counts little
+_MOST_SPARSITY_GAIN = 0.2  # for less clutter: a few strong echoes around lights lower it too
 _FLAT = 0.2  # of the mean squared gradient: anything less counts as flat
 # The weights of the terms beside the spectrum's, near those of logistic fits to pairs of a right
 # and a wrong kernel for the same picture.
-_CLUTTER, _VOLUME, _HAZE = 0.5, 0.22, 0.28
+_SPARSITY_WEIGHT, _LOG_DET_WEIGHT, _SPREAD_WEIGHT = 0.5, 0.22, 0.28
 
 
-class Judge:
+class Scorer:
     """For one window, and kernels of sides up to `side`."""
 
     def __init__(self, crops: Crops, side: int) -> None:
@@ -39,39 +39,39 @@ class Judge:
         return self._costs[key]
 
     def _cost(self, psf: NDArray) -> float:
-        clutter = self.clutter(psf)
+        sparsity = self.gradient_sparsity(psf)
         # Given enough pixels, a kernel would explain the scene as well as the blur.
-        haze = math.log(np.sqrt(psf).sum())
+        spread = math.log(np.sqrt(psf).sum())
         return (
             math.log(self.spectrum.misfit(psf))
-            + _CLUTTER * clutter
-            + _VOLUME * self._volume()
-            + _HAZE * haze
+            + _SPARSITY_WEIGHT * sparsity
+            + _LOG_DET_WEIGHT * self._log_determinant()
+            + _SPREAD_WEIGHT * spread
         )
 
-    def doubt(self, psf: NDArray) -> float:
+    def relative_misfit(self, psf: NDArray) -> float:
         """The share of the spectrum's misfit that is left, plus the clutter that is added.
 
         It is 1 for no blur, and about ½ for the right kernel of a blurred picture.
         """
         point = np.ones((1, 1), SINGLE)
-        added = self.clutter(psf) - self.clutter(point)
-        return self.spectrum.left(psf) + max(added, -_MOST_CREDIT)
+        added = self.gradient_sparsity(psf) - self.gradient_sparsity(point)
+        return self.spectrum.relative_misfit(psf) + max(added, -_MOST_SPARSITY_GAIN)
 
-    def clutter(self, psf: NDArray, ridge: float = _RIDGE) -> float:
+    def gradient_sparsity(self, psf: NDArray, ridge: float = _RIDGE) -> float:
         """How evenly a restoration's gradients are spread. It tells a kernel from its half turn."""
         # A linear restoration hides no echo.
-        restored = self.canvas.pixels(self.canvas.smooth_solution(psf.astype(SINGLE), ridge))
+        restored = self.canvas.pixels(self.canvas.tikhonov_solution(psf.astype(SINGLE), ridge))
         image, trusted = restored[self.canvas.frame], self.canvas.trusted[self.canvas.frame]
         corner = image[:, :-1, :-1]
         squares = np.square(image[:, 1:, :-1] - corner) + np.square(image[:, :-1, 1:] - corner)
         squares = squares[trusted[:, :-1, :-1] > 0]
         return float(np.log(squares / squares.mean() + _FLAT).mean()) if squares.any() else 0.0
 
-    def _volume(self) -> float:
+    def _log_determinant(self) -> float:
         """The mean log-determinant of the last restoration, which favours the stronger blur."""
         canvas = self.canvas
         # A spectrum's padding holds ones, which the twos tell from the frequencies.
         marks = [np.full(length, 2, SINGLE) for length in canvas.transform.grid]
-        real = canvas.transform.arranged_sum(marks).reshape(canvas.power.shape) == 6
-        return float(np.log((canvas.power + _RIDGE * canvas.rough)[real]).mean())
+        is_frequency = canvas.transform.arranged_sum(marks).reshape(canvas.power.shape) == 6
+        return float(np.log((canvas.power + _RIDGE * canvas.laplacian)[is_frequency]).mean())
