@@ -30,7 +30,7 @@ def iterates(b, steps):
     x, y = b, np.zeros((2, *b.shape))
     for k in range(1, steps + 1):
         epsilon, beta = 1e-3 * k**-0.1, 1e3 * k**0.2  # our choice of schedule
-        step = 0.9 / (8**0.5 + epsilon + beta)  # 0.9/L, with the Lipschitz constant L of (13)
+        step = 0.9 / (8**0.5 + epsilon + beta)  # under 1/L of (13), by Assumption 4
         vx, vy = V(x, y, b, epsilon, beta)
         # Section 3.2, Remark 4, first line. The resolvents are the projections of Section 5.2.1.
         p, q = np.clip(x - step * vx, 0, 1), project(y - step * vy)

@@ -31,7 +31,7 @@ _IMAGES_BESIDE_DUALS = 7
 # The bands' systems are made for at least this ε, so that the warm-up needs no new ones.
 _LEAST_FACTORED_EPSILON = 0.01
 # One sweep over the bands is an inexact resolvent. Every few steps, and while one sweep is not
-# enough, sweeps repeat until one lowers the misfit by under this fraction of the last move's energy.
+# enough, sweeps repeat until one lowers the misfit by under this share of the last move's energy.
 _INEXACTNESS, _CHECK_EVERY, _FIRST_CHECK = 0.1, 8, 3
 _MOVE_BEFORE_START = 0.03  # of the contrast
 # Convergence with an inexact resolvent is observed, not proved. If the moves grow by this factor

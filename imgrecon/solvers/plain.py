@@ -84,6 +84,7 @@ class PlainSolver(Solver):
         beta, misfit = 1 / alpha, self._misfit
         # Lemma 3 and (13), with 1/η = ‖L‖ and 1/μ = ‖K‖². Weights of at most 1 keep the bound.
         lipschitz = self._gradient_norm + epsilon + beta * self._blur_norm_squared
+        # Assumption 4: λ < 1/L.
         step = Step(_SHARE_OF_LONGEST_STEP / lipschitz, epsilon, beta)
         operator = self._grid, step, misfit.last_stencil, misfit.partial
         state = (self._x, self._y), self._trial, self._spare

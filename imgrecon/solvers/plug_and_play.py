@@ -17,9 +17,9 @@ from imgrecon.solvers.history import Region
 LEVELS = np.geomspace(12, 2.2, 6)
 """The noise level given to the denoiser in each round, over that of the data."""
 TIE = 0.28
-"""The splitting's penalty parameter: at the level ℓ, ½‖x − denoised‖² has the weight TIE/ℓ²."""
+"""The penalty parameter: at the level ℓ, ½‖x − denoised‖² has the weight TIE/ℓ²."""
 TV_SHARE = 0.22
-"""The TV solution's share in the result. The errors of TV and of a denoiser differ, and partly cancel."""
+"""The TV solution's share in the result. Its errors and a denoiser's partly cancel."""
 _TOLERANCE, _MOST_STEPS = 0.02, 30  # of each fit by conjugate gradients
 # For the noise estimate, TV acts like a quadratic prior of this many times its weight.
 _QUADRATIC_PER_WEIGHT = 20.0

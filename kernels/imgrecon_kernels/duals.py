@@ -179,7 +179,7 @@ def gather(
                     store(w, at, u)
                     total += kappa * u
                 store(image, at, first_lanes(width - i, total, 0.0))
-            # Transforms pair each vector with the next, and rounding must not build up there.
+            # Zero the padding: transforms pair each vector with the next, so errors would grow.
             store(image, row + -(-width // LANES) * LANES, repeat(image, 0.0))
 
 
