@@ -1,4 +1,4 @@
-"""A grey window on a grid that wraps around, where a blur is a product of spectra."""
+"""A grey window on a periodic grid, where a blur is a product of spectra."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from imgrecon_kernels.lanes import LANES
 SINGLE = np.dtype(np.float32)
 _DAMPING = 1e-4  # keeps the image's metric positive where the blur has a zero
 _IMPUTATIONS = 2
-_LONG_LINE = 18  # pixels, from which on a line is long
+_LONG_LINE = 18  # pixels; a line of this length or more counts as long
 
 
 def parts(spectrum: NDArray) -> NDArray:
@@ -21,10 +21,10 @@ def parts(spectrum: NDArray) -> NDArray:
 
 
 class Canvas:
-    """The data b, and a margin around them for kernels up to `side`.
+    """The data b, with an unobserved margin for kernels up to `side`.
 
-    Nobody saw the margin. `complete` fills it with what an image and a kernel predict, so the
-    residual there is nearly zero.
+    `impute` fills the margin with what an image and a kernel predict, so the residual there is
+    nearly zero.
     """
 
     def __init__(self, crops: Crops, side: int) -> None:
@@ -42,15 +42,15 @@ class Canvas:
         ]
         ridges[0][:] = 0
         self.axial = self._arranged(ridges)
-        """Near 1 at the frequencies of long upright or level lines, and near 0 elsewhere."""
+        """Near 1 at the frequencies of long vertical or horizontal lines, near 0 elsewhere."""
 
-        # Near the frame and near untrusted pixels, the image is partly a guess.
+        # Near the border and near untrusted pixels, the image rests partly on imputed data.
         near = max(min(side, height, width) // 4, 1)
         inner = np.s_[:, near : height - near, near : width - near]
         trusted = crops.trusted
         if not trusted.all():
             wider = ndimage.minimum_filter(trusted, (1, near | 1, near | 1))
-            # Scattered holes would leave nothing, and are filled well enough.
+            # Dilating scattered holes would leave no pixels, and they are imputed well enough.
             trusted = wider if wider.mean() > trusted.mean() / 2 else trusted
         self.trusted = transform.pixels(self.count)
         self.trusted[self.frame][inner] = trusted[inner]
@@ -75,7 +75,7 @@ class Canvas:
         self.power = squares[:, :1] + squares[:, 1:] + _DAMPING
 
     def tikhonov_solution(self, psf: NDArray, ridge: float) -> NDArray:
-        """The spectrum of the x that minimises ‖k∗x − b‖² + ridge·‖Lx‖², with a fresh margin."""
+        """The spectrum of the x that minimises ‖k∗x − b‖² + ridge·‖Lx‖². It resets the margin."""
         self.use(psf)
         self.data[...] = self._ramped
         inverse = 1 / (self.power + ridge * self.laplacian)
@@ -92,7 +92,7 @@ class Canvas:
         frame = self.field.pixels[self.frame]
         brighter = np.maximum(frame[self._untrusted], self.values[self._untrusted])
         frame[...] = self.values
-        # A clipped light was at least as bright as it shows.
+        # A clipped value is a lower bound on the true one.
         frame[self._untrusted] = brighter
         self.transform.forward(Field(self.field.pixels, self.data))
 
@@ -102,7 +102,7 @@ class Canvas:
         return product
 
     def pixels(self, spectrum: NDArray) -> NDArray:
-        """In scratch, which the next call overwrites."""
+        """The inverse transform, in a scratch array that the next call overwrites."""
         count = len(spectrum)
         self.field.spectrum[:count] = spectrum
         self.transform.inverse(Field(self.field.pixels[:count], self.field.spectrum[:count]))
@@ -116,7 +116,7 @@ class Canvas:
 
 
 def _ramp(lines: NDArray, length: int) -> None:
-    """Fill each line beyond `length`, from its last value round to its first."""
+    """Fill each line beyond `length` with a linear ramp from its last value to its first."""
     gap = lines.shape[-1] - length
     last, first = lines[..., length - 1 : length], lines[..., :1]
     lines[..., length:] = last + np.arange(1, gap + 1, dtype=SINGLE) / (gap + 1) * (first - last)

@@ -1,4 +1,4 @@
-"""Grey crops: how they are read, and the few on which a picture's spectrum is measured."""
+"""Read grey crops, and choose the few on which a picture's spectrum is measured."""
 
 import math
 from itertools import product
@@ -15,7 +15,7 @@ from imgrecon.solvers.fill import without_holes
 _SIDE, _BLURS_IN_SIDE, _CROPS = 256, 5, 4
 _MOST_CANDIDATES, _SAMPLES_IN_SIDE = 96, 48
 _DEVIATIONS_IN_RANGE = 4
-# More than this share at the maximum is white paper or sky, whose edges are needed.
+# If more than this share is clipped, it is white paper or sky, whose edges are needed.
 _MOST_HIGHLIGHTS = 0.2
 _NEARLY_WHITE = 0.98  # JPEG leaves ripples on a clipped plateau
 _MOST_SAMPLES = 2**20
@@ -27,7 +27,7 @@ Place = tuple[int | slice, ...]
 
 
 class Crops(NamedTuple):
-    """Arrays (crop, height, width), scaled to a deviation of ¼."""
+    """Arrays (crop, height, width), scaled to a standard deviation of ¼."""
 
     values: NDArray
     """Float32, with the holes filled."""
@@ -62,7 +62,7 @@ def choose_crops(
 
 
 def standardised(grey: NDArray) -> NDArray:
-    """In float32, of mean 0 and deviation ¼, with the holes filled. It spoils `grey`."""
+    """In float32, of mean 0 and standard deviation ¼, with holes filled. Overwrites `grey`."""
     known = grey[np.isfinite(grey)]
     if not known.size:
         raise ValueError("the image has no finite, observed pixel, so there is no blur to estimate")
@@ -74,7 +74,7 @@ def standardised(grey: NDArray) -> NDArray:
 
 
 def highlights(clipped: NDArray) -> NDArray:
-    """The clipped pixels, which do not obey the blur; but none if they are the background."""
+    """The clipped pixels, which break the linear model; but none if they are the background."""
     return clipped if clipped.mean() < _MOST_HIGHLIGHTS else np.zeros_like(clipped)
 
 
@@ -123,13 +123,13 @@ def grey_of(
 
 
 def _edge_scores(grey: NDArray, clipped: NDArray) -> NDArray:
-    """Edges count by their weakest direction; those of clipped highlights mislead."""
+    """Edge strength in the weakest direction. Clipped highlights mislead, so they lower it."""
     grey = grey / (np.abs(grey).max(where=~np.isnan(grey), initial=0) or 1)
     return _weakest_direction(np.where(clipped, math.nan, grey)) * (1 - clipped.mean((1, 2))) ** 4
 
 
 def _weakest_direction(grey: NDArray) -> NDArray:
-    """For each crop, the least mean square of the slope along any direction. NaN adds nothing."""
+    """The smaller eigenvalue of each crop's structure tensor. NaN adds nothing."""
     down, across = np.diff(grey, axis=1), np.diff(grey, axis=2)
     down, across = (down[..., 1:] + down[..., :-1]) / 2, (across[:, 1:] + across[:, :-1]) / 2
     down, across = np.nan_to_num(down), np.nan_to_num(across)
@@ -138,7 +138,10 @@ def _weakest_direction(grey: NDArray) -> NDArray:
 
 
 def noise_of(grey: NDArray) -> float:
-    """The deviation of white noise, by the median of a filter that a blurred scene barely moves."""
+    """The standard deviation of white noise, from the median of a high-pass filter's output.
+
+    The filter is a second difference along both axes, which removes most of a blurred scene.
+    """
     residual = np.abs(np.diff(np.diff(grey, 2, axis=1)[:, ::2], 2, axis=2)[..., ::2])
     residual = residual[~np.isnan(residual)]
     return float(np.median(residual)) / (6 * _MEDIAN_OF_NORMAL) if residual.size else 0.0
@@ -153,7 +156,7 @@ def _has_structure(values: NDArray, missing: NDArray, noise: float) -> bool:
         return cut.reshape(count, rows, _BLOCK, columns, _BLOCK).mean(axis=(2, 4))
 
     means = np.where(block_means(missing) < 1, block_means(values), math.nan)
-    # Smooth shading has slopes too, but they hardly change from one block to the next.
+    # Smooth shading has gradients too, so second differences must also exceed the noise.
     changes = means[:, 1:, 1:] + means[:, :-1, :-1] - means[:, 1:, :-1] - means[:, :-1, 1:]
     curvature = np.nan_to_num(changes).var(axis=(1, 2)) / 4
     floor = _LEAST_STRUCTURE * (noise / _BLOCK) ** 2 + 1e-7

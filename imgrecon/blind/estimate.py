@@ -23,7 +23,7 @@ from imgrecon.pipeline.options import Options
 from imgrecon.psf.building import build
 from imgrecon.psf.spec import Spec
 
-# The numbers for which each model is a single pixel.
+# The parameters for which each model is a single pixel.
 _NO_BLUR: dict[str, dict[str, float]] = {
     "blind": {},
     "disk": {"radius": 0.5},
@@ -35,15 +35,17 @@ _LEAST_SIDE = 32
 _FAMILY_SIZE = 63
 # Shake is looked for up to this many pixels or this share of the shorter side, whichever is more.
 _SHAKE_SIZE, _SHAKE_SHARE = 125, 1 / 8
-_COMPLEXITY_PENALTY = (
-    0.3  # off the cost of a line or a disk, whose few numbers cannot fit the scene by chance
-)
-_SEARCH_SHARE = 0.95  # of the work
-_VIEWED_SIDE = 1000  # a larger photo is softer pixel by pixel, and still looks sharp
-# An estimate's errors echo from every edge, however clean the picture is. The least weights that
-# hold them down, for a grey picture with a range of 1: a model's, a sure and an unsure kernel's.
+# A free-form kernel can overfit the scene, and a line or a disk cannot. So this is subtracted from
+# the cost of a line or a disk.
+_COMPLEXITY_PENALTY = 0.3
+_SEARCH_SHARE = 0.95  # of the progress bar
+# Sharpness is measured near this size: a larger photo is softer per pixel, yet looks sharp.
+_VIEWED_SIDE = 1000
+# Errors in an estimated PSF cause ringing at every edge, even without noise. These floors on the
+# weight suppress it, for a grey picture with a range of 1: one for a parametric PSF, and two for a
+# free-form kernel, at a good and at a poor relative misfit.
 _FITTED_WEIGHT, _FREE_WEIGHTS = 1e-4, (3.5e-4, 1.2e-3)
-_GOOD_MISFIT, _POOR_MISFIT = 0.61, 0.76  # doubts
+_GOOD_MISFIT, _POOR_MISFIT = 0.61, 0.76
 _UNCERTAIN = (
     "the estimated PSF explains only part of the blur, so expect echoes; it may help to crop to "
     "a part with clear edges and one blur, without bright lights"
@@ -53,9 +55,9 @@ _UNCERTAIN = (
 class Found(NamedTuple):
     psf: NDArray[np.float64]
     fitted: dict[str, float]
-    """Its numbers, by their names in a PSF text."""
+    """The fitted parameters, by their names in a PSF text."""
     options: Options
-    """To deblur with."""
+    """The options to deblur with."""
     least_weight: float = 0.0
     """A floor under the automatic weight, for a grey picture with a range of 1."""
 
@@ -142,17 +144,15 @@ def _unknown(
         (free, acceptance.FOR_ONE_TRAIL if is_one_trail(psf) else acceptance.FOR_FREE_FORM)
     ]
     if depth == 0:
-        # Texture and text mislead the free-form search, which needs edges, but not these.
+        # Texture and text mislead the edge-based search, but not the parametric fits.
         spectrum = Spectrum(crops, family_size)
         fits = families.quick_fits(spectrum, family_size).items()
         model = min(
             (_modelled(*fit, spectrum) for fit in fits), key=lambda each: each.relative_misfit
         )
-        # A scene's parallel lines pass for motion, but not on the judge's spectrum.
-        relative_misfit = max(model.relative_misfit, scorer.spectrum.relative_misfit(model.psf))
-        candidates.append(
-            (model._replace(relative_misfit=relative_misfit), acceptance.FOR_UNNAMED_KIND)
-        )
+        # A scene's parallel lines can look like motion. The scorer's spectrum models them.
+        misfit = max(model.relative_misfit, scorer.spectrum.relative_misfit(model.psf))
+        candidates.append((model._replace(relative_misfit=misfit), acceptance.FOR_UNNAMED_KIND))
     supported = [each for each, criteria in candidates if each.meets(criteria)]
     found = min(
         supported,
@@ -167,7 +167,7 @@ def _unknown(
         if found.relative_misfit <= _POOR_MISFIT:
             return found
     viewed = pyramid.window(max(round(math.log2(shorter / _VIEWED_SIDE)), 0), WINDOW)
-    # A kernel that grew until the limit stopped it may be the scene's own shape, and hints nothing.
+    # A kernel that reached the size limit may be a shape in the scene, so it is no sign of blur.
     at_limit = found is not None and max(found.psf.shape) >= size
     if acceptance.looks_sharp(viewed, None if at_limit else free):
         notify(_sharp_notice(size))

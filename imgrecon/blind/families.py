@@ -1,4 +1,4 @@
-"""Blurs of a known kind: search for the numbers that explain the spectrum best."""
+"""Parametric blurs: search for the parameters that fit the power spectrum best."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from imgrecon.blind.spectrum import Spectrum
 from imgrecon.psf import disk, gaussian, motion
 
-_STEP = 1.06  # between the sizes tried: fine enough that the dips of one overlap the truth's
+# The ratio between the sizes tried. It is small enough that the spectral zeros of one of them
+# overlap those of the true blur.
+_STEP = 1.06
 _MINIMA, _ANGLES, _REFINED = 6, 12, 2
 _SHORTEST = 2.0
 _FINE, _COARSE = 0.05, 0.25  # how closely a line's end is located, in pixels
@@ -26,7 +28,7 @@ def fit(kind: str, spectrum: Spectrum, size: int) -> dict[str, float]:
 
 
 def quick_fits(spectrum: Spectrum, size: int) -> dict[str, dict[str, float]]:
-    """A line and a disk from brief searches, to rival a free-form kernel."""
+    """A line and a disk from short searches, to compare with a free-form kernel."""
     return {
         "motion": _Lines(spectrum, size).quick_search(),
         "disk": {"radius": _best_width(disk, spectrum, _SHORTEST, size / 2, finer=5)},
@@ -53,7 +55,7 @@ def _geometric_grid(least: float, most: float) -> NDArray:
 
 
 class _Lines:
-    """Lines are searched as the offset (right, up) between their ends, so that steps are pixels."""
+    """Fits a line as the offset (right, up) between its ends, so that steps are in pixels."""
 
     def __init__(self, spectrum: Spectrum, size: int) -> None:
         self._spectrum, self._size = spectrum, size
@@ -81,7 +83,7 @@ class _Lines:
         return self._parameters(min(best, self._refined(self._along(best, _SHORTEST)), key=misfit))
 
     def _along(self, offset: NDArray, shortest: float) -> NDArray:
-        """The direction shows even where the length is wrong, so look along it once more."""
+        """Scan the lengths in this direction: the angle is often right when the length is not."""
         direction = offset / max(math.hypot(*offset), 1e-9)
         lengths = _geometric_grid(max(shortest, _SHORTEST), self._size - 1)
         return min((length * direction for length in lengths), key=self._misfit)

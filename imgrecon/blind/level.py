@@ -1,7 +1,11 @@
-"""Image and kernel as two blocks, at one scale.
+"""Alternating minimisation over the image and the kernel, at one scale.
 
-They are coupled by the residual k∗x − b. The image pays a price for each non-zero gradient, and the
-kernel is fitted at the image's strongest edges. Each block's metric is its Hessian, a convolution.
+The two blocks are coupled by the residual k∗x − b. The image has an ℓ0 penalty on its gradient, and
+the kernel is fitted at the image's strongest edges. Each block's metric is its Hessian, a
+convolution.
+
+TV would not do as the image's prior: blur does not raise it, so the best fit would be no blur. Blur
+does raise the number of non-zero gradients.
 """
 
 import math
@@ -20,45 +24,45 @@ from imgrecon_kernels import blind
 from imgrecon_kernels.lanes import LANES
 
 _FIRST_RIDGE = 0.03  # of the smooth image that a level starts from
-_WEAKEST_EDGE = 1e-5  # a squared length
-_EDGE_GROWTH = 1.1  # times as many in each round
+_WEAKEST_EDGE = 1e-5  # a squared gradient magnitude
+_EDGE_GROWTH = 1.1  # each iteration selects this many times more edges
 _SWEEPS = 10
-_BARRIER = 100  # times the energy: a slope that no entry can climb
+_BARRIER = 100  # times the edges' energy: a gradient that holds entries off the support at 0
 
 
 class Settings(NamedTuple):
-    """How boldly a level is solved."""
+    """The parameters of the alternating minimisation at one scale."""
 
     iterations: int
     l0_weight: float
-    """Of a non-zero gradient, in the last round."""
+    """The penalty for each non-zero gradient, in the last iteration."""
     continuation: float
-    """The first round's price over the last's."""
+    """The ratio of the first iteration's ℓ0 weight to the last's."""
     edges: float
-    """How many of each direction enter the kernel's fit, for each pixel of its side."""
+    """How many edges of each direction enter the kernel's fit, for each pixel of its side."""
     ridge: float
-    """On the kernel, as a share of the edges' energy. It spreads mass into a faint trail."""
+    """The kernel's ℓ2 weight, as a share of the edges' energy. It preserves a long faint trail."""
     debiasing: float
-    """How far the edges that were not chosen may explain the data, from 0 to 1. At 0 the kernel
-    must explain all, which drives it away from a point; at 1 the fit is unbiased."""
+    """How much of the data the unselected edges may explain, from 0 to 1. At 0 the selected ones
+    must explain all, which drives the kernel away from a point; at 1 the fit is unbiased."""
     cutoff: float
-    """The eigenvalue of LᵀL above which the fit discounts the gradients, for their noise."""
+    """The eigenvalue of LᵀL above which the fit down-weights frequencies, since they are noisy."""
     axial_damping: float
-    """How much less the fit heeds upright and level lines. Thin ones ask for no blur across them,
-    and a straight tail along them would give them that."""
+    """How much the fit down-weights vertical and horizontal lines. Thin ones suggest that there is
+    no blur across them, which would add a false straight tail to the kernel."""
     l1_weight: float
-    """On the kernel's mass, as a share of the strongest correlation."""
+    """On the kernel, as a share of the strongest correlation."""
     min_entry: float
     min_component: float
-    """Both as for `pruned`."""
+    """`min_entry` and `min_component` are the thresholds of `pruned`."""
     thresholds: tuple[float, ...] = tuple(np.geomspace(0.03, 5e-4, 4).tolist())
-    """Squared lengths under which a gradient counts as none: edges are admitted strongest first."""
+    """Hard thresholds on the squared gradient. They fall, so the strongest edges enter first."""
 
 
 def alternate(
     canvas: Canvas, psf: NDArray, settings: Settings, within: NDArray | bool = True
 ) -> NDArray:
-    """The kernel, a square of odd side, after the recipe's rounds. It stays `within` a mask."""
+    """The kernel, a square of odd side, after the iterations. `within` limits its support."""
     image, kernel = _Image(canvas, settings), _Kernel(canvas, settings, within)
     method = BlockForwardBackward(
         Block(image.gradient, metric=image.metric), Block(kernel.gradient, metric=kernel.metric)
@@ -85,7 +89,7 @@ class _Image:
         return gradient
 
     def metric(self, step: float, x: NDArray, psf: NDArray) -> Metric:
-        """KᵀK. Its prox alternates hard thresholds with exact solves, ever more tightly tied."""
+        """KᵀK. Its prox is half-quadratic splitting: hard thresholds and exact solves."""
         canvas, l0_weight = self._canvas, self._l0_weights[int(step) - 1]
         transform, field = canvas.transform, canvas.field
         canvas.use(psf)
@@ -109,7 +113,7 @@ class _Image:
 
 
 class _Kernel:
-    """The second block. `metric` chooses the edges, with which `gradient` then works."""
+    """The second block. `metric` selects the edges, and `gradient` then uses them."""
 
     def __init__(self, canvas: Canvas, settings: Settings, within: NDArray | bool) -> None:
         self._canvas, self._recipe, self._within = canvas, settings, within
@@ -119,10 +123,10 @@ class _Kernel:
         )
 
     def metric(self, step: float, x: NDArray, psf: NDArray) -> Metric:
-        """The autocorrelation of the chosen edges, plus the ridge.
+        """The autocorrelation of the selected edges, plus the ridge.
 
-        It has no cheap inverse on the kernel's support, and the step needs none: `solve` keeps the
-        gradient, and `prox` minimises the quadratic model that has this slope at the old kernel.
+        It has no cheap inverse on the kernel's support, and the step needs none: `solve` stores the
+        gradient, and `prox` minimises the quadratic model with that gradient at the old kernel.
         """
         canvas, settings, side = self._canvas, self._recipe, len(psf)
         self._choose_edges(x, settings.edges * side * _EDGE_GROWTH ** (step - 1))
@@ -149,7 +153,7 @@ class _Kernel:
         return Metric(solve, prox)
 
     def gradient(self, x: NDArray, psf: NDArray) -> NDArray:
-        """The correlation of the chosen edges with the residual's gradient, and the penalties."""
+        """The selected edges' correlation with the residual's gradient, plus the penalties."""
         canvas, settings, side = self._canvas, self._recipe, len(psf)
         target = canvas.data
         if settings.debiasing:
@@ -163,7 +167,10 @@ class _Kernel:
         return gradient + self._ridge * psf + settings.l1_weight * (explained - gradient).max()
 
     def _choose_edges(self, x: NDArray, count: float) -> None:
-        """One threshold for all, so low that each of four directions has `count` edges."""
+        """Select edges by one threshold, so low that each of four directions has `count`.
+
+        Only strong edges are used, because smooth shading and fine texture mislead the fit.
+        """
         canvas = self._canvas
         image, counts = canvas.pixels(x), np.zeros((4, blind.BINS), np.int64)
         blind.count_edges(counts, image, canvas.trusted)

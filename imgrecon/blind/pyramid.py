@@ -39,7 +39,7 @@ class Pyramid:
 
     def _level(self, depth: int) -> tuple[NDArray, NDArray | None]:
         if depth not in self._levels:
-            # From two octaves up: that is quick, and adds next to no blur of its own.
+            # Reduce from two octaves finer: that is fast, and adds almost no blur.
             source = max(depth - 4, 0)
             values, untrusted = self._level(source)
             scale = scale_at(depth - source)
@@ -74,7 +74,7 @@ def _read(
 def _highest_contrast(
     planes: NDArray, observed: NDArray | None, frames: list[tuple[int, ...]], count: int
 ) -> list[tuple[int, ...]]:
-    """The frames of most contrast, by a coarse look at no more than about a hundred."""
+    """The frames of highest contrast, from subsampled copies of at most about a hundred."""
     frames = frames[:: max(len(frames) // 64, 1)]
     thinned = (slice(None, None, max(length // 64, 1)) for length in planes.shape[-2:])
     part: Place = (slice(None), 0, *thinned)
@@ -97,12 +97,12 @@ def _best_place(values: NDArray, trusted: NDArray, side: int) -> tuple[slice, sl
         return np.s_[: max(side**2 // (height * width), 1), :, :]
     rows = min(height, max(side, side**2 // width))
     columns = min(width, side**2 // rows)
-    # Slopes are sampled, over a few pixels so that the noise counts little.
+    # Sample the gradient on a grid, with differences over a few pixels to reduce the noise.
     step, reach = max(side // _SAMPLES_IN_SIDE, 1), 3
     corner = np.s_[0, :-reach:step, :-reach:step]
     down = (values[0, reach::step, :-reach:step] - values[corner]) * trusted[corner]
     across = (values[0, :-reach:step, reach::step] - values[corner]) * trusted[corner]
-    # Each slope counts by its length, not its square, or a few lamps would decide.
+    # Weight the structure tensor by magnitude, not its square, or a few lamps would dominate.
     lengths = np.hypot(down, across) + 1e-6
     yy, xx, xy = (
         _box_sums(product / lengths, (rows - reach) // step, (columns - reach) // step)

@@ -1,4 +1,4 @@
-"""How good a kernel is, judged by the picture's spectrum and by the picture that it gives."""
+"""Score a kernel by its fit to the power spectrum and by a trial restoration."""
 
 import math
 from functools import cached_property
@@ -10,17 +10,17 @@ from imgrecon.blind.canvas import SINGLE, Canvas
 from imgrecon.blind.crops import Crops
 from imgrecon.blind.spectrum import Spectrum
 
-_RIDGE = 3e-3  # of the trial restoration: low enough that a wrong kernel's echoes show
-STRONG_RIDGE = 3e-2  # a ridge at which the noise counts little
-_MOST_SPARSITY_GAIN = 0.2  # for less clutter: a few strong echoes around lights lower it too
-_FLAT = 0.2  # of the mean squared gradient: anything less counts as flat
-# The weights of the terms beside the spectrum's, near those of logistic fits to pairs of a right
-# and a wrong kernel for the same picture.
+_RIDGE = 3e-3  # of the trial restoration: low enough that a wrong kernel's ringing shows
+STRONG_RIDGE = 3e-2  # high enough to suppress most of the noise
+_MOST_SPARSITY_GAIN = 0.2  # capped, since strong ringing around a few lights is sparse too
+_FLAT = 0.2  # of the mean squared gradient: smaller gradients count as flat
+# The weights of the cost's terms, relative to the spectral misfit. They are close to those of
+# logistic regressions on pairs of a right and a wrong kernel for the same picture.
 _SPARSITY_WEIGHT, _LOG_DET_WEIGHT, _SPREAD_WEIGHT = 0.5, 0.22, 0.28
 
 
 class Scorer:
-    """For one window, and kernels of sides up to `side`."""
+    """Scores kernels with sides up to `side` on one window."""
 
     def __init__(self, crops: Crops, side: int) -> None:
         self.canvas = Canvas(crops, side)
@@ -40,7 +40,7 @@ class Scorer:
 
     def _cost(self, psf: NDArray) -> float:
         sparsity = self.gradient_sparsity(psf)
-        # Given enough pixels, a kernel would explain the scene as well as the blur.
+        # Penalise the kernel's area: a large one could fit the scene as well as the blur.
         spread = math.log(np.sqrt(psf).sum())
         return (
             math.log(self.spectrum.misfit(psf))
@@ -50,7 +50,7 @@ class Scorer:
         )
 
     def relative_misfit(self, psf: NDArray) -> float:
-        """The share of the spectrum's misfit that is left, plus the clutter that is added.
+        """The spectrum's relative misfit, plus the change in `gradient_sparsity` from no blur.
 
         It is 1 for no blur, and about ½ for the right kernel of a blurred picture.
         """
@@ -59,8 +59,11 @@ class Scorer:
         return self.spectrum.relative_misfit(psf) + max(added, -_MOST_SPARSITY_GAIN)
 
     def gradient_sparsity(self, psf: NDArray, ridge: float = _RIDGE) -> float:
-        """How evenly a restoration's gradients are spread. It tells a kernel from its half turn."""
-        # A linear restoration hides no echo.
+        """A log penalty on a trial restoration's normalised gradients: lower is sparser.
+
+        Unlike the power spectrum, it tells a kernel from its rotation by 180°.
+        """
+        # The restoration is linear, so that no prior hides the ringing.
         restored = self.canvas.pixels(self.canvas.tikhonov_solution(psf.astype(SINGLE), ridge))
         image, trusted = restored[self.canvas.frame], self.canvas.trusted[self.canvas.frame]
         corner = image[:, :-1, :-1]
@@ -69,9 +72,13 @@ class Scorer:
         return float(np.log(squares / squares.mean() + _FLAT).mean()) if squares.any() else 0.0
 
     def _log_determinant(self) -> float:
-        """The mean log-determinant of the last restoration, which favours the stronger blur."""
+        """The log-determinant of the last restoration's Hessian, per frequency.
+
+        It favours the stronger blur.
+        """
         canvas = self.canvas
-        # A spectrum's padding holds ones, which the twos tell from the frequencies.
+        # Leave the padding of the spectrum's layout out of the mean. `arranged_sum` pads with ones,
+        # so a term of 2 on each of the three axes sums to 6 only at true frequencies.
         marks = [np.full(length, 2, SINGLE) for length in canvas.transform.grid]
         is_frequency = canvas.transform.arranged_sum(marks).reshape(canvas.power.shape) == 6
         return float(np.log((canvas.power + _RIDGE * canvas.laplacian)[is_frequency]).mean())

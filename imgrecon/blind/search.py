@@ -1,9 +1,10 @@
-"""A free-form kernel of unknown size: several searches compete, from coarse to fine.
+"""A free-form kernel of unknown size, by multi-start and a coarse-to-fine beam search.
 
-No one recipe finds every blur, but a trial restoration tells the better of two kernels. A contest
-is held at the scale where the largest blur allowed is `_CONTEST_SIDE` pixels. Its best kernels are
-refined scale by scale, and the worst drops out at each. While the leader is small, finer scales
-hold contests of their own: a small blur was only a few pixels in the first.
+No single setting finds every blur, but a trial restoration tells the better of two kernels. The
+first multi-start runs at the scale where the largest blur allowed is `_MULTISTART_SIDE` pixels. Its
+best candidates are refined scale by scale, and the worst is dropped at each. While the best kernel
+is small, the multi-start is repeated at finer scales, because a small blur spans only a few pixels
+at the first.
 """
 
 import math
@@ -29,12 +30,12 @@ from imgrecon.blind.support import (
 )
 
 _MULTISTART_SIDE = 43
-_MULTISTART_GAP = 2  # levels from one contest to the next
+_MULTISTART_GAP = 2  # levels from one multi-start to the next
 _SMALL = 0.7 * _MULTISTART_SIDE
 _BEAM_WIDTH, _STREAKS = 3, 8
-_DUPLICATE = 0.93  # kernels more alike than this are one finalist
-_UNCHANGED = 0.98  # a variation more alike than this is not tried
-_COST_MARGIN = 0.15  # a rival whose cost is this far above the leader's drops out
+_DUPLICATE = 0.93  # kernels more similar than this count as one candidate
+_UNCHANGED = 0.98  # a perturbed kernel more similar than this to the original is not tried
+_COST_MARGIN = 0.15  # a candidate whose cost is this far above the best is dropped
 _FINEST_EXTENT = 100  # a longer trail gains nothing from a finer scale, and is magnified
 _SEARCH_WINDOW, WINDOW = 360, 680  # sides in pixels
 
@@ -42,8 +43,8 @@ _INITIAL = Settings(
     iterations=10, l0_weight=2e-3, continuation=4, edges=2, ridge=0.3, debiasing=0, cutoff=math.inf,
     axial_damping=3, l1_weight=0.01, min_entry=0.16, min_component=0.3,
 )  # fmt: skip
-# Each with the number of levels that it climbs. They were picked from random recipes, for
-# succeeding on different pictures.
+# The starts, each with its number of pyramid levels. They were picked from random settings, because
+# they succeed on different pictures.
 _SEARCHES = (
     (5, _INITIAL),
     (5, _INITIAL._replace(continuation=1, edges=12, ridge=0.6, l1_weight=0, min_entry=0.08)),
@@ -57,20 +58,21 @@ _SEARCHES = (
     (6, _INITIAL._replace(continuation=1, edges=5, ridge=1.2)),
     (5, _INITIAL._replace(continuation=2, edges=6, ridge=0.5, axial_damping=8, min_entry=0.12)),
 )
-_LATER_SEARCHES = 3  # enough for the small blurs of the later contests
-_L0_NOISE_FLOOR = 6.0  # times the variance: at any less, the image block would draw the noise
-_L0_GROWTH = 1.5  # the price at each coarser level, where more of the pixels are edges
-_REFERENCE_GRADIENT = 0.05  # the rms gradient for which a search's prices hold
+_LATER_SEARCHES = 3  # enough for the small blurs of the later multi-starts
+_L0_NOISE_FLOOR = 6.0  # times the noise variance: with less, the image would fit the noise
+_L0_GROWTH = 1.5  # the ℓ0 weight's factor per coarser level, where more of the pixels are edges
+_REFERENCE_GRADIENT = 0.05  # the rms gradient for which the starts' ℓ0 weights are given
 _REFINEMENT = Settings(
     iterations=6, l0_weight=6e-4, continuation=1, edges=35, ridge=0.07, debiasing=0.8, cutoff=0.6,
     axial_damping=1.2, l1_weight=0.002, min_entry=0.05, min_component=0.05,
 )  # fmt: skip
-# Tolls and pruning keep a search on its trail, but leave the trail too thin.
+# The ℓ1 penalty and pruning keep a search stable, but leave the trail too thin. So the final pass
+# has no ℓ1 penalty and prunes little.
 _FINAL = _REFINEMENT._replace(
     iterations=8, edges=40, ridge=0.13, debiasing=0.9, cutoff=2, l1_weight=0, min_entry=0.02,
     thresholds=tuple(np.geomspace(0.06, 1e-4, 6).tolist()),
 )  # fmt: skip
-_FINAL_L0_FACTOR = 0.5  # of the usual one: next to its trail, a kernel cannot follow the noise far
+_FINAL_L0_FACTOR = 0.5  # the final support is restricted, so the kernel can fit little noise
 
 
 def free_form(
@@ -88,29 +90,26 @@ def free_form(
         side = min(largest, _MULTISTART_SIDE)
         crops = window(depth, WINDOW)
         scorer = Scorer(crops, max([side * multistart, *map(len, candidates)]))
-        light_streaks: list[NDArray] = []
+        lights: list[NDArray] = []
         if multistart:
             next_multistart, beam_width = depth - _MULTISTART_GAP, _BEAM_WIDTH
             searches = _SEARCHES[:_LATER_SEARCHES] if done else _SEARCHES
             for i, (levels, settings) in enumerate(searches, 1):
                 candidates.append(_search(window, depth, side, levels, settings))
                 progress((done + i / len(searches) / 2) / (first + 2))
-            # A bold kernel is hard to judge before it is refined, but finer scales cost more.
+            # Scores are unreliable before refinement, so the first multi-start keeps all distinct
+            # candidates. Later ones keep fewer, because finer scales cost more.
             candidates = _best_distinct(scorer, candidates, beam_width if done else len(candidates))
-            light_streaks = [
-                enlarged(psf, 1, side) for psf in streaks(crops.values[0], side, _STREAKS)
-            ]
-            light_streaks = (
-                _best_distinct(scorer, light_streaks, 1)
+            lights = [enlarged(psf, 1, side) for psf in streaks(crops.values[0], side, _STREAKS)]
+            lights = (
+                _best_distinct(scorer, lights, 1)
                 if done
-                else light_streaks[:1] + _best_distinct(scorer, light_streaks[1:], 1)
+                else lights[:1] + _best_distinct(scorer, lights[1:], 1)
             )
 
         refinement = _with_l0_weight(_REFINEMENT, crops, depth)
         refined = [_refined(scorer, psf, refinement) for psf in candidates]
-        refined += [
-            _refined(scorer, psf, refinement, dilated_support(psf)) for psf in light_streaks
-        ]
+        refined += [_refined(scorer, psf, refinement, dilated_support(psf)) for psf in lights]
         candidates = _best_distinct(scorer, refined, max(beam_width, 2))
         if depth:
             candidates += _perturbed(
@@ -132,29 +131,33 @@ def free_form(
 def _refined(
     scorer: Scorer, psf: NDArray, settings: Settings, within: NDArray | bool = True
 ) -> NDArray:
-    """The start is kept if the rounds spoil it, as the echoes of bright lights can."""
+    """The refined kernel, or the start if that scores clearly better.
+
+    Ringing around bright lights can mislead the iterations.
+    """
     refined = alternate(scorer.canvas, psf, settings, within)
     return refined if scorer.cost(refined) < scorer.cost(psf) + _COST_MARGIN else psf
 
 
 def _stays_in_beam(scorer: Scorer, candidate: NDArray, best: NDArray) -> bool:
-    """Not a far smaller kernel: at finer scales it would win by the lens's softness alone."""
-    return scorer.cost(candidate) < scorer.cost(best) + _COST_MARGIN and 3 * extent(
-        candidate
-    ) > extent(best)
+    """Whether the cost is near the best, and the kernel is not far smaller.
+
+    At finer scales a far smaller kernel would win just by fitting the lens's own blur.
+    """
+    close = scorer.cost(candidate) < scorer.cost(best) + _COST_MARGIN
+    return close and 3 * extent(candidate) > extent(best)
 
 
 def _perturbed(scorer: Scorer, best: NDArray, settings: Settings, coarse: bool) -> list[NDArray]:
-    """Refinements from starts near the leader, for the ways in which a search goes wrong."""
+    """Restarts from variants of the best kernel, which undo the usual failures of a search."""
     bare, flat = main_trail(best), main_trail(peaks_clipped(best))
-    # A false tail would only grow again.
+    # Restrict the pruned kernel's support, or a false tail would grow again.
     starts: list[tuple[NDArray, NDArray | bool]] = [(bare, dilated_support(bare)), (flat, True)]
-    # The spectrum is the same for a half turn, and so are many of the edges. At fine scales
-    # clipped streaks mislead this test.
+    # A rotation by 180° has the same power spectrum, and fits many of the same edges. Test it at
+    # coarse scales only: at fine ones clipped streaks mislead the test.
     rotated = best[::-1, ::-1].copy()
-    if coarse and scorer.gradient_sparsity(rotated, STRONG_RIDGE) < scorer.gradient_sparsity(
-        best, STRONG_RIDGE
-    ):
+    sparsity = scorer.gradient_sparsity
+    if coarse and sparsity(rotated, STRONG_RIDGE) < sparsity(best, STRONG_RIDGE):
         starts.append((rotated, True))
     return [
         alternate(scorer.canvas, psf, settings, within)
@@ -173,7 +176,11 @@ def _with_l0_weight(settings: Settings, crops: Crops, depth: int) -> Settings:
 def _search(
     window: Callable[[int, int], Crops], depth: int, limit: int, levels: int, settings: Settings
 ) -> NDArray:
-    """From two pixels, `levels` − 1 levels above `depth`. A single pixel would stay one."""
+    """One coarse-to-fine run, which starts `levels` − 1 levels above `depth`.
+
+    The blur is small there, so there are few local minima. The first kernel has two pixels, because
+    a single pixel is a fixed point.
+    """
     levels = min(levels, max(int(math.log(limit / 3, RATIO)), 1))
     side = _side_at(limit, levels - 1)
     psf = np.zeros((side, side), SINGLE)
@@ -193,7 +200,7 @@ def _search(
 
 
 def _best_distinct(scorer: Scorer, candidates: list[NDArray], beam_width: int) -> list[NDArray]:
-    """The best few that differ from each other."""
+    """The candidates of lowest cost, without near duplicates."""
     if len(candidates) <= 1:
         return candidates
     kept: list[NDArray] = []

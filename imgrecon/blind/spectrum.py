@@ -15,19 +15,21 @@ _SEGMENT = 128
 _HIGHEST = 0.85 * math.pi  # JPEG and demosaicing distort the frequencies above this
 _LOWEST_BIN = 1.5
 _STEPS = 5
-# Even a sharp photo falls below the power law, by its lens and its soft edges: nepers a radian.
+# Even a sharp photo falls below the power law, from its lens and its soft edges. The unit is nepers
+# per radian.
 _ROLL_OFF = 1.5
-_OUTLIER = 0.7  # in the logarithm: a scene's own lines and patterns make such peaks
-# What it costs to explain a blur away by the scene's slope and direction, or by the noise's colour.
+_OUTLIER = 0.7  # the Cauchy loss's scale: a scene's lines and patterns make peaks of this size
+# Ridge penalties on the scene's slope and anisotropy and on the noise's colour. Without them these
+# parameters could absorb the blur.
 _PENALTIES = np.array([0, 0.02, 0.01, 0.01, 0.01, 0.01, 0.001, 0.001, 0, 0.001, 0.001])
 _RIDGE_BINS = 1.5
 
 
 class Spectrum:
-    """Welch's estimate for the gradient, whose spectrum is flat enough not to leak.
+    """Welch's estimate of the gradient's power spectrum, which is flat enough to avoid leakage.
 
-    With `lines`, the scene may have ridges along the axes, as upright and level lines make. A
-    straight tail on a free-form kernel would explain them otherwise.
+    With `lines`, the scene's model has ridges along the axes, as vertical and horizontal lines
+    make. Otherwise a straight tail on a free-form kernel would fit them.
     """
 
     def __init__(self, crops: Crops, size: int, lines: bool = False) -> None:
@@ -62,16 +64,16 @@ class Spectrum:
         level = np.ones_like(radius)
         self._roll_off = np.exp(-_ROLL_OFF * radius).astype(np.float32)
         self._scene = np.array([level, np.log(radius), *harmonics, *ridges], np.float32)
-        # A camera's noise is flat at first, and then falls as far as its processing smooths.
+        # A camera's noise is white at low frequencies; its processing damps the high ones.
         self._noise = np.array([level, radius**2 / 4, radius**4 / 16], np.float32)
         outer = radius > _HIGHEST / 2
         floor = np.linalg.lstsq(self._noise[:2, outer].T, (self._logs - self._white)[outer])[0]
         self._first_noise = (floor[0] - 0.5, floor[1], 0.0)
-        # Each ring counts alike, though the outer ones hold more frequencies.
+        # Give each ring the same total weight, though the outer ones hold more frequencies.
         self._weights = (1 / radius / np.sum(1 / radius)).astype(np.float32)
 
     def misfit(self, psf: NDArray) -> float:
-        """The mean squared error of the logarithm, with the best scene and noise for this blur."""
+        """The robust error of the log spectrum, with the scene and noise fitted for this blur."""
         errors, parameters = self._fit(psf)
         robust = self._weights @ np.log1p((errors / _OUTLIER) ** 2) * _OUTLIER**2
         return float(robust + _PENALTIES @ parameters**2)
@@ -81,7 +83,7 @@ class Spectrum:
         return self.misfit(psf) / self.misfit(np.ones((1, 1)))
 
     def cepstrum(self) -> NDArray:
-        """Of what no blur leaves unexplained. Straight motion makes a pit at its own offset."""
+        """The cepstrum of the residual with no blur. Linear motion has a minimum at its offset."""
         from scipy import fft
 
         errors = np.zeros(self._band.shape)
@@ -89,7 +91,7 @@ class Spectrum:
         return fft.fftshift(fft.irfft2(errors, (self.side, self.side)))
 
     def _fit(self, psf: NDArray) -> tuple[NDArray, NDArray]:
-        """Fit log(|H|²·scene + noise) by Gauss-Newton. Both logarithms are sums of terms."""
+        """Fit log(|H|²·scene + noise) by Gauss-Newton. Scene and noise are log-linear models."""
         blur, split = self._windowed_power(psf) * self._roll_off, len(self._scene)
         clear = self._weights * blur
         parameters = np.zeros(split + len(self._noise), np.float32)
@@ -110,7 +112,7 @@ class Spectrum:
         return errors, parameters
 
     def _windowed_power(self, psf: NDArray) -> NDArray:
-        """|H|² as the window smears it."""
+        """|H|² convolved with the window's power spectrum, as Welch's estimate sees it."""
         from scipy import fft
 
         shape = (self.side, self.side)

@@ -1,4 +1,4 @@
-"""A small light on a dark ground draws the kernel itself. Find such streaks, as starting points."""
+"""Find streaks of small lights on a dark background. Each is an image of the kernel."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,13 +6,13 @@ from scipy import ndimage
 
 _THICKEST = 7  # pixels: anything wider is background
 _BRIGHTEST = 60  # peaks that are looked at
-_FAINTEST = 0.2  # of its peak, where a streak ends
+_FAINTEST = 0.2  # a streak ends at this share of its peak
 _SHORTEST = 4
 _SURROUND = 4  # pixels around a streak that should be empty
 
 
 def streaks(frame: NDArray, limit: int, count: int) -> list[NDArray]:
-    """The `count` thin bright shapes that stand most alone, up to `limit` across, each of sum 1."""
+    """The `count` most isolated thin bright shapes, up to `limit` across, each of sum 1."""
     thin = ndimage.white_tophat(frame, _THICKEST)
     rows, columns = np.nonzero((thin == ndimage.maximum_filter(thin, limit // 3 | 1)) & (thin > 0))
     brightest = np.argsort(-thin[rows, columns], kind="stable")[:_BRIGHTEST]

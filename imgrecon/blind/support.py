@@ -12,11 +12,8 @@ _TAIL = 0.005  # of the mass on each side, which does not count towards the exte
 # A kernel's square is this many times its extent, plus some pixels, so that a trail can lengthen.
 _GROWTH, _PADDING = 1.3, 8
 _HIGHEST = 2  # times the typical entry
-_MAIN_ENTRY, _SUPPORT_ENTRY, _MAIN_COMPONENT = (
-    0.55,
-    0.15,
-    0.4,
-)  # as `faint`, `faint` and `island` for `pruned`
+# Thresholds for `pruned`.
+_MAIN_ENTRY, _SUPPORT_ENTRY, _MAIN_COMPONENT = 0.55, 0.15, 0.4
 _ONE_TRAIL_MASS = 0.75
 
 
@@ -34,23 +31,24 @@ def extent(psf: NDArray) -> int:
 
 
 def similarity(one: NDArray, other: NDArray) -> float:
-    """The cosine between two kernels at their best shift."""
+    """The cosine similarity of two kernels at their best shift."""
     shape = [fft.next_fast_len(a + b, True) for a, b in zip(one.shape, other.shape, strict=True)]
     overlaps = fft.irfft2(fft.rfft2(one, shape) * fft.rfft2(other, shape).conj(), shape)
     return float(overlaps.max() / (np.linalg.norm(one) * np.linalg.norm(other)))
 
 
 def pruned(psf: NDArray, min_entry: float, min_component: float) -> NDArray:
-    """Sum 1, without faint neighbourhoods and light islands: a trail outlives a speck.
+    """Normalised to sum 1, without faint entries and small connected components.
 
-    `faint` is a share of the typical entry, and `island` one of the heaviest connected piece.
+    Entries are compared after smoothing, so a faint trail survives where an isolated entry does
+    not. `min_entry` is a share of the typical entry, and `min_component` of the heaviest component.
     """
     padded = np.zeros((len(psf) + 2,) * 2, psf.dtype)
     padded[1:-1, 1:-1] = psf
     rows = padded[:-2] + 3 * padded[1:-1] + padded[2:]
     smooth = rows[:, :-2] + 3 * rows[:, 1:-1] + rows[:, 2:]
     kept = psf * (smooth >= min_entry * np.square(smooth).sum() / smooth.sum())
-    # Left alone, a speck draws an echo into the image, which then feeds the speck.
+    # A stray component puts a ghost into the image, which then reinforces the component.
     components = ndimage.label(kept, np.ones((3, 3), bool))[0]
     masses = np.bincount(components.ravel(), kept.ravel())
     kept *= (masses >= min_component * masses.max())[components]
@@ -63,7 +61,7 @@ def main_trail(psf: NDArray) -> NDArray:
 
 
 def peaks_clipped(psf: NDArray) -> NDArray:
-    """With its peaks cut down.
+    """The kernel with its peaks clipped.
 
     A search can stall at a spike with a faint trail, halfway between no blur and the truth.
     """
@@ -74,12 +72,12 @@ def peaks_clipped(psf: NDArray) -> NDArray:
 
 
 def dilated_support(psf: NDArray) -> NDArray:
-    """The trail without its haze, and the pixels next to it."""
+    """A mask of the trail without its faint entries, dilated by two pixels."""
     return ndimage.binary_dilation(pruned(psf, _SUPPORT_ENTRY, 0) > 0, iterations=2)
 
 
 def is_one_trail(psf: NDArray) -> bool:
-    """Whether most of the mass hangs together, but for small gaps."""
+    """Whether most of the mass is in one connected component, ignoring small gaps."""
     components = ndimage.label(dilated_support(psf), np.ones((3, 3), bool))[0]
     return bool(
         np.bincount(components.ravel(), psf.ravel())[1:].max() > _ONE_TRAIL_MASS * psf.sum()

@@ -8,20 +8,20 @@ from imgrecon_kernels.jit import kernel
 from imgrecon_kernels.lanes import LANES, address, first_lanes, load, store, where_less
 
 BIN_SHIFT = 21
-"""A positive float32's bits, shifted by this, are its logarithm in quarters of an octave."""
+"""A positive float32's bits, shifted right by this, give a logarithmic bin: four per octave."""
 BINS = 2 ** (31 - BIN_SHIFT)
 
 
 @kernel
 def threshold_gradients(out: NDArray, x: NDArray, rows: NDArray, width: int, least: float) -> None:
-    """out = Lᵀg, where g is the wrapped gradient Lx with every squared length under `least` zeroed.
+    """out = Lᵀg, where g is the periodic gradient Lx, zeroed wherever |g|² < `least`.
 
-    `rows` is scratch of two rows.
+    `rows` is scratch space of two rows.
     """
     image, result, work = address(x), address(out), address(rows)
     channels, _, height, stride = x.shape
     for channel in range(channels):
-        # The last row comes first too, since the first row needs its differences.
+        # Start with an extra pass over the last row: the first row needs its differences.
         for step in range(height + 1):
             y = step - 1 if step else height - 1
             row = (channel * height + y) * stride
@@ -42,7 +42,7 @@ def threshold_gradients(out: NDArray, x: NDArray, rows: NDArray, width: int, lea
 
 @kernel
 def count_edges(counts: NDArray, x: NDArray, trusted: NDArray) -> None:
-    """Add to counts[direction, bin] the squared gradients of every other trusted pixel.
+    """Add the squared gradients of every other trusted pixel to counts[direction, bin].
 
     The images are (channel, 1, height, stride), and the last row and column are not trusted.
     """
@@ -88,7 +88,10 @@ def chosen_edges(out: NDArray, x: NDArray, trusted: NDArray, least: float) -> No
 def quadratic_step(
     spectrum: NDArray, anchor: NDArray, metric: NDArray, laplacian: NDArray, weight: float
 ) -> None:
-    """spectrum ← (metric·anchor + pull·spectrum)/(metric + pull·rough), with real multipliers."""
+    """spectrum ← (metric·anchor + weight·spectrum)/(metric + weight·laplacian).
+
+    This is the quadratic step of half-quadratic splitting. The multipliers are real.
+    """
     moving, fixed = address(spectrum), address(anchor)
     power, eigenvalues = address(metric), address(laplacian)
     for channel in range(len(spectrum)):
@@ -102,11 +105,11 @@ def quadratic_step(
 
 @kernel
 def nonnegative_sweeps(psf: NDArray, slope: NDArray, gram: NDArray, sweeps: int) -> None:
-    """Gauss-Seidel on a quadratic over psf ≥ 0, whose Hessian is the convolution with `gram`.
+    """Projected Gauss-Seidel on a quadratic over psf ≥ 0, whose Hessian convolves with `gram`.
 
-    `gram` has 2n − 1 rows for the n of `psf`, and `slope` holds the gradient and is kept up to
-    date. The rows of both go on to a whole number of vectors. An entry that stays at zero costs
-    nothing, and most do.
+    `gram` has 2n − 1 rows for the n of `psf`. `slope` holds the gradient and is kept up to date.
+    The rows of both are padded to a whole number of vectors. Entries that stay at zero are skipped,
+    and most do.
     """
     gradient, hessian = address(slope), address(gram)
     side, stride, span = len(psf), slope.shape[1], gram.shape[1]

@@ -1,4 +1,4 @@
-"""A drawing's own shape can pass for a doubtful kernel."""
+"""A shape in a drawing can be mistaken for a poorly fitting kernel."""
 
 import pytest
 from skimage import data
