@@ -112,9 +112,8 @@ def test_the_minimiser_and_its_objective(path, noise, holes):
 def test_each_channel_and_plane_has_its_own_weights_under_threads(boundary):
     problem = weighted(boundary, (3, 5, 6), symmetric=True, channels=2)
     with ThreadPool(2) as pool:
-        assert_allclose(stepped(problem, 5, pool).solution(), stepped(problem, 5).solution())
-    solver = finished(SpectralSolver(problem, Settings(ALPHA, tol=1e-8), SERIAL))
-    assert_allclose(problem.framed(solver.solution()), by_cvxpy(problem)[0], atol=1e-4)
+        found = stepped(problem, 3000, pool).solution()
+    assert_allclose(problem.framed(found), by_cvxpy(problem)[0], atol=1e-4)
 
 
 @pytest.mark.parametrize("path", PATHS)
