@@ -9,11 +9,11 @@ _TARGETS = Targets()
 
 @pytest.fixture
 def report(record_property):
-    """`report(what, figure, most=None, least=None)`, as `Targets.add`. `--junitxml` saves them."""
+    """Takes the arguments of `Targets.add`. `--junitxml` saves the figures."""
 
-    def add(what, figure, most=None, least=None):
+    def add(what, figure, most=None, least=None, known=None):
         record_property(what, figure)
-        _TARGETS.add(what, figure, most, least)
+        _TARGETS.add(what, figure, most, least, known)
 
     return add
 

@@ -1,156 +1,146 @@
 """How good the pictures are with nothing tuned, beside scikit-image's deconvolutions.
 
-python -m benchmarks.quality [--data FOLDER] [--only weight levin prior microscopy plate tiles]
+python -m benchmarks.quality [--data FOLDER] [--only levin prior microscopy plate text tiles]
 """
 
 import argparse
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+import re
+import shutil
+import subprocess
+import sys
+import warnings
 from functools import partial
-from itertools import product
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.interpolate import CubicSpline
-from skimage import color, data, restoration, transform
+from skimage import color, data, restoration
 
 import imgrecon
 from benchmarks import levin
-from benchmarks.problems import as_jpeg, picture, valid_blur
-from imgrecon.metrics import correlation, isnr, psnr
+from benchmarks.problems import picture, valid_blur
+from benchmarks.targets import Targets
+from imgrecon.metrics import correlation, psnr
 
-# The constants of the automatic weight were fitted on other pictures.
-PICTURES: dict[str, Callable[[], NDArray]] = {
-    "coffee": lambda: color.rgb2gray(data.coffee())[60:316, 180:436],
-    "brick": lambda: transform.downscale_local_mean(data.brick() / 255, 2),
-    "gravel": lambda: data.gravel()[:256, :256] / 255,
-    "text": lambda: data.text()[:, :320] / 255,
-    "stain": lambda: transform.downscale_local_mean(color.rgb2gray(data.immunohistochemistry()), 2),
-    "galaxies": lambda: color.rgb2gray(data.hubble_deep_field())[300:556, 300:556],
-}
-BLURS = (
-    "gaussian:sigma=0.9",
-    "gaussian:sigma=3",
-    "box:size=5",
-    "disk:radius=5",
-    "motion:length=7,angle=70",
-    "motion:length=25,angle=15",
-)
-NOISES = (0.001, 0.005, 0.03)
 CLASSICS = ("cameraman", "house", "peppers", "starfish-grey", "monarch", "airplane", "parrot")
+# Each photo's PSF, and the words that must be read.
+TEXTS = {
+    "text_defocus": ("disk:radius=9.5", 0),
+    "plate_defocus": ("disk:radius=25.8", 0),
+    "text_motion": ("motion:length=31,angle=94", 0),
+}
 
 deblur = partial(imgrecon.deblur, workers=1)
 
 
-def baselines(blurred: NDArray, psf: NDArray) -> list[NDArray]:
-    """scikit-image's `unsupervised_wiener` and `richardson_lucy`, at their defaults."""
-    wiener = restoration.unsupervised_wiener(blurred, psf, rng=0)[0]
-    return [wiener, restoration.richardson_lucy(blurred.clip(0), psf)]
-
-
-def weight_case(name: str, blur: str, noise: float, quality: int | None) -> list[float]:
-    """The loss against the best weight, and the ISNR of imgrecon and of the baselines."""
-    psf = imgrecon.psf.load(blur)
-    truth, blurred = valid_blur(PICTURES[name](), psf, noise)
-    given = as_jpeg(blurred, quality) if quality else blurred
-    found = deblur(given, psf)
-
-    def gain(octave: int) -> float:
-        return isnr(truth, given, deblur(given, psf, weight=found.weight * 2**octave))
-
-    gains = {-1: gain(-1), 0: isnr(truth, given, found), 1: gain(1)}
-    while (best := max(gains, key=gains.__getitem__)) in (min(gains), max(gains)) and abs(best) < 8:
-        further = best + (1 if best > 0 else -1)
-        gains[further] = gain(further)
-    curve = CubicSpline(*zip(*sorted(gains.items()), strict=True))
-    peak = curve(np.linspace(min(gains), max(gains), 200)).max()
-    others = baselines(given / 255 if quality else given, psf)
-    return [peak - gains[0], gains[0], *(isnr(truth, given, other) for other in others)]
-
-
-def weight(folder: Path | None) -> None:
-    cases = list(product(PICTURES, BLURS, NOISES))
-    print(f"{len(cases)} cases a row; dB")
-    print("| Input | Mean loss | Worst loss | Mean ISNR | Least ISNR | Wiener | Richardson-Lucy |")
-    with ProcessPoolExecutor() as pool:
-        for quality in (None, 95, 75):
-            rows = pool.map(partial(weight_case, quality=quality), *zip(*cases, strict=True))
-            loss, own, wiener, lucy = np.array(list(rows)).T
-            figures = loss.mean(), loss.max(), own.mean(), own.min(), wiener.mean(), lucy.mean()
-            _row(f"JPEG {quality}" if quality else "floats", figures)
-            print("  the worst loss:", *cases[loss.argmax()])
-
-
-def captures(folder: Path) -> None:
+def captures(folder: Path, targets: Targets) -> None:
     scores = []
     for _, sharp, blurred, psf in levin.load(folder):
+        wiener = restoration.unsupervised_wiener(blurred, psf, rng=0)[0]
+        lucy = restoration.richardson_lucy(blurred.clip(0), psf)
         runs = (deblur(blurred, psf, **s).image for s in ({"weight": 3e-4}, {}, {"prior": "tv2"}))
-        images = (blurred, *baselines(blurred, psf), *runs)
-        scores.append([levin.score(image, sharp, 0.75) for image in images])
-    print("| | Input | Wiener | Richardson-Lucy | weight 3e-4 | automatic | automatic, tv2 |")
-    _row("Levin's score", np.mean(scores, axis=0))
+        scores.append([levin.score(each, sharp, 0.75) for each in (blurred, wiener, lucy, *runs)])
+    goals = {"input": None, "Wiener": None, "Richardson-Lucy": None, "weight 3e-4": 34.15}
+    goals |= {"no keyword": 34.05, "tv2": 34.2}
+    for (name, least), score in zip(goals.items(), np.mean(scores, axis=0), strict=True):
+        targets.add(f"Levin's captures, {name}, dB", score, least=least)
 
 
-def prior(folder: Path) -> None:
-    scores = []
-    for number, name in enumerate(CLASSICS, 1):
-        psf = imgrecon.psf.load(folder / "kernels" / f"levin{number}.npy")
-        truth, blurred = valid_blur(picture(folder / "classic" / f"{name}.png"), psf, 0.01)
-        scores.append([psnr(truth, deblur(blurred, psf, prior=kind)) for kind in ("tv", "tv2")])
-    print("| | tv | tv2 |")
-    _row("PSNR", np.mean(scores, axis=0))
+def prior(folder: Path, targets: Targets) -> None:
+    for kind, least in (("tv", 30.0), ("tv2", 30.35)):
+        scores = []
+        for number, name in enumerate(CLASSICS, 1):
+            psf = imgrecon.psf.load(folder / "kernels" / f"levin{number}.npy")
+            truth, blurred = valid_blur(picture(folder / "classic" / f"{name}.png"), psf, 0.01)
+            scores.append(psnr(truth, deblur(blurred, psf, prior=kind)))
+        targets.add(f"classic pictures, {kind}, dB", np.mean(scores), least=least)
 
 
-def microscopy(folder: Path) -> None:
+def microscopy(folder: Path, targets: Targets) -> None:
     names = ("data", "kernel", "actual")
     stack, psf, truth = (imgrecon.io.read(folder / f"microscopy/bars/{n}.tif").image for n in names)
-    runs = (deblur(stack, psf, **s) for s in ({}, {"boundary": "periodic"}, {"noise": "gaussian"}))
-    print("| | Input | no keyword | periodic | least squares |")
-    _row("Correlation", [correlation(truth, image) for image in (stack, *runs)], digits=3)
+    targets.add("bars, input, correlation", correlation(truth, stack))
+    for keywords, least in (
+        ({}, 0.7),
+        ({"boundary": "periodic"}, 0.7),
+        ({"noise": "gaussian"}, 0.65),
+    ):
+        found = correlation(truth, deblur(stack, psf, **keywords))
+        targets.add(f"bars, {keywords or 'no keyword'}, correlation", found, least=least)
 
 
-def plate(folder: Path) -> None:
-    photo = imgrecon.io.read(folder / "photos/plate_defocus.jpg").image
-    runs = (deblur(photo, "disk:auto", linear=linear).image for linear in (False, True))
-    print("| | Input | disk:auto | linear |")
-    _row("Deviation of blank paper", [image[50:90, 150:400].std() for image in (photo, *runs)])
+def plate(folder: Path, targets: Targets) -> None:
+    photo, blank = (
+        imgrecon.io.read(folder / "photos/plate_defocus.jpg").image,
+        np.s_[50:90, 150:400],
+    )
+    targets.add("blank paper, input, deviation", photo[blank].std())
+    for linear in (False, True):
+        restored = deblur(photo, "disk:auto", linear=linear).image
+        targets.add(f"blank paper, {linear=}, deviation", restored[blank].std(), most=11)
 
 
-def tiles(folder: Path | None) -> None:
-    print("| PSNR of tiles against the whole | everywhere | seams | frame |")
-    for blur in BLURS[1::2]:
+def text(folder: Path, targets: Targets) -> None:
+    if shutil.which("tesseract") is None:
+        print("text is left out: it needs the program tesseract")
+        return
+    for name, (psf, least) in TEXTS.items():
+        photo = imgrecon.io.read(folder / f"photos/{name}.jpg").image
+        targets.add(
+            f"{name}, words that OCR reads", words_in(deblur(photo, psf).image), least=least
+        )
+
+
+def words_in(image: NDArray) -> int:
+    """How many of three letters or more Tesseract reads with a confidence of 60% or more."""
+    with TemporaryDirectory() as folder:
+        imgrecon.io.write(file := Path(folder) / "page.png", image)
+        command = ["tesseract", str(file), "-", "--psm", "6", "tsv"]
+        table = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    rows = (line.split("\t") for line in table.splitlines()[1:])
+    return sum(float(row[10]) >= 60 and bool(re.search("[A-Za-z]{3}", row[11])) for row in rows)
+
+
+def tiles(folder: Path | None, targets: Targets) -> None:
+    for blur in ("gaussian:sigma=3", "disk:radius=5", "motion:length=25,angle=15"):
         psf = imgrecon.psf.load(blur)
         blurred = valid_blur(color.rgb2gray(data.astronaut()), psf, 0.005)[1]
         whole, tiled = (deblur(blurred, psf, tile=tile).image for tile in (0, 256))
         seams, frame = np.zeros(whole.shape, bool), np.ones(whole.shape, bool)
         seams[252:260] = seams[:, 252:260] = True
         frame[4:-4, 4:-4] = False
-        _row(blur, [psnr(whole[part], tiled[part]) for part in (..., seams, frame)])
+        for where, part in (("everywhere", ...), ("seams", seams), ("frame", frame)):
+            agreement = psnr(whole[part], tiled[part])
+            targets.add(f"tiles against the whole, {blur}, {where}, dB", agreement, least=50)
 
 
-def _row(name: str, figures: object, digits: int = 2) -> None:
-    print(f"| {name} |", " | ".join(f"{x:.{digits}f}" for x in np.ravel(figures)), "|", flush=True)
+PARTS = {"tiles": tiles}
+PARTS_WITH_DATA = {
+    "levin": captures,
+    "prior": prior,
+    "microscopy": microscopy,
+    "plate": plate,
+    "text": text,
+}
 
 
-PARTS = {"weight": weight, "tiles": tiles}
-PARTS_WITH_DATA = {"levin": captures, "prior": prior, "microscopy": microscopy, "plate": plate}
-
-
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder of public pictures")
     parser.add_argument("--only", nargs="+", choices=[*PARTS, *PARTS_WITH_DATA])
     arguments = parser.parse_args()
-    for name, part in (PARTS | PARTS_WITH_DATA).items():
-        if arguments.only and name not in arguments.only:
-            continue
-        print(f"\n## {name}")
+    if arguments.data is None and set(arguments.only or ()) - set(PARTS):
+        parser.error("these parts need --data")
+    warnings.simplefilter("ignore", imgrecon.Notice)
+    targets = Targets()
+    for name in arguments.only or [*PARTS, *PARTS_WITH_DATA]:
         if name in PARTS_WITH_DATA and arguments.data is None:
-            print("left out: it needs --data")
+            print(f"{name} is left out: it needs --data")
         else:
-            part(arguments.data)
+            (PARTS | PARTS_WITH_DATA)[name](arguments.data, targets)
+    return targets.finish()
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -25,7 +25,7 @@ from benchmarks.targets import Targets
 from imgrecon.common.units import to_linear, to_srgb
 from imgrecon.metrics import isnr
 
-# The constants of the automatic weight were fitted on other pictures.
+# The estimator was fitted on other pictures.
 PICTURES: dict[str, Callable[[], NDArray]] = {
     "coffee": lambda: color.rgb2gray(data.coffee())[60:, 180:],
     "rocket": lambda: color.rgb2gray(data.rocket())[170:, 200:],

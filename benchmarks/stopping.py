@@ -1,17 +1,37 @@
 """How far from the minimiser the default `tol` ends: ``python -m benchmarks.stopping``."""
 
 import sys
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
+from skimage import color, data, transform
 
 from benchmarks.problems import valid_blur
-from benchmarks.quality import BLURS, NOISES, PICTURES, deblur
 from benchmarks.targets import Targets
+from imgrecon import deblur
 from imgrecon import psf as psfs
 from imgrecon.metrics import isnr
 
+PICTURES: dict[str, Callable[[], NDArray]] = {
+    "coffee": lambda: color.rgb2gray(data.coffee())[60:316, 180:436],
+    "brick": lambda: transform.downscale_local_mean(data.brick() / 255, 2),
+    "gravel": lambda: data.gravel()[:256, :256] / 255,
+    "text": lambda: data.text()[:, :320] / 255,
+    "stain": lambda: transform.downscale_local_mean(color.rgb2gray(data.immunohistochemistry()), 2),
+    "galaxies": lambda: color.rgb2gray(data.hubble_deep_field())[300:556, 300:556],
+}
+BLURS = (
+    "gaussian:sigma=0.9",
+    "gaussian:sigma=3",
+    "box:size=5",
+    "disk:radius=5",
+    "motion:length=7,angle=70",
+    "motion:length=25,angle=15",
+)
+NOISES = (0.001, 0.005, 0.03)
 LONG_RUN = 600
 
 
@@ -19,8 +39,8 @@ def case(name: str, blur: str, noise: float) -> tuple[float, int]:
     """The difference in ISNR from a long run, and the steps taken."""
     psf = psfs.load(blur)
     truth, blurred = valid_blur(PICTURES[name](), psf, noise)
-    stopped = deblur(blurred, psf)
-    settled = deblur(blurred, psf, **stopped.keywords, tol=0, max_iter=LONG_RUN)
+    stopped = deblur(blurred, psf, workers=1)
+    settled = deblur(blurred, psf, **stopped.keywords, workers=1, tol=0, max_iter=LONG_RUN)
     return abs(isnr(truth, settled, stopped)), stopped.iterations
 
 

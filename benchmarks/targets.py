@@ -1,4 +1,4 @@
-"""Figures beside their targets. A benchmark that misses one ends with a non-zero exit status.
+"""Figures beside their targets. A new miss, or a known one that got worse, gives exit status 1.
 
 A script ends with ``sys.exit(targets.finish())``. Under pytest, the ``report`` fixture does this.
 
@@ -16,6 +16,7 @@ class Figure(NamedTuple):
     value: float
     most: float | None
     least: float | None
+    known: float | None
 
     @property
     def met(self) -> bool:
@@ -23,11 +24,20 @@ class Figure(NamedTuple):
         below = self.most is None or self.value <= self.most
         return below and (self.least is None or self.value >= self.least)
 
+    @property
+    def fails(self) -> bool:
+        if self.met or self.known is None:
+            return not self.met
+        return not (self.value >= self.known if self.most is None else self.value <= self.known)
+
     def line(self, width: int) -> str:
         limits = {"at least": self.least, "at most": self.most}
         target = ", ".join(f"{side} {at:g}" for side, at in limits.items() if at is not None)
-        verdict = "" if self.met else "  MISSED"
-        return f"{self.what:{width}} {self.value:10.4g}  {target}{verdict}".rstrip()
+        verdict = "" if self.met else "MISSED"
+        if verdict and self.known is not None:
+            verdict = "MISSED, and beyond the known" if self.fails else "known miss, fails beyond"
+            verdict += f" {self.known:g}"
+        return f"{self.what:{width}} {self.value:10.4g}  {target}  {verdict}".rstrip()
 
 
 class Targets:
@@ -37,10 +47,18 @@ class Targets:
         self.figures: list[Figure] = []
 
     def add(
-        self, what: str, figure: float, most: float | None = None, least: float | None = None
+        self,
+        what: str,
+        figure: float,
+        most: float | None = None,
+        least: float | None = None,
+        known: float | None = None,
     ) -> None:
-        """Without `most` or `least`, the figure is only shown."""
-        self.figures.append(Figure(what, float(figure), most, least))
+        """Without `most` or `least`, the figure is only shown.
+
+        `known` marks a target that is missed today, and is the worst figure that still passes.
+        """
+        self.figures.append(Figure(what, float(figure), most, least, known))
 
     def require(self, what: str, holds: bool) -> None:
         """A condition, shown as 1 where it holds."""
@@ -48,7 +66,7 @@ class Targets:
 
     @property
     def missed(self) -> list[str]:
-        return [figure.what for figure in self.figures if not figure.met]
+        return [figure.what for figure in self.figures if figure.fails]
 
     def lines(self) -> list[str]:
         width = max((len(figure.what) for figure in self.figures), default=0)

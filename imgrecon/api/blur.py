@@ -11,8 +11,8 @@ from imgrecon.common.messages import keyword
 from imgrecon.common.units import full_scale, saturate
 from imgrecon.model.convolution import Convolution
 from imgrecon.model.varying import VaryingConvolution
+from imgrecon.options import Options
 from imgrecon.pipeline.axes import check_image
-from imgrecon.pipeline.options import Options
 from imgrecon.pipeline.psfs import match_psf
 from imgrecon.pipeline.varying import exact_blur
 from imgrecon.psf import Grid

@@ -11,10 +11,10 @@ from imgrecon.api.result import Result
 from imgrecon.api.unknown_psf import estimate, is_unknown
 from imgrecon.common.threads import SERIAL, ThreadPool, thread_count
 from imgrecon.common.units import in_units_of
+from imgrecon.options import Bounds, Denoiser, Options, Switch
 from imgrecon.pipeline.axes import check_image
 from imgrecon.pipeline.in_memory import ImageRun
 from imgrecon.pipeline.masks import pixels_and_mask
-from imgrecon.pipeline.options import Bounds, Denoiser, Options, Switch
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.watching import Step, Watch
 from imgrecon.psf import Grid
@@ -172,7 +172,7 @@ def deblur(
         run = ImageRun(plan, pixels, observed, Watch(sharp, history, callback, progress), pool)
         restored, outcome = run.restore()
     figures = outcome.weight, outcome.iterations, outcome.status, run.history()
-    return Result(restored, *figures, plan.psf_as_given, fitted, run.calibration.keywords)
+    return Result(restored, *figures, plan.psf_as_given, fitted, run.model.keywords)
 
 
 def starting_image(image: NDArray, psf: Any, **keywords: Any) -> NDArray:

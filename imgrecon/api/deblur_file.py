@@ -18,7 +18,7 @@ from imgrecon.api.files.reader import Reader
 from imgrecon.common.messages import keyword
 from imgrecon.common.threads import thread_count
 from imgrecon.io.errors import PathLike, local_path
-from imgrecon.pipeline.options import Options
+from imgrecon.options import Options
 
 
 def deblur_file(

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike, NDArray
 from imgrecon.blind import KINDS, estimate_for_deblur
 from imgrecon.common import checks
 from imgrecon.common.threads import thread_count
+from imgrecon.options import Options
 from imgrecon.pipeline.masks import pixels_and_mask
-from imgrecon.pipeline.options import Options
 from imgrecon.psf.spec import Spec
 
 

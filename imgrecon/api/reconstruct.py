@@ -11,7 +11,7 @@ from imgrecon.api.result import Result
 from imgrecon.common import checks
 from imgrecon.common.notices import notify
 from imgrecon.common.units import decibels
-from imgrecon.pipeline.options import PRECISIONS
+from imgrecon.options import PRECISIONS
 from imgrecon.pipeline.watching import Step
 from imgrecon.solvers.base import Status
 from imgrecon.solvers.primal_dual import MeasuredTV, first_guess, gram_spectrum

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from imgrecon.api.unknown_psf import estimate, is_unknown
 from imgrecon.common.threads import thread_count
+from imgrecon.options import Options
 from imgrecon.pipeline.axes import Layout
 from imgrecon.pipeline.chunked.inputs import Inputs, options_from
 from imgrecon.pipeline.chunked.regions import region
 from imgrecon.pipeline.chunked.store import Create, restore_into_store
-from imgrecon.pipeline.options import Options
 from imgrecon.pipeline.plan import Plan
 from imgrecon.solvers.base import Status
 
@@ -55,8 +55,8 @@ def deblur_to_store(
             pixels, observed, psf, options, workers, progress
         )
     plan = Plan(tuple(inputs.image.shape), inputs.image.dtype, psf, options, floor)
-    outcome, calibration = restore_into_store(plan, inputs, create, scheduler, threads, progress)
-    return Summary(outcome.weight, outcome.iterations, outcome.status, fitted, calibration.keywords)
+    outcome, model = restore_into_store(plan, inputs, create, scheduler, threads, progress)
+    return Summary(outcome.weight, outcome.iterations, outcome.status, fitted, model.keywords)
 
 
 def _middle_of(inputs: Inputs, options: Options) -> tuple[NDArray, NDArray | None]:

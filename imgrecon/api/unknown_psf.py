@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from imgrecon.common.messages import keyword
 from imgrecon.common.notices import notify
-from imgrecon.pipeline.options import Options
+from imgrecon.options import Options
 from imgrecon.pipeline.progress import Meter
 from imgrecon.psf.spec import is_spec, parse
 

@@ -18,8 +18,8 @@ from imgrecon.blind.spectrum import Spectrum
 from imgrecon.blind.support import centred, enlarged, is_one_trail
 from imgrecon.common.messages import keyword
 from imgrecon.common.notices import notify
+from imgrecon.options import Options
 from imgrecon.pipeline.axes import NO_CHANNELS, Layout
-from imgrecon.pipeline.options import Options
 from imgrecon.psf.building import build
 from imgrecon.psf.spec import Spec
 

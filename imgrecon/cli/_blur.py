@@ -19,7 +19,7 @@ from imgrecon.common.messages import keyword
 from imgrecon.common.units import full_scale
 from imgrecon.io.errors import about
 from imgrecon.io.writing import check_output
-from imgrecon.pipeline.options import Options
+from imgrecon.options import Options
 
 
 def run(arguments: Namespace, console: Console) -> int:

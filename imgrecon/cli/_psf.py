@@ -23,7 +23,7 @@ from imgrecon.cli._tasks import check_apart
 from imgrecon.io.atomic import check_writable
 from imgrecon.io.axes import SPATIAL, order_like
 from imgrecon.io.errors import about
-from imgrecon.pipeline.options import Options
+from imgrecon.options import Options
 from imgrecon.psf import Grid, from_beads, grid_file
 from imgrecon.psf.arguments import listed
 from imgrecon.psf.loading import Loaded, stacked

@@ -43,7 +43,10 @@ def report(record: Record, console: Console) -> None:
     else:
         ending = "converged in" if record["status"] == "converged" else "stopped at the limit of"
         steps = f"{record['iterations']} step" + "s" * (record["iterations"] != 1)
-        parts = [f"weight {record['weight']:.3g}", f"{ending} {steps}"]
+        parts = [f"{ending} {steps}"]
+        # The flags show the weight that was used, unless a schedule set it.
+        if "weight" not in record["keywords"]:
+            parts.insert(0, f"weight {record['weight']:.3g}")
         if "fitted" in record:
             parts[:0] = [f"fitted {name} {value:.3g}" for name, value in record["fitted"].items()]
         if "isnr" in record:

@@ -11,7 +11,8 @@ from dask.graph_manipulation import bind
 from numpy.typing import ArrayLike, NDArray
 
 from imgrecon.api.unknown_psf import is_unknown
-from imgrecon.pipeline.calibration import Calibration, calibrate
+from imgrecon.estimate.estimator import estimate
+from imgrecon.estimate.model import Model
 from imgrecon.pipeline.chunked.graph import Pass, add_tiles, survey_pass
 from imgrecon.pipeline.chunked.inputs import Inputs, options_from
 from imgrecon.pipeline.chunked.regions import as_chunk, output_chunks
@@ -70,13 +71,15 @@ def deblur(
     token = tokenize(*inputs, plan.psf, plan.varying, plan.layout, options)
 
     survey, found = survey_pass(token, plan, inputs)
-    calibrated = survey.add(survey.key("weight"), calibrate, survey.plan, found)
-    calibration = Delayed(calibrated.key, survey.graph(), layer=survey.name)
+    estimated = survey.add(
+        survey.key("weight"), estimate, survey.constant("setup", plan.setup), found
+    )
+    model = Delayed(estimated.key, survey.graph(), layer=survey.name)
 
-    tiles = Pass("deblur", token, plan, _read_again(inputs, calibration, token))
-    add_tiles(tiles, plan, _restored_chunk, calibrated)
+    tiles = Pass("deblur", token, plan, _read_again(inputs, model, token))
+    add_tiles(tiles, plan, _restored_chunk, estimated)
     meta = np.empty((0,) * len(plan.layout.shape), plan.output_dtype)
-    return da.Array(tiles.graph(calibration), tiles.name, output_chunks(plan), meta=meta)
+    return da.Array(tiles.graph(model), tiles.name, output_chunks(plan), meta=meta)
 
 
 def _read_again(inputs: Inputs, after: Delayed, token: str) -> Inputs:
@@ -86,6 +89,6 @@ def _read_again(inputs: Inputs, after: Delayed, token: str) -> Inputs:
 
 
 def _restored_chunk(
-    calibration: Calibration, plan: Plan, tile: Tile, pixels: NDArray, mask: NDArray | None
+    model: Model, plan: Plan, tile: Tile, pixels: NDArray, mask: NDArray | None
 ) -> NDArray:
-    return as_chunk(plan.layout, TileRun(calibration, plan, tile, pixels, mask).finish().image())
+    return as_chunk(plan.layout, TileRun(model, plan, tile, pixels, mask).finish().image())

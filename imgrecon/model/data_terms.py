@@ -43,8 +43,8 @@ class DataTerm(ABC):
     """Picks the resolvent in `imgrecon_kernels.data_term`."""
     degree: ClassVar[int]
     """Scaling Kx and b by c scales the term by c to this power."""
-    quadratic: ClassVar[bool]
-    """Whether the term is ½‖Kx − b‖²."""
+    shift_invariant: ClassVar[bool]
+    """Whether it depends only on Kx − b, so that a background can be taken off the data."""
     least: ClassVar[float]
     """Neither the data nor the scene can go below this."""
     has_linear_resolvent: ClassVar[bool]
@@ -84,7 +84,7 @@ class DataTerm(ABC):
 class LeastSquares(DataTerm):
     """½‖Kx − b‖², for Gaussian noise."""
 
-    kernel_kind, degree, quadratic, least = data_term.GAUSSIAN, 2, True, -math.inf
+    kernel_kind, degree, shift_invariant, least = data_term.GAUSSIAN, 2, True, -math.inf
     has_linear_resolvent = has_lipschitz_gradient = dual_is_misfit = True
     fixed_step_factor = 1.2
 
@@ -114,7 +114,7 @@ class LeastSquares(DataTerm):
 class PhotonCounts(DataTerm):
     """Σ λ − b + b·log(b/λ) with λ = Kx + background, for Poisson noise."""
 
-    kernel_kind, degree, quadratic, least = data_term.POISSON, 1, False, 0.0
+    kernel_kind, degree, shift_invariant, least = data_term.POISSON, 1, False, 0.0
     has_linear_resolvent = has_lipschitz_gradient = dual_is_misfit = False
     fixed_step_factor = 0.4
 

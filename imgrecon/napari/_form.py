@@ -16,7 +16,7 @@ from qtpy.QtWidgets import (
 )
 
 from imgrecon.napari._layers import Snapshot
-from imgrecon.pipeline.options import CHOICES, SWITCHES
+from imgrecon.options import CHOICES, SWITCHES
 
 _PSF_TEXTS = (
     "gaussian:sigma=2",

@@ -20,7 +20,7 @@ from imgrecon.api.result import Result
 from imgrecon.napari._background import Background
 from imgrecon.napari._form import Form
 from imgrecon.napari._layers import deblur_layer, result_layer
-from imgrecon.pipeline.options import SWITCHES
+from imgrecon.options import SWITCHES
 
 _LOOK_EVERY_MS = 50
 _CHOSEN = ("noise", "white", *SWITCHES)

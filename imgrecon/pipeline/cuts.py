@@ -25,7 +25,7 @@ class Scene(NamedTuple):
 
 def tile_scene(plan: Plan, tile: Tile, values: NDArray) -> Scene:
     """A tile's data and boundary, and where its core lies. The scene goes on past every cut."""
-    boundary, core, inner, places = plan.options.boundary, [slice(None)], [slice(None)], []
+    boundary, core, inner, places = plan.boundary, [slice(None)], [slice(None)], []
     axes = zip(tile.spans, plan.layout.space, plan.psf.shape[1:], strict=True)
     for axis, (span, n, k) in enumerate(axes, 1):
         # Where runs of unobserved pixels go, counted in the image, and how long they are.

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.common.notices import notify
+from imgrecon.estimate.model import Units
+from imgrecon.options import Denoiser
 from imgrecon.pipeline.axes import Layout
-from imgrecon.pipeline.options import Denoiser
-from imgrecon.pipeline.units import Units
 from imgrecon.solvers.base import Solver
 from imgrecon.solvers.history import Region
 from imgrecon.solvers.plug_and_play import LEVELS, Refinement

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.common.threads import SERIAL, ThreadPool
-from imgrecon.pipeline.calibration import calibrate, survey_block
+from imgrecon.estimate.estimator import estimate
+from imgrecon.estimate.survey import Survey
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.progress import Abandoned, Meter
 from imgrecon.pipeline.recording import Recorder
 from imgrecon.pipeline.runner import Outcome, TileRun, overall, threads_go_across_tiles
-from imgrecon.pipeline.survey import Survey
 from imgrecon.pipeline.tiles import Tile
 from imgrecon.pipeline.watching import Step, Watch, asks_to_stop
 from imgrecon.solvers.history import summarise
@@ -23,7 +23,7 @@ _SEARCH_SHARE = 0.2  # of the progress bar
 
 
 class ImageRun:
-    """Calibrates when it is made; `restore` then solves the tiles."""
+    """Estimates the model when it is made; `restore` then solves the tiles."""
 
     def __init__(
         self, plan: Plan, image: NDArray, mask: NDArray | None, watch: Watch, pool: ThreadPool
@@ -39,9 +39,9 @@ class ImageRun:
         blocks = plan.blocks
         surveys = (pool if len(blocks) > 1 else SERIAL).map(self._survey, blocks)
         searching = self._meter.stage(0, _SEARCH_SHARE)
-        self.calibration = calibrate(plan, Survey.merge(surveys), pool, searching)
+        self.model = estimate(plan.setup, Survey.merge(surveys), pool, searching)
         if plan.options.searches:
-            searching(1.0)  # a weight from the spectrum alone has reported nothing
+            searching(1.0)  # only a walk along the central path reports by itself
         recorded = watch.history or watch.truth is not None
         self._recorders = {tile: self._recorders_of(tile) for tile in self._tiles if recorded}
 
@@ -55,7 +55,7 @@ class ImageRun:
         finally:
             # On Ctrl-C the other threads end within a step.
             self._abandoned.set()
-        return image, overall(self._plan, self.calibration, outcomes)
+        return image, overall(self._plan, self.model, outcomes)
 
     def start(self) -> NDArray:
         """The image from which the iteration sets out."""
@@ -69,20 +69,24 @@ class ImageRun:
         return tile.window(self._image), None if self._mask is None else tile.window(self._mask)
 
     def _survey(self, block: Tile) -> Survey:
-        return survey_block(self._plan, block, *self._windows(block))
+        return self._plan.survey(block, *self._windows(block))
 
     def _recorders_of(self, tile: Tile) -> list[Recorder]:
         recorders = []
-        for group in self.calibration.groups:
+        for group in self.model.groups:
+            if tile.frame not in group.units:
+                continue
             pixels = self._image[tile.core][group.channels]
             truth = None if self._truth is None else self._truth[tile.core][group.channels]
-            recorders.append(Recorder(self._plan, group.units[tile.frame], pixels, truth))
+            recorders.append(
+                Recorder(self._plan, self.model, group.units[tile.frame], pixels, truth)
+            )
         return recorders
 
     def _begin(self, tile: Tile) -> TileRun:
         pixels, mask = self._windows(tile)
         recorders = self._recorders.get(tile, ())
-        return TileRun(self.calibration, self._plan, tile, pixels, mask, self._within, recorders)
+        return TileRun(self.model, self._plan, tile, pixels, mask, self._within, recorders)
 
     def _restore_tile(self, out: NDArray, tile: Tile) -> Outcome | None:
         """None if another tile has failed, whose error is the one to raise."""
@@ -118,7 +122,7 @@ class ImageRun:
             step = Step(iteration, residual, partial(self._assembled, every))
             stopped = asks_to_stop(callback(step))
         image = self._assembled(every)
-        outcome = overall(self._plan, self.calibration, [run.outcome for run in every])
+        outcome = overall(self._plan, self.model, [run.outcome for run in every])
         return image, outcome._replace(status="stopped") if stopped else outcome
 
     def _assembled(self, runs: list[TileRun]) -> NDArray:

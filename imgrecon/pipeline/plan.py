@@ -1,7 +1,6 @@
 """One deblurring, described without its pixels: what threads and Dask workers both are given."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +9,17 @@ from numpy.typing import NDArray
 
 from imgrecon.common.messages import keyword
 from imgrecon.common.notices import notify
+from imgrecon.conversion import Conversion
+from imgrecon.estimate.mask import Screen
+from imgrecon.estimate.model import Setup
+from imgrecon.estimate.sample import crop_shape
+from imgrecon.estimate.survey import Survey
 from imgrecon.model.varying import VaryingBlur
-from imgrecon.pipeline import survey, tiles
-from imgrecon.pipeline.defects import Screen
-from imgrecon.pipeline.options import Options
+from imgrecon.options import Options
+from imgrecon.pipeline import tiles
+from imgrecon.pipeline.masks import observed_in
 from imgrecon.pipeline.psfs import match_psf
 from imgrecon.pipeline.tiles import Tile
-from imgrecon.pipeline.units import Conversion
 from imgrecon.pipeline.varying import local_blur, wraps_smoothly
 from imgrecon.psf import Grid
 from imgrecon.psf.preparation import crop
@@ -26,7 +29,7 @@ _PSF_NEVER_CROPPED = 127
 
 
 class Plan:
-    """Survey each of `blocks`, calibrate on the merged surveys, then solve each of `tiles`."""
+    """Survey each of `blocks`, estimate the model from all surveys, then solve each of `tiles`."""
 
     def __init__(
         self,
@@ -36,9 +39,6 @@ class Plan:
         options: Options,
         least_weight: float | None = None,
     ) -> None:
-        self.least_weight = least_weight
-        """What the errors of an estimated PSF need, for a grey picture with a range of 1."""
-        self.psf_is_estimated = least_weight is not None
         self.layout, self.psf, self.psf_as_given = match_psf(
             shape, psf, options.channel_axis, options.spacing, options.mend_psf
         )
@@ -46,23 +46,35 @@ class Plan:
         if isinstance(self.psf_as_given, Grid):
             blur = local_blur(self.psf_as_given, self.layout.space)
             self.varying = blur if blur.kernels.shape[:2] != (1, 1) else None
-            options = options if self.varying is None else _for_local_solves(options, blur)
         self.options, self.conversion = options, Conversion(dtype, options)
-        if options.boundary == "unknown" and self.varying is None:
+        self.boundary = options.boundary
+        if self.varying is not None:
+            self.boundary = _boundary_of_local_solves(options, self.varying)
+        if self.boundary == "unknown" and self.varying is None:
             self._crop_psf()
 
-        self.scales = (1.0, 1.0, 1.0)
+        scales = (1.0, 1.0, 1.0)
         if options.spacing is not None:
             z, y, x = self.layout.per_axis("spacing", options.spacing, math.inf)
             finest = min(z, y, x)
-            self.scales = (finest / z, finest / y, finest / x)
+            scales = (finest / z, finest / y, finest / x)
+        extents = tuple(tiles.extent(self.psf, axis) for axis in range(3))
+        self.setup = Setup(
+            self.conversion,
+            self.psf,
+            extents,
+            self.layout.dimensions,
+            scales,
+            self.varying,
+            least_weight,
+        )
 
         space, size = self.layout.space, None
         if options.untiled:
             size = space
         elif options.tile is not None:
             size = tuple(map(int, self.layout.per_axis("tile", options.tile, 1)))
-        self.spans = tiles.plan(space, self.layout.channels, self.psf, options.boundary, size)
+        self.spans = tiles.plan(space, self.layout.channels, self.psf, self.boundary, size)
         self.tiled = any(len(spans) > 1 for spans in self.spans)
 
     def _crop_psf(self) -> None:
@@ -80,19 +92,8 @@ class Plan:
         return tiles.all_tiles(self.layout.frames, self.spans)
 
     @cached_property
-    def crop_shape(self) -> Shape:
-        """Of the crops on which the weight is chosen."""
-        if self.varying is not None:
-            return survey.cell_shape_under(self.varying)
-        return survey.cell_shape(self.layout.space, self.psf)
-
-    def psf_of(self, channels: slice) -> NDArray:
-        return self.psf if len(self.psf) == 1 else self.psf[channels]
-
-    @cached_property
-    def extents(self) -> Shape:
-        """The PSF's width along each axis."""
-        return tuple(tiles.extent(self.psf, axis) for axis in range(3))
+    def _crop_shape(self) -> Shape:
+        return crop_shape(self.layout.space, self.setup)
 
     @cached_property
     def screen(self) -> Screen:
@@ -104,10 +105,21 @@ class Plan:
 
     @property
     def blocks(self) -> list[Tile]:
-        return survey.blocks(self.layout.frames, self.layout.space, self.crop_shape)
+        return tiles.blocks(self.layout.frames, self.layout.space, self._crop_shape)
+
+    def values(self, pixels: NDArray, mask: NDArray | None) -> tuple[NDArray, int]:
+        return self.conversion.values(pixels, None if mask is None else observed_in(mask))
+
+    def survey(self, block: Tile, pixels: NDArray, mask: NDArray | None) -> Survey:
+        values, not_finite = self.values(pixels, mask)
+        corner = tuple(span.start for span in block.spans)
+        cell = self._crop_shape if self.options.examines_scene else None
+        screen = self.screen if self.options.looks_for("outliers") else None
+        survey = Survey.of(values, block.frame, corner, cell, screen)
+        return survey._replace(defects=survey.defects._replace(not_finite=not_finite))
 
 
-def _for_local_solves(options: Options, blur: VaryingBlur) -> Options:
+def _boundary_of_local_solves(options: Options, blur: VaryingBlur) -> str:
     if options.weight == 0 and not options.scheduled:
         raise ValueError(
             "a blur that varies is solved piece by piece, which cannot fit the data exactly as "
@@ -120,5 +132,5 @@ def _for_local_solves(options: Options, blur: VaryingBlur) -> Options:
             "around; the scene beyond the frame was taken as unknown, and the outer pixels "
             "are less sure"
         )
-        return replace(options, boundary="unknown")
-    return options
+        return "unknown"
+    return options.boundary

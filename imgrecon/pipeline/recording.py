@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.estimate.model import Model, Units
 from imgrecon.pipeline.plan import Plan
-from imgrecon.pipeline.units import Units
 from imgrecon.solvers.base import Solver
 from imgrecon.solvers.history import Record
 from imgrecon_kernels.distance import squared_distance
@@ -15,10 +15,12 @@ from imgrecon_kernels.distance import squared_distance
 class Recorder:
     """`pixels` and `truth` are the tile's core, in the image's units."""
 
-    def __init__(self, plan: Plan, units: Units, pixels: NDArray, truth: NDArray | None) -> None:
+    def __init__(
+        self, plan: Plan, model: Model, units: Units, pixels: NDArray, truth: NDArray | None
+    ) -> None:
         self._plan, self._units = plan, units
         self.records: list[Record] = []
-        self._error = None if truth is None else _SquaredError(plan, units, truth)
+        self._error = None if truth is None else _SquaredError(model, units, truth)
         self._error_before = 0.0
         if truth is not None:
             # A pixel that is not finite counts as black in the input's error.
@@ -53,20 +55,20 @@ class Recorder:
 class _SquaredError:
     """‖image − truth‖² in the image's units, for a solution in the solver's."""
 
-    def __init__(self, plan: Plan, units: Units, truth: NDArray) -> None:
-        self._conversion, self._units, self._truth = plan.conversion, units, truth
+    def __init__(self, model: Model, units: Units, truth: NDArray) -> None:
+        self._model, self._units, self._truth = model, units, truth
         # Except through linear light, the way back is a scaling and a clip. The truth then goes
         # to the solver's units once, and each step takes a single pass.
-        self._is_scaling = not plan.options.linear
+        self._is_scaling = not model.setup.options.linear
         if self._is_scaling:
-            limits = self._conversion.unrounded(np.array([-math.inf, math.inf]), units)
+            limits = model.unrounded(np.array([-math.inf, math.inf]), units)
             self._low, self._high = ((limits - units.offset) / units.scale).tolist()
             scaled = np.subtract(truth, units.offset, dtype=float) / units.scale
-            self._truth = np.ascontiguousarray(scaled, self._conversion.precision)
+            self._truth = np.ascontiguousarray(scaled, model.setup.conversion.precision)
 
     def __call__(self, x: NDArray) -> float:
         if not self._is_scaling:
-            return float(np.square(self._conversion.unrounded(x, self._units) - self._truth).sum())
+            return float(np.square(self._model.unrounded(x, self._units) - self._truth).sum())
         if x.dtype != self._truth.dtype or x.strides[-1] != x.itemsize:
             x = np.ascontiguousarray(x, self._truth.dtype)
         return self._units.scale**2 * squared_distance(x, self._low, self._high, self._truth)

@@ -15,6 +15,7 @@ from imgrecon.transforms import Shape
 _LARGEST_WHOLE = {"unknown": 2**21, "periodic": 2**25, "reflect": 2**25}
 _TILE_SIDE = {2: 768, 3: 128}
 _LEAST_HALO = 12
+_CELLS_IN_BLOCK = (1, 6, 6)
 
 
 class Span(NamedTuple):
@@ -69,6 +70,15 @@ def plan(
 
 def all_tiles(frames: Shape, spans: list[list[Span]]) -> list[Tile]:
     return [Tile(frame, place) for frame in np.ndindex(frames) for place in product(*spans)]
+
+
+def blocks(frames: Shape, space: Shape, cell: Shape) -> list[Tile]:
+    """The survey's own partition into whole cells, so that no choice depends on the tiles."""
+    spans = []
+    for length, side, cells in zip(space, cell, _CELLS_IN_BLOCK, strict=True):
+        starts = list(range(0, length - side + 1, side * cells))
+        spans.append([Span(a, b, a, b) for a, b in zip(starts, [*starts[1:], length], strict=True)])
+    return all_tiles(frames, spans)
 
 
 def extent(psf: NDArray, axis: int) -> int:

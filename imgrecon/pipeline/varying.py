@@ -5,18 +5,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.model.convolution import Convolution
 from imgrecon.model.varying import VaryingBlur
 from imgrecon.psf.grid import Grid, blend_weights
-from imgrecon.solvers.fill import without_holes
 from imgrecon.transforms import Shape
-from imgrecon.tuning.sample import Sample
 
 MOST_CHANGE = 0.18
 """Of the transfer function at any frequency, from one local solve to the next."""
 _LEAST_SPACING = 32  # pixels between local solves; with less, their windows are mostly halo
 _NEGLIGIBLE_CHANGE = 0.01
-_FLOOR = 0.5  # times the squared error over the contrast; fitted on 3 scenes under 5 grids
 
 
 def exact_blur(grid: Grid, space: Shape) -> VaryingBlur:
@@ -43,26 +39,6 @@ def wraps_smoothly(blur: VaryingBlur) -> bool:
     """Whether opposite edges have nearly the same kernels."""
     jumps = (blur.kernels.take(0, axis) - blur.kernels.take(-1, axis) for axis in (0, 1))
     return all(np.abs(jump).sum(axis=(1, 2)).max() < _NEGLIGIBLE_CHANGE for jump in jumps)
-
-
-def blending_floor(blur: VaryingBlur, corner: Shape, sample: Sample) -> float:
-    """The least sensible weight for a crop that begins at `corner`.
-
-    Each local solve takes one kernel for all its pixels. That error acts like noise, and is about
-    as large as what changes from this kernel to the next.
-    """
-    problem, energy = sample.problem, 0.0
-    y, x = (first + side // 2 for first, side in zip(corner[1:], problem.frame[1:], strict=True))
-    row, column = blur.down[:, y].argmax(), blur.across[:, x].argmax()
-    data = without_holes(problem.data)
-    for line, place in ((blur.kernels[:, column], row), (blur.kernels[row], column)):
-        if len(line) > 1:
-            own, neighbour = (
-                Convolution(line[at, None, None], problem.frame, problem.frame, "reflect")(data)
-                for at in (place, place - 1 if place else 1)
-            )
-            energy += float(np.square(own - neighbour).mean())
-    return _FLOOR * energy / (problem.contrast * sample.simplified().per_weight)
 
 
 def _nodes(changes: NDArray, spacing: float) -> NDArray:

@@ -73,7 +73,8 @@ def _gather_heights(source: Pointer, starts: Pointer, stride: int, plan: Plan, r
     line, tiles, places, height = address(room.line), address(room.tiles), plan[2], len(plan[2])
     for block in range(height // 2 // LANES + 1):
         for lane in range(LANES):
-            own = max(starts[lane], 0)
+            # An absent lane repeats the first, which no other thread writes to.
+            own = starts[lane] if starts[lane] >= 0 else starts[0]
             mirror = starts[LANES + lane] if starts[LANES + lane] >= 0 else own
             ahead = (block + _AHEAD) * stride
             prefetch(source, own + ahead)

@@ -32,6 +32,26 @@ def test_the_exit_status_follows_the_target(capsys, figure, limits, status):
     assert all(f"at {side} {limit}" in printed for side, limit in limits.items())
 
 
+@pytest.mark.parametrize(
+    ("figure", "limits", "verdict"),
+    [
+        (16, {"least": 15, "known": 9}, ""),
+        (11, {"least": 15, "known": 9}, "known miss, fails beyond 9"),
+        (8, {"least": 15, "known": 9}, "MISSED, and beyond the known 9"),
+        (1.3, {"most": 1.15, "known": 1.5}, "known miss, fails beyond 1.5"),
+        (1.6, {"most": 1.15, "known": 1.5}, "MISSED, and beyond the known 1.5"),
+        (math.nan, {"most": 1.15, "known": 1.5}, "MISSED, and beyond the known 1.5"),
+    ],
+)
+def test_a_known_miss_is_listed_and_fails_only_when_it_gets_worse(capsys, figure, limits, verdict):
+    targets = Targets()
+    targets.add("speed", figure, **limits)
+    assert targets.finish() == ("MISSED" in verdict)
+    printed = capsys.readouterr().out.strip()
+    assert printed.endswith(verdict)
+    assert ("known" in printed) == bool(verdict)
+
+
 def test_under_pytest_only_the_benchmark_that_misses_fails(tmp_path):
     (tmp_path / "test_two.py").write_text(
         "def test_slow(report):\n    report('first', 3, most=2)\n    report('second', 1, 2)\n"

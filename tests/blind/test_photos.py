@@ -14,7 +14,7 @@ from imgrecon.blind import estimate_for_deblur
 from imgrecon.blind.scorer import Scorer
 from imgrecon.blind.streaks import streaks
 from imgrecon.blind.support import is_one_trail
-from imgrecon.pipeline.options import Options
+from imgrecon.options import Options
 from imgrecon.psf.spec import parse
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -9,7 +9,7 @@ import imgrecon
 from imgrecon import io, metrics
 from imgrecon.api.files.views import View, grey_scales
 from imgrecon.cli._parser import parse
-from imgrecon.pipeline.options import Options
+from imgrecon.options import Options
 from imgrecon.splitting import PowerSchedule
 
 DISK = "disk:radius=2"

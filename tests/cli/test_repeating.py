@@ -63,3 +63,9 @@ def test_the_keywords_in_json_are_in_the_files_units(run):
     assert record["keywords"]["white"] == 3601
     again = imgrecon.deblur_file("in.tif", "second.tif", DISK, **record["keywords"])
     np.testing.assert_array_equal(io.read("first.tif").image, again.image)
+
+
+@pytest.mark.parametrize("flags", ["", "--strength 2", "--method fbf-plain --max-iter 3"])
+def test_the_line_names_one_weight(run, flags):
+    io.write("in.npy", hot_pixels())
+    assert run(f"deblur in.npy -o out.npy --psf {DISK} {flags}").out.count("weight ") == 1

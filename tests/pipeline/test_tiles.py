@@ -7,9 +7,9 @@ from skimage import data
 
 import imgrecon
 from imgrecon import deblur
+from imgrecon.estimate.moments import Moments
 from imgrecon.metrics import isnr, psnr
 from imgrecon.pipeline import tiles
-from imgrecon.pipeline.statistics import Moments
 
 BOUNDARIES = ["unknown", "reflect", "periodic"]
 

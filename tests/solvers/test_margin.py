@@ -10,6 +10,7 @@ from skimage import data
 
 import imgrecon
 from benchmarks.problems import valid_blur
+from imgrecon.common.threads import ThreadPool
 from imgrecon.metrics import isnr
 from imgrecon.model.box import Box
 from imgrecon.model.data_terms import ActiveSet
@@ -182,3 +183,19 @@ def test_the_stop_waits_for_a_bound_that_holds_most_pixels(bounds):
     stopped = imgrecon.deblur(blurred, psf, weight=1e-4, bounds=bounds)
     settled = imgrecon.deblur(blurred, psf, weight=1e-4, bounds=bounds, tol=0, max_iter=1500)
     assert abs(isnr(truth, settled.image, stopped.image)) < 0.1
+
+
+def test_threads_do_not_change_a_volume():
+    """Its lines along the height leave lanes empty, and those must read no other thread's."""
+    volume = np.random.default_rng(0).random((8, 40, 40)).astype(np.float32)
+    problem = Problem(volume[None], imgrecon.psf.gaussian((1, 1, 1))[None], "unknown")
+
+    def solved(pool):
+        iteration = MarginFBF(problem, 1e-3, pool)
+        for _ in range(5):
+            iteration.step(1e-3)
+        return iteration.solution()
+
+    with ThreadPool(2) as pool:
+        for _ in range(10):
+            np.testing.assert_array_equal(solved(pool), solved(ThreadPool()))

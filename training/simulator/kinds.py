@@ -26,7 +26,7 @@ class Kinds(Generic[Function]):
     def __init__(self, name: str) -> None:
         self.name = name
         self.functions: dict[str, Function] = {}
-        self._kinds: dict[str, Kind] = {}
+        self.kinds: dict[str, Kind] = {}
 
     def add(
         self, share: float, forms: Collection[str] = PICTURES, held_out: bool = False
@@ -35,18 +35,18 @@ class Kinds(Generic[Function]):
 
         def register(function: Function) -> Function:
             self.functions[function.__name__] = function
-            self._kinds[function.__name__] = Kind(share, forms, held_out)
+            self.kinds[function.__name__] = Kind(share, forms, held_out)
             return function
 
         return register
 
     @property
     def held_out(self) -> list[str]:
-        return [name for name, kind in self._kinds.items() if kind.held_out]
+        return [name for name, kind in self.kinds.items() if kind.held_out]
 
     def draw(self, seed: int, form: str, among: Collection[str] = ()) -> str:
         """One of those named in `among`, or of all if it names none of this table's."""
-        suited = {name: kind for name, kind in self._kinds.items() if form in kind.forms}
+        suited = {name: kind for name, kind in self.kinds.items() if form in kind.forms}
         named = {name: kind for name, kind in suited.items() if name in among}
         kinds = named or {name: kind for name, kind in suited.items() if not kind.held_out}
         return weighted_draw(seed, self.name, {name: kind.share for name, kind in kinds.items()})

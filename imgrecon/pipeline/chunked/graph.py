@@ -8,12 +8,11 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 from numpy.typing import NDArray
 
-from imgrecon.pipeline.calibration import survey_block
+from imgrecon.estimate.survey import Survey
 from imgrecon.pipeline.chunked.inputs import Inputs
 from imgrecon.pipeline.chunked.regions import chunk_index
 from imgrecon.pipeline.chunked.windows import windows
 from imgrecon.pipeline.plan import Plan
-from imgrecon.pipeline.survey import Survey
 from imgrecon.pipeline.tiles import Tile
 
 _MERGED_AT_ONCE = 4  # surveys hold sample crops, so few should wait for their merge
@@ -62,7 +61,7 @@ class Pass:
 def survey_pass(token: str, plan: Plan, inputs: Inputs) -> tuple[Pass, TaskRef]:
     """The pass, and its task that gives the survey of the whole image."""
     layer = Pass("survey", token, plan, inputs)
-    parts = [layer.add_for(block, (n,), survey_block) for n, block in enumerate(plan.blocks)]
+    parts = [layer.add_for(block, (n,), Plan.survey) for n, block in enumerate(plan.blocks)]
     level = 0
     while len(parts) > 1:
         level += 1

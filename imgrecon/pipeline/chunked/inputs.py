@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import dask.array as da
 import numpy as np
 
+from imgrecon.options import Options
 from imgrecon.pipeline.axes import Layout, check_image
 from imgrecon.pipeline.chunked.windows import best_source, is_zarr
 from imgrecon.pipeline.masks import hidden_in
-from imgrecon.pipeline.options import Options
 
 _IN_MEMORY_ONLY = "use imgrecon.deblur on a part that fits in memory"
 _REMEDIES = {

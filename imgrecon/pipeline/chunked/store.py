@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.common.threads import SERIAL, ThreadPool
-from imgrecon.pipeline.calibration import Calibration, calibrate
+from imgrecon.estimate.estimator import estimate
+from imgrecon.estimate.model import Model
 from imgrecon.pipeline.chunked.graph import Pass, add_tiles, survey_pass
 from imgrecon.pipeline.chunked.inputs import Inputs
 from imgrecon.pipeline.chunked.regions import as_chunk, output_chunks, region
@@ -22,7 +23,7 @@ from imgrecon.pipeline.progress import Abandoned, Meter
 from imgrecon.pipeline.runner import Outcome, TileRun, overall, threads_go_across_tiles
 from imgrecon.pipeline.tiles import Tile
 
-_SURVEYED, _CALIBRATED = 0.05, 0.1  # places on the progress bar
+_SURVEYED, _ESTIMATED = 0.05, 0.1  # places on the progress bar
 _LOOK_EVERY = 0.5  # seconds; on a cluster each look at `abandoned` asks the scheduler
 
 Create = Callable[[np.dtype, tuple[int, ...]], AbstractContextManager[Any]]
@@ -35,7 +36,7 @@ def restore_into_store(
     address: str | None,
     threads: int,
     progress: Callable[[float], object] | None,
-) -> tuple[Outcome, Calibration]:
+) -> tuple[Outcome, Model]:
     """However this ends, no task is writing any more when `create`'s block is left."""
     chunks = tuple(sizes[0] for sizes in output_chunks(plan))
     # A store may have changed since the last run, so a scheduler must not take these for its tasks.
@@ -47,8 +48,8 @@ def restore_into_store(
         ThreadPool(threads) as pool,
     ):
         _check_target(target, plan.layout.shape, chunks, shared=address is not None)
-        calibration = _calibrate(scheduler, token, plan, inputs, pool, meter)
-        writer = _Writer(calibration, target, scheduler.abandoned)
+        model = _estimate(scheduler, token, plan, inputs, pool, meter)
+        writer = _Writer(model, target, scheduler.abandoned)
         if isinstance(scheduler, Threads):
             writer.meter = meter
             if not threads_go_across_tiles(plan, threads):
@@ -62,18 +63,18 @@ def restore_into_store(
                 meter.tile(tiles[key], 1.0)
 
         outcomes = scheduler.run(layer.graph(), keys, finished)
-        return overall(plan, calibration, outcomes), calibration
+        return overall(plan, model, outcomes), model
 
 
-def _calibrate(
+def _estimate(
     scheduler: Threads | Cluster,
     token: str,
     plan: Plan,
     inputs: Inputs,
     pool: ThreadPool,
     meter: Meter,
-) -> Calibration:
-    """The search runs in this process, so that its notices reach the user."""
+) -> Model:
+    """The estimate runs in this process, so that its notices reach the user."""
     layer, whole = survey_pass(token, plan, inputs)
     blocks, seen, surveying = len(plan.blocks), set(), meter.stage(0, _SURVEYED)
 
@@ -84,14 +85,14 @@ def _calibrate(
 
     surveying(0.0)
     [survey] = scheduler.run(layer.graph(), [whole.key], surveyed)
-    return calibrate(plan, survey, pool, meter.stage(_SURVEYED, _CALIBRATED))
+    return estimate(plan.setup, survey, pool, meter.stage(_SURVEYED, _ESTIMATED))
 
 
 @dataclass
 class _Writer:
     """Restores a tile into its own chunk, with the same values however often it is asked to."""
 
-    calibration: Calibration
+    model: Model
     target: Any
     abandoned: Any
     pool: ThreadPool | None = None
@@ -115,7 +116,7 @@ class _Writer:
         if self.abandoned.is_set():
             return None
         try:
-            run = TileRun(self.calibration, plan, tile, pixels, mask, self.pool or SERIAL)
+            run = TileRun(self.model, plan, tile, pixels, mask, self.pool or SERIAL)
             run.finish(report)
         except Abandoned:
             return None

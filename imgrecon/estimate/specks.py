@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from imgrecon.tuning.noise import deviation_of, sparse_sample
+from imgrecon.estimate.noise import deviation_of, sparse_sample
 from imgrecon_kernels.blur import convolve
 
 _REACH = 2  # of the neighbours that predict a pixel

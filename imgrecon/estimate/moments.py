@@ -1,15 +1,18 @@
 """What the survey keeps of each channel of each frame. The parts of an image merge."""
 
 import math
+from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.tuning.noise import noise_level
-from imgrecon.tuning.sky import Ground
+from imgrecon.estimate.background import Ground
+from imgrecon.estimate.noise import noise_level
 
 _DEVIATIONS_IN_RANGE = 4
+_LEAST_OF_OFFSETS = 1e-3  # with less contrast between offsets, single precision would never settle
 
 
 class Moments(NamedTuple):
@@ -51,18 +54,18 @@ class Moments(NamedTuple):
         """The typical range of the values; never 0."""
         return _DEVIATIONS_IN_RANGE * self.deviation or abs(self.mean) or 1.0
 
-    @property
-    def on_sky(self) -> bool:
-        return self.ground is not None and self.ground.is_sky(self.most, self.noise)
+    @classmethod
+    def of_channels(cls, channels: Sequence["Moments"]) -> "Moments":
+        """The deviation is that within the channels, since an offset between them is no detail."""
+        whole = reduce(cls.merged, channels)
+        within = reduce(cls.merged, (each._replace(mean=0.0) for each in channels)).deviation
+        return whole._replace(deviation=max(within, _LEAST_OF_OFFSETS * whole.deviation))
 
     def merged(self, other: "Moments") -> "Moments":
         if not (self.observed and other.observed):
             return self if self.observed else other
         total, gap = self.observed + other.observed, other.mean - self.mean
         own, rest = math.sqrt(self.observed / total), math.sqrt(other.observed / total)
-        ground = self.ground or other.ground
-        if self.ground and other.ground:
-            ground = self.ground.merged(other.ground, rest**2)
         return Moments(
             total,
             self.mean + gap * rest**2,
@@ -70,5 +73,5 @@ class Moments(NamedTuple):
             min(self.least, other.least),
             max(self.most, other.most),
             math.hypot(own * self.noise, rest * other.noise),
-            ground,
+            min(filter(None, (self.ground, other.ground)), default=None),
         )

@@ -1,7 +1,7 @@
 """The settings of a deblurring, checked once before any work starts."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, Literal
@@ -99,13 +99,14 @@ class Options:
         given_white = self.white is not False and self.white != "auto"
         return self.searches or given_white or self.sky is True or self.balance is True
 
-    def keywords(self) -> dict[str, Any]:
-        """Those that differ from their defaults, as far as JSON can hold them."""
+    def keywords(self, chosen: Mapping[str, Any]) -> dict[str, Any]:
+        """With the `chosen` ones, those that differ from their defaults and that JSON can hold."""
         values = {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
         if self.dtype is not None:
             values["dtype"] = np.dtype(self.dtype).name
         if self.bounds is not None:
             values["bounds"] = tuple(None if math.isinf(end) else end for end in self.limits)
+        values |= chosen
         return {
             field.name: value
             for field in fields(self)
@@ -155,7 +156,7 @@ class Options:
             wanted = f" the upper bound must be above {self.data_term.least:g}"
             raise ValueError("with " + keyword("noise", self.noise) + wanted)
         self.solver.check(PRIORS[self.prior], self.data_term)
-        if self.data_term.quadratic and (self.background or self.gain is not None):
+        if self.noise != "poisson" and (self.background or self.gain is not None):
             both = keyword("background") + " and " + keyword("gain")
             raise ValueError(both + " describe photon counts; add " + keyword("noise", "poisson"))
         if self.strength != 1 and self.weight == "auto" and self.scheduled:

@@ -1,4 +1,4 @@
-"""The automatic weight, on pictures that took no part in choosing its constants."""
+"""The automatic weight, on pictures that it was not fitted on."""
 
 import numpy as np
 import pytest
@@ -11,8 +11,7 @@ from benchmarks import levin
 from benchmarks.problems import as_jpeg, valid_blur
 from imgrecon import deblur
 from imgrecon.metrics import correlation, isnr
-from imgrecon.pipeline import survey
-from imgrecon.tuning.jpeg import quantisation_step
+from imgrecon.pipeline import plan
 
 PICTURES = {
     "coffee": lambda: color.rgb2gray(data.coffee())[60:260, 200:400],
@@ -52,7 +51,7 @@ def test_crops_stand_for_a_large_colour_picture(monkeypatch):
     truth = data.rocket()[:, :600] / 255
     b = imgrecon.blur(truth, "disk:radius=3", noise_level=0.01, seed=0)
     from_crops = deblur(b, "disk:radius=3", max_iter=1).weight
-    monkeypatch.setattr(survey, "cell_shape", lambda space, psf: space)
+    monkeypatch.setattr(plan, "crop_shape", lambda space, setup: space)
     from_whole = deblur(b, "disk:radius=3", max_iter=1).weight
     assert from_crops != from_whole
     assert from_crops == pytest.approx(from_whole, rel=0.3)
@@ -111,29 +110,17 @@ def test_a_scaled_input_gives_the_scaled_result(scene, settings, factor):
     assert_allclose(scaled / factor, wanted, atol=1e-3 * np.ptp(wanted))
 
 
-@pytest.mark.parametrize(("quality", "step"), [(50, 11.5), (75, 6), (85, 3.5)])
-def test_jpeg_is_recognised_after_cropping_turning_and_scaling(quality, step):
-    decoded = as_jpeg(data.coffee() / 255, quality)
-    planes = np.moveaxis(np.rot90(decoded[3:, 5:]), -1, 0) / 255
-    assert 255 * quantisation_step(planes) == pytest.approx(step)
-
-
 def test_a_fine_jpeg_under_a_mild_blur(camera):
     psf = imgrecon.psf.gaussian(0.9)
     truth, b = valid_blur(camera, psf, 0.001)
-    assert quantisation_step(as_jpeg(b, 95)[None] * 1.0) == pytest.approx(1.1)
     found, lost = loss(truth, as_jpeg(b, 95), psf)
     assert (found > 3, lost < 0.3) == (True, True)
 
 
-@pytest.mark.parametrize("picture", [data.camera, data.checkerboard, data.horse, data.text])
-@pytest.mark.parametrize("psf", ["box:size=1", "box:size=5"])
-def test_other_pictures_are_not_taken_for_jpeg(picture, psf):
-    assert quantisation_step(imgrecon.blur(picture(), psf)[None] * 1.0) == 0
-
-
 @pytest.mark.parametrize(
-    ("settings", "least"), [({"weight": 3e-4}, 33.9), ({}, 33.6), ({"prior": "tv2"}, 34.0)], ids=str
+    ("settings", "least"),
+    [({"weight": 3e-4}, 33.9), ({}, 34.05), ({"prior": "tv2"}, 34.0)],
+    ids=str,
 )
 def test_really_captured_photos(public_data, settings, least):
     scores = [

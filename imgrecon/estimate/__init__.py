@@ -1,0 +1,1 @@
+"""What is chosen from the picture: a `Survey` measures it, and `estimate` gives a `Model`."""

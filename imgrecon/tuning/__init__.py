@@ -1,1 +1,0 @@
-"""What is chosen from the picture itself, such as the weight."""

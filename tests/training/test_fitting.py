@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import imgrecon
+from imgrecon import fitted
+from imgrecon.estimate.network import evaluate
+
+torch = pytest.importorskip("torch", reason="fitting needs the extra 'training'")
+
+from training import network  # noqa: E402
+from training.__main__ import main  # noqa: E402
+
+
+def test_the_package_runs_a_network_as_torch_does():
+    rng = np.random.default_rng(0)
+    features, rows = rng.normal(3, 2, (200, 7)), rng.normal(size=(200, 2, 3))
+    wanted = torch.tensor(np.abs(features[:, :1] - 3) + rows[..., 0], dtype=torch.float32)
+
+    def error(outputs, cases):
+        return (outputs[..., 0] - wanted[cases]).square().mean()
+
+    ensemble, out_of_fold = network.fitted(features, rows, error, 16, [0.0], 400)
+    assert np.std(out_of_fold[..., 0] - wanted.numpy()) < 0.3 * wanted.std()
+
+    numbers = {name: own.astype(float) for name, own in ensemble.arrays("test").items()}
+    wild = 10 * features[:1]
+    inputs = ensemble.standardised(wild), torch.tensor(rows[:1], dtype=torch.float32)
+    twin = ensemble(*(own.expand(network.MEMBERS, *own.shape) for own in inputs)).mean(0)[0]
+    assert_allclose(evaluate(numbers, "test", wild[0], rows[0]), twin.detach(), atol=0.01)
+
+
+def test_the_command_fits_numbers_that_the_package_can_use(tmp_path, monkeypatch, scene):
+    kinds = "grey photo gaussian floats undamaged exact_psf wrong_size"
+    main([*f"--cases 20 --steps 40 --workers 1 --only {kinds} --output".split(), str(tmp_path)])
+    with np.load(tmp_path / "estimator.npz") as file:
+        new = {name: file[name].astype(float) for name in file}
+    shipped, (_, psf, blurred) = fitted.load("estimator"), scene
+    assert {n: own.shape for n, own in new.items()} == {n: own.shape for n, own in shipped.items()}
+    assert all(np.isfinite(own).all() for own in new.values())
+
+    before = imgrecon.deblur(blurred, psf).weight
+    monkeypatch.setattr(fitted, "load", lambda name: new)
+    assert 0 < imgrecon.deblur(blurred, psf).weight != before
