@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,7 +28,10 @@ from training.simulator.kinds import stream
 GRID = np.linspace(*DECADES, 161)
 """The logarithms of the relative weights at which curves are tabulated."""
 _STEP, _ENOUGH_FALL = 0.3, 1.0  # decades between trials, and dB under the best at which they end
-_MOST_STEPS = {1: 300, 2: 150, 3: 100}  # of a solve, by the dimensions
+_MOST_STEPS = {1: 200, 2: 80, 3: 60}  # of a solve, by the dimensions
+# A solve ends once a few steps move its score by under these dB, plus this share of its lag behind
+# the best. Poor weights converge slowly, and their scores matter little.
+_SETTLED, _SETTLED_PER_LAG = 0.02, 0.1
 _UNSUITED_SHARE = 0.12  # of the cases also try a model that does not suit them, as a user might
 
 
@@ -80,9 +84,21 @@ class Trial:
             chosen["bounds"] = (low, None)
         model, [tile] = posed(evidence, parts, None, chosen), plan.tiles
 
+        best = -math.inf
+
         def score(weight: float) -> float:
-            run = TileRun(replace(model, weight=weight), plan, tile, *self._windows(tile)).finish()
-            return self.case.score(plan.layout.unarrange(run.values()))
+            nonlocal best
+            run = TileRun(replace(model, weight=weight), plan, tile, *self._windows(tile))
+            before = found = math.inf
+            for steps in count(3):
+                for _ in range(steps):
+                    run.advance()
+                before, found = found, self.case.score(plan.layout.unarrange(run.values()))
+                lag = max(best - max(found, before), 0)
+                if run.ended or abs(found - before) < _SETTLED + _SETTLED_PER_LAG * lag:
+                    break
+            best = max(best, found)
+            return found
 
         return score
 

@@ -56,7 +56,9 @@ def deblur(
     callback: Callable[[Step], object] | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Result:
-    """Make a blurred image sharp, by minimising ½‖Kx − b‖² + weight·TV(x).
+    """Make a blurred image sharp, by minimising a data term plus weight·TV(x).
+
+    The data term is ½‖Kx − b‖², unless the keywords or the picture ask for another.
 
     Parameters
     ----------
@@ -70,7 +72,8 @@ def deblur(
     weight : float or "auto"
         Larger is smoother. Integer images count as divided by their type's maximum.
         0 gives the least TV among the exact fits, which suits only data without noise.
-        With a number, each of the other keywords that is left at "auto" is off.
+        With a number, the other keywords that are left at "auto" are off, but an integer type's
+        maximum still counts as `white`.
     strength : float
         Multiplies the weight: 2 is smoother than the automatic choice, 0.5 sharper.
     prior : {"tv", "tv2"}
@@ -89,7 +92,7 @@ def deblur(
         True where a pixel was observed; the others are filled in.
     noise : {"auto", "gaussian", "poisson"}
         With ``"poisson"`` the data term is the Kullback-Leibler divergence, and x ≥ 0.
-        ``"auto"`` takes it where the noise grows with the light.
+        ``"auto"`` takes it where it expects a better picture, as for few photons.
     background : float
         For Poisson noise: a constant under the image, in its units, which the result leaves out.
     gain : float, optional

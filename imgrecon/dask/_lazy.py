@@ -28,7 +28,7 @@ def deblur(
     """Deblur lazily, tile by tile, with the result that `imgrecon.deblur` gives.
 
     Nothing is computed at the call. Computing any part of the result goes over the whole input
-    once, for one weight and one scale, and then reads again what the wanted tiles need. So the
+    once, for the weights and scales, and then reads again what the wanted tiles need. So the
     input never has to fit in memory; ``persist()`` one that is costly to compute twice.
 
     Parameters

@@ -18,11 +18,6 @@ from imgrecon_kernels.duals import Stencil
 class TotalVariation:
     """The sum of the lengths of the forward differences Lx, over all channels together."""
 
-    weight_factor = 1.0
-    """The best weight over the one that cross-validation finds."""
-    weight_for_same_smoothing = 1.0
-    """The weight that smooths as much as a weight of 1 does with plain TV."""
-
     def further_lengths(
         self, slopes: NDArray, gradient: Callable[[NDArray], NDArray], scales: tuple[float, ...]
     ) -> NDArray | None:
@@ -53,10 +48,6 @@ class SecondOrder(TotalVariation):
     """The weight of the Hessian's norm beside TV's."""
     STEP = 0.25
     """The step of the Hessian's dual over TV's. It took the fewest iterations."""
-
-    # The weight that restores best is not the one that predicts the data best.
-    weight_factor = 0.85
-    weight_for_same_smoothing = 0.6
 
     def further_lengths(
         self, slopes: NDArray, gradient: Callable[[NDArray], NDArray], scales: tuple[float, ...]

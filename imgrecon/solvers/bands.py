@@ -85,8 +85,8 @@ class BandSolver:
         for axis in self._lines:
             self._run(target, residual, axis, relaxation)
 
-    def refine(self, target: NDArray, residual: NDArray, allowed: float, eager: bool) -> bool:
-        """Sweep on until one sweep lowers the misfit by less than `allowed`; True if the first did.
+    def refine(self, target: NDArray, residual: NDArray, allowed: float, eager: bool) -> None:
+        """Sweep on until one sweep lowers the misfit by less than `allowed`.
 
         Where two bands meet, a slanted blur couples them, and each sweep gains little. An
         `eager` call over-relaxes. That suits only the start: within the iteration it can diverge.
@@ -97,8 +97,7 @@ class BandSolver:
             self.sweep(target, residual)
             gained = sum(float(lines.energies.sum()) for lines in self._lines.values())
             if gained <= allowed * self._energy:
-                return attempt == 0
-        return False
+                return
 
     def _run(
         self,

@@ -55,7 +55,7 @@ class SpectralSolver(Solver):
         first = settings.weight if settings.schedule is None else self.point(1)[1]
         self._tuned_for = self.alpha(first or 0.0)
         pool = pool if len(problem.data) * math.prod(problem.grid) >= _THREADS_PAY_FROM else SERIAL
-        # Not in `begin`: the search for the weight is calibrated without an active set.
+        # Not in `begin`: the estimator's trial steps are fitted without an active set.
         problem = replace(problem, active_set=estimate_active_set(problem))
         self._iteration = begin(problem, self._tuned_for, pool, self._exact, settings.core)
 

@@ -30,9 +30,9 @@ WARM_UP_RHO, WARM_UP_STEPS = 1.5, 2
 _IMAGES_BESIDE_DUALS = 7
 # The bands' systems are made for at least this ε, so that the warm-up needs no new ones.
 _LEAST_FACTORED_EPSILON = 0.01
-# One sweep over the bands is an inexact resolvent. Every few steps, and while one sweep is not
-# enough, sweeps repeat until one lowers the misfit by under this share of the last move's energy.
-_INEXACTNESS, _CHECK_EVERY, _FIRST_CHECK = 0.1, 8, 3
+# One sweep over the bands is an inexact resolvent. At the start, and once the moves have grown,
+# sweeps repeat until one lowers the misfit by under this share of the last move's energy.
+_INEXACTNESS = 0.1
 _MOVE_BEFORE_START = 0.03  # of the contrast
 # Convergence with an inexact resolvent is observed, not proved. If the moves grow by this factor
 # over their least, the relaxation is halved towards 1, which leaves more room for error.
@@ -86,7 +86,7 @@ class MarginFBF:
             unseen = inside_bands(problem.grid, self._unseen)
             self._frame_dual = FrameDual(problem, transform, unseen, exact, self.steps.data)
 
-        self._taken, self._rho, self._one_sweep_suffices = 0, RHO, False
+        self._taken, self._rho = 0, RHO
         self._move = _MOVE_BEFORE_START * problem.contrast
         self._start(alpha)
 
@@ -191,10 +191,9 @@ class MarginFBF:
         has_block = not self.direct
         run(margin.open_step, len(self._prior), *arguments, has_block and not starting)
         self._bands.sweep(spectra.target, spectra.residual)
-        if not self._one_sweep_suffices or self._taken % _CHECK_EVERY == _FIRST_CHECK:
+        if starting or self._rho < RHO:
             allowed = _INEXACTNESS * prior * self._x.size * self._move**2
-            refine = self._bands.refine
-            self._one_sweep_suffices = refine(spectra.target, spectra.residual, allowed, starting)
+            self._bands.refine(spectra.target, spectra.residual, allowed, starting)
         run(margin.close_step, len(self._prior), *arguments, has_block)
         self.transform.inverse_partly(self._work)
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from training.simulator.sensors import SENSORS, Recording
 
 _FORMS = {"grey": 76.0, "colour": 16.0, "volume": 6.0, "signal": 2.0}
 _DIMENSIONS = {"grey": 2, "colour": 2, "volume": 3, "signal": 1}
-_INVISIBLE = 5e-5  # of the scene's variance: smaller errors do not show
+_INVISIBLE = 2e-4  # of the scene's variance: smaller errors do not show
 
 
 @dataclass(frozen=True)
@@ -45,19 +46,25 @@ class Case:
 
     def score(self, result: ArrayLike) -> float:
         """The signal-to-noise ratio in dB, less by as much as an empty sky got noisier."""
-        truth, given, found = (
-            np.minimum(np.asarray(each, float)[self.scored], self.shown_up_to)
-            for each in (self.truth, self.image, result)
-        )
-        errors, variance = np.square(found - truth), truth.var() + 1e-12
-        floor = _INVISIBLE * variance
+        truth, variance, empty, before = self._reference
+        errors, floor = np.square(self._shown(result) - truth), _INVISIBLE * variance
         ratio = variance / (errors.mean() + floor)
         if self.ground == "sky":
-            residual = np.abs(self.clean[self.scored] - truth)
-            empty = residual <= np.quantile(residual, 0.5)
-            before = np.square(given - truth)[empty].mean()
             ratio /= max((2 * errors[empty].mean() + floor) / (before + floor), 1)
         return 10 * float(np.log10(ratio))
+
+    @cached_property
+    def _reference(self) -> tuple[NDArray, float, NDArray, float]:
+        """The truth and its variance; where the blur changes least, and the input's error there."""
+        truth = self._shown(self.truth)
+        residual = np.abs(self._shown(self.clean) - truth)
+        empty = residual <= np.quantile(residual, 0.5)
+        before = np.square(self._shown(self.image) - truth)[empty].mean()
+        return truth, truth.var() + 1e-12, empty, before
+
+    def _shown(self, values: ArrayLike) -> NDArray:
+        values = np.minimum(values, self.shown_up_to, dtype=float)
+        return values if self.scored.all() else values[self.scored]
 
 
 @dataclass(frozen=True)
