@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 import imgrecon
 from benchmarks.problems import valid_blur
-from benchmarks.quality import BLURS, PICTURES
+from benchmarks.stopping import BLURS, PICTURES
 from benchmarks.targets import Targets
 from imgrecon.model.data_terms import LeastSquares, PhotonCounts
 from imgrecon.model.priors import SecondOrder
