@@ -25,7 +25,7 @@ CHOICES = {
     "boundary": ("unknown", "reflect", "periodic"),
     "method": tuple(METHODS),
     "noise": ("auto", *DATA_TERMS),
-    "prior": tuple(PRIORS),
+    "prior": ("auto", *PRIORS),
     "precision": tuple(PRECISIONS),
 }
 SWITCHES = ("outliers", "sky", "balance")
@@ -37,7 +37,7 @@ class Options:
 
     weight: float | Literal["auto"] = "auto"
     strength: float = 1.0
-    prior: str = "tv"
+    prior: str = "auto"
     denoiser: Denoiser | None = None
     boundary: str = "unknown"
     bounds: Bounds | None = None
@@ -71,6 +71,11 @@ class Options:
     @property
     def data_term(self) -> type[DataTerm]:
         return DATA_TERMS["gaussian" if self.noise == "auto" else self.noise]
+
+    @property
+    def plain_prior(self) -> str:
+        """The prior where none is chosen."""
+        return "tv" if self.prior == "auto" else self.prior
 
     @property
     def untiled(self) -> bool:
@@ -155,7 +160,7 @@ class Options:
         if high <= self.data_term.least:
             wanted = f" the upper bound must be above {self.data_term.least:g}"
             raise ValueError("with " + keyword("noise", self.noise) + wanted)
-        self.solver.check(PRIORS[self.prior], self.data_term)
+        self.solver.check(PRIORS[self.plain_prior], self.data_term)
         if self.noise != "poisson" and (self.background or self.gain is not None):
             both = keyword("background") + " and " + keyword("gain")
             raise ValueError(both + " describe photon counts; add " + keyword("noise", "poisson"))

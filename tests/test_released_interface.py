@@ -14,7 +14,7 @@ from imgrecon.cli import main
 
 # Parameters keep their names, order and defaults. `...` stands for a default that is no literal.
 SIGNATURES = {
-    "deblur": """image, psf, *, weight="auto", strength=1.0, prior="tv", boundary="unknown",
+    "deblur": """image, psf, *, weight="auto", strength=1.0, prior="auto", boundary="unknown",
         bounds=None, mask=None, noise="gaussian", background=0.0, gain=None, linear=False,
         channel_axis=None, spacing=None, mend_psf=False, method="fbf", schedule=None, tol=None,
         max_iter=None, dtype=None, precision="single", tile=None, workers=None, truth=None,

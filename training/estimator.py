@@ -15,7 +15,10 @@ from training.network import Cost, fitted
 
 # In dB. A model must earn its price, since it takes longer and is more to explain.
 _PRICES = np.array(
-    [0.06 * (c.noise != "gaussian") + 0.15 * (c.sky != "none") + 0.1 * c.paper for c in CANDIDATES]
+    [
+        0.06 * (c.noise != "gaussian") + 0.15 * (c.sky != "none") + 0.1 * c.paper + 0.6 * c.smooth
+        for c in CANDIDATES
+    ]
 )
 _UNSUITED = np.array([2.0 if c.sky != "none" else 0.6 for c in CANDIDATES])
 _TILT = 0.02  # for each decade: where the score is flat, the smoother picture converges sooner

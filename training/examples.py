@@ -1,7 +1,8 @@
 """The simulator's cases as rows of features and targets."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +10,10 @@ from numpy.typing import NDArray
 from imgrecon.common.threads import SERIAL
 from imgrecon.estimate.features import path_features, picture_features
 from imgrecon.estimate.weight import CANDIDATES, candidate_features
-from training.labels import Trial, label
+from training.labels import Trial, for_labels, label
 from training.simulator import Simulator
+
+Record = TypeVar("Record", bound=Any)
 
 _CLEAR_MISFIT = 2.0  # dB that the true PSF would gain
 
@@ -38,7 +41,7 @@ class Example(NamedTuple):
 
 def example(simulator: Simulator, cache: Path | None, seed: int) -> Example | None:
     """None for a blank."""
-    trial = Trial(case := simulator(seed))
+    trial = for_labels(case := simulator(seed))
     if (sample := trial.sample) is None:
         return None
     setup, found = trial.plan.setup, label(trial, sample, seed, cache)
@@ -72,5 +75,6 @@ def walked(simulator: Simulator, seed_and_guess: tuple[int, float]) -> NDArray:
     return path_features(sample, guess, SERIAL)
 
 
-def stacked(examples: list[Example | None]) -> Example:
-    return Example(*map(np.stack, zip(*filter(None, examples), strict=True)))
+def stacked(cases: Sequence[Record | None]) -> Record:
+    found = list(filter(None, cases))
+    return type(found[0])(*map(np.stack, zip(*found, strict=True)))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from scipy.interpolate import Akima1DInterpolator
 
 from imgrecon.estimate.choice import Evidence, Part
 from imgrecon.estimate.estimator import FAR_BRIGHTER, posed
+from imgrecon.estimate.model import Model
 from imgrecon.estimate.sample import Sample
 from imgrecon.estimate.survey import Survey
 from imgrecon.estimate.weight import CANDIDATES, DECADES, Candidate, weight_unit
@@ -38,8 +39,8 @@ _UNSUITED_SHARE = 0.12  # of the cases also try a model that does not suit them,
 class Trial:
     """A case as the estimator sees it, which can be solved under any candidate."""
 
-    def __init__(self, case: Case, psf: NDArray | None = None) -> None:
-        keywords = dict(case.keywords, max_iter=_MOST_STEPS[case.psf.ndim], tile=0)
+    def __init__(self, case: Case, psf: NDArray | None = None, **settings: Any) -> None:
+        keywords = case.keywords | {"tile": 0} | settings
         mask, psf = keywords.pop("mask", None), case.psf if psf is None else psf
         self.case = case
         self.plan = plan = Plan(case.image.shape, case.image.dtype, psf, Options(**keywords))
@@ -52,6 +53,8 @@ class Trial:
     def suits(self, candidate: Candidate) -> bool:
         """Whether the candidate describes the scene and the sensor truly."""
         grounds = {"none": ("none",), "even": ("none", "even"), "sky": ("none", "even", "stars")}
+        if candidate.smooth:
+            return self.case.smooth
         if candidate.paper:
             return bool(np.mean(self.case.image >= self.evidence.white) > 0.005)  # type: ignore[operator]
         noise_fits = candidate.noise == "gaussian" or self.case.counts_photons
@@ -82,13 +85,13 @@ class Trial:
             chosen["bounds"] = (0.0, None)
         elif self.case.truth[self.away_from_lights()].max() > FAR_BRIGHTER * high:
             chosen["bounds"] = (low, None)
-        model, [tile] = posed(evidence, parts, None, chosen), plan.tiles
+        model = posed(evidence, parts, None, chosen)
 
         best = -math.inf
 
         def score(weight: float) -> float:
             nonlocal best
-            run = TileRun(replace(model, weight=weight), plan, tile, *self._windows(tile))
+            run = self.begin(replace(model, weight=weight))
             before = found = math.inf
             for steps in count(3):
                 for _ in range(steps):
@@ -102,8 +105,17 @@ class Trial:
 
         return score
 
+    def begin(self, model: Model) -> TileRun:
+        [tile] = self.plan.tiles
+        return TileRun(model, self.plan, tile, *self._windows(tile))
+
     def _windows(self, tile: Tile) -> tuple[NDArray, NDArray | None]:
         return tile.window(self._image), None if self._mask is None else tile.window(self._mask)
+
+
+def for_labels(case: Case, psf: NDArray | None = None) -> Trial:
+    """With a `tol`, so that labels do not depend on the fitted stop."""
+    return Trial(case, psf, tol=1e-3, max_iter=_MOST_STEPS[case.psf.ndim])
 
 
 class Label(NamedTuple):
@@ -114,7 +126,7 @@ class Label(NamedTuple):
 
 
 def label(trial: Trial, sample: Sample, seed: int, cache: Path | None) -> Label:
-    """`cache` keeps the trials of each case. Empty it after a change to the solver or the model."""
+    """`cache` keeps the trials of each case. Empty it after a change to the model."""
     case, rng = trial.case, stream(seed, "label")
     tried = [c for c in CANDIDATES if trial.is_open(c) and trial.suits(c)]
     others = [c for c in CANDIDATES if trial.is_open(c) and c not in tried and not c.paper]
@@ -123,13 +135,13 @@ def label(trial: Trial, sample: Sample, seed: int, cache: Path | None) -> Label:
     content = [case.image, case.psf, case.truth, case.scored, np.array(repr(case.keywords))]
     key = hashlib.sha256(b"".join(array.tobytes() for array in content)).hexdigest()[:24]
 
-    def curve(name: str, own: Trial, candidate: Candidate, start: float) -> NDArray:
+    def curve(name: str, own: Callable[[], Trial], candidate: Candidate, start: float) -> NDArray:
         unit = weight_unit(trial.plan.setup, sample, candidate)
         file = cache / f"{key}-{name}.npy" if cache else None
         if file and file.exists():
             weights, scores = np.load(file)
         else:
-            score = own.scorer(candidate)
+            score = own().scorer(candidate)
             found = climb(lambda decades: score(unit * 10**decades), start)
             weights, scores = unit * 10 ** np.array(list(found)), np.array(list(found.values()))
             if file:
@@ -144,13 +156,13 @@ def label(trial: Trial, sample: Sample, seed: int, cache: Path | None) -> Label:
     )
     for candidate in tried:
         own = scores[CANDIDATES.index(candidate)] = curve(
-            "-".join(map(str, candidate)), trial, candidate, start
+            "-".join(map(str, candidate[:3])) + "-smooth" * candidate.smooth, lambda: trial, candidate, start
         )
         start = GRID[own.argmax()]
     best = scores[0].max()
     if case.kinds["error"] != "exact_psf":
         start = min(GRID[scores[0].argmax()], 1.65 * math.log10(noise + 1e-3) + 0.5)
-        best = curve("true", Trial(case, case.true_psf), Candidate(), start).max()
+        best = curve("true", lambda: for_labels(case, case.true_psf), Candidate(), start).max()
     return Label(scores, float(best))
 
 

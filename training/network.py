@@ -1,4 +1,4 @@
-"""The twin of `imgrecon.estimate.network` in torch, and how it is fitted."""
+"""The twin of `imgrecon.fitted.network` in torch, and how it is fitted."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from imgrecon.estimate.network import MOST_DEVIATIONS
+from imgrecon.fitted.network import MOST_DEVIATIONS
 
 MEMBERS = 5
 """Each leaves out a fold of the cases, on which it can then be judged."""
@@ -57,7 +57,7 @@ class Ensemble(nn.Module):
         return layer(hidden, "output") + layer(common, "skip") + bias("output_bias")
 
     def arrays(self, name: str) -> dict[str, NDArray]:
-        """What `imgrecon.estimate.network.evaluate` reads."""
+        """What `imgrecon.fitted.network.evaluate` reads."""
         layers = {key: own.detach().numpy().astype(np.float16) for key, own in self.layers.items()}
         scaling = {"mean": np.float32(self.mean), "deviation": np.float32(self.deviation)}
         return {f"{name}.{key}": np.asarray(own) for key, own in (layers | scaling).items()}

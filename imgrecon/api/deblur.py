@@ -27,7 +27,7 @@ def deblur(
     *,
     weight: float | Literal["auto"] = "auto",
     strength: float = 1.0,
-    prior: str = "tv",
+    prior: str = "auto",
     denoiser: Denoiser | None = None,
     boundary: str = "unknown",
     bounds: Bounds | None = None,
@@ -76,8 +76,9 @@ def deblur(
         maximum still counts as `white`.
     strength : float
         Multiplies the weight: 2 is smoother than the automatic choice, 0.5 sharper.
-    prior : {"tv", "tv2"}
+    prior : {"auto", "tv", "tv2"}
         ``"tv2"`` adds a second-order term, which avoids staircases in smooth shading.
+        ``"auto"`` takes it for a scene of hardly anything else, and otherwise ``"tv"``.
     denoiser : callable, optional
         ``denoiser(image, sigma)`` refines the result in six rounds. It gets floats in the image's
         axes and units, one frame or tile at a time and possibly on several threads, with the

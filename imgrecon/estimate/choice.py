@@ -58,6 +58,9 @@ class Evidence:
             counts = self.least >= 0 and options.limits[1] > 0 and not options.linear
             noise_fits = counts or candidate.noise == "gaussian"
         free = options.searches and options.bounds is None
+        if candidate.smooth:
+            open_ = options.searches and options.prior == "auto" and options.denoiser is None
+            return noise_fits and open_ and options.sky is not True
         if candidate.paper:
             open_ = free and options.white == "auto" and options.sky is not True
             return noise_fits and open_ and self.reaches_white
@@ -111,8 +114,9 @@ def chosen_parts(
 
 
 def _decided(evidence: Evidence, parts: list[Part], on_sky: bool) -> list[Part]:
-    """All share the noise model and white. With `on_sky`, one at least gets a ground."""
-    allowed = [each for each in CANDIDATES if evidence.allows(each) and not (on_sky and each.paper)]
+    """All share the noise, white and prior. With `on_sky`, one at least gets a ground."""
+    open_ = filter(evidence.allows, CANDIDATES)
+    allowed = [each for each in open_ if not (on_sky and (each.paper or each.smooth))]
     plans = []
     for shared in (each for each in allowed if each.sky == "none"):
         own = [each for each in allowed if each._replace(sky="none") == shared]

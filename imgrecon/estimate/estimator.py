@@ -17,6 +17,7 @@ from imgrecon.estimate.saturation import tolerated_misfit
 from imgrecon.estimate.survey import Survey
 from imgrecon.estimate.weight import Candidate
 from imgrecon.model.data_terms import DATA_TERMS
+from imgrecon.model.priors import PRIORS
 
 FAR_BRIGHTER = 1.5
 """A scene of this many times an integer type's maximum is not held under it."""
@@ -92,7 +93,9 @@ def posed(
         groups.append(Group(part.channels, units))
     screens = chosen.get("outliers", options.outliers) is True
     fills = evidence.survey.fills if screens else None
-    return Model(setup, term, (low, high), None if white is False else white, groups, fills, weight)
+    prior = PRIORS["tv2" if parts[0].candidate.smooth else options.plain_prior]
+    white = None if white is False else white
+    return Model(setup, term, prior, (low, high), white, groups, fills, weight)
 
 
 def _choices(evidence: Evidence, parts: list[Part]) -> dict[str, Any]:
@@ -100,6 +103,8 @@ def _choices(evidence: Evidence, parts: list[Part]) -> dict[str, Any]:
     conversion, options = evidence.setup.conversion, evidence.setup.options
     candidate, defects = parts[0].candidate, evidence.survey.defects
     found: dict[str, Any] = {"noise": candidate.noise} if candidate.noise != "gaussian" else {}
+    if candidate.smooth:
+        found["prior"] = "tv2"
     if defects.specks or defects.margin:
         found["outliers"] = True
     if any(part.candidate.sky != "none" for part in parts):

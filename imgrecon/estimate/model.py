@@ -12,7 +12,7 @@ from imgrecon.estimate.background import rise_of_sky
 from imgrecon.estimate.mask import Fill
 from imgrecon.model.box import Box
 from imgrecon.model.data_terms import DataTerm
-from imgrecon.model.priors import PRIORS
+from imgrecon.model.priors import Prior
 from imgrecon.model.problem import Problem
 from imgrecon.model.varying import VaryingBlur
 from imgrecon.options import Options
@@ -76,6 +76,7 @@ class Model:
 
     setup: Setup
     data_term: type[DataTerm]
+    prior: Prior
     bounds: tuple[float, float]
     white: float | None
     groups: list[Group]
@@ -124,7 +125,7 @@ class Model:
             boundary,
             complete=top < clipped,
             data_term=self.data_term(background - taken_off),
-            prior=PRIORS[options.prior],
+            prior=self.prior,
             box=Box(min(low, high), high),
             clipped=clipped,
             scales=self.setup.scales,

@@ -16,8 +16,8 @@ from imgrecon.common.threads import ThreadPool
 from imgrecon.estimate.features import path_features, picture_features
 from imgrecon.estimate.floors import blending_floor
 from imgrecon.estimate.model import Setup
-from imgrecon.estimate.network import evaluate
 from imgrecon.estimate.sample import Sample
+from imgrecon.fitted.network import evaluate
 from imgrecon.model.data_terms import DATA_TERMS
 
 WEIGHT, MERIT, NOISE, PEAK, MISFIT = range(5)
@@ -35,11 +35,14 @@ class Candidate(NamedTuple):
     """An even ground is a lower bound. Among stars, light above it also has an ℓ1 penalty."""
     paper: bool = False
     """Whether what lies at white is only that, and no clipped light."""
+    smooth: bool = False
+    """Whether the prior is of second order, though the user named none."""
 
 
 CANDIDATES = (
     *(Candidate(noise, sky) for noise in DATA_TERMS for sky in get_args(Sky)),
     Candidate(paper=True),
+    Candidate(smooth=True),
 )
 
 
@@ -100,7 +103,8 @@ def candidate_features(setup: Setup, sample: Sample) -> NDArray:
     rows = []
     for each in CANDIDATES:
         counts, on_ground = each.noise == "poisson", each.sky != "none"
-        flags = [counts, on_ground, each.sky == "stars", each.paper, setup.options.prior != "tv"]
+        second_order = each.smooth or setup.options.plain_prior != "tv"
+        flags = [counts, on_ground, each.sky == "stars", each.paper, each.smooth, second_order]
         height = min(math.log(_count(sample) / sample.deviation), 4)
         rows.append([*flags, counts * height, *on_ground * np.arcsinh(of_ground)])
     return np.array(rows, float)

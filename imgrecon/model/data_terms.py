@@ -13,7 +13,7 @@ from imgrecon_kernels import data_term
 
 
 class StepFactors(NamedTuple):
-    """Factors on the dual step sizes. `prior` and `data` are relative to least squares."""
+    """Factors on the dual step sizes."""
 
     prior: float
     data: float
@@ -53,8 +53,6 @@ class DataTerm(ABC):
     """Whether an explicit gradient step on it is possible."""
     dual_is_misfit: ClassVar[bool]
     """Whether its dual variable converges to the weighted misfit w·(Kx − b)."""
-    fixed_step_factor: ClassVar[float]
-    """A constant step of its dual, over the first step of the decaying sequence."""
 
     @staticmethod
     @abstractmethod
@@ -86,7 +84,6 @@ class LeastSquares(DataTerm):
 
     kernel_kind, degree, shift_invariant, least = data_term.GAUSSIAN, 2, True, -math.inf
     has_linear_resolvent = has_lipschitz_gradient = dual_is_misfit = True
-    fixed_step_factor = 1.2
 
     _NEAR_BOUND = 0.01  # of the contrast: data this close to a bound count as active
 
@@ -102,7 +99,7 @@ class LeastSquares(DataTerm):
         return 1.0
 
     def step_factors(self, data: NDArray) -> StepFactors:
-        return StepFactors(prior=1.0, data=1.0, box=0.3)
+        return StepFactors(prior=1.0, data=1.2, box=0.3)
 
     def active_set(self, data: NDArray, box: Box, clipped: float, contrast: float) -> ActiveSet:
         low, near = box.low + self.background, self._NEAR_BOUND * contrast
@@ -116,7 +113,6 @@ class PhotonCounts(DataTerm):
 
     kernel_kind, degree, shift_invariant, least = data_term.POISSON, 1, False, 0.0
     has_linear_resolvent = has_lipschitz_gradient = dual_is_misfit = False
-    fixed_step_factor = 0.4
 
     _BOX_STEP_WHEN_ALL_BLACK = 50
     _DARKEST = 0.1  # of the mean count: the curvature is capped at its value for this count
@@ -142,7 +138,7 @@ class PhotonCounts(DataTerm):
     def step_factors(self, data: NDArray) -> StepFactors:
         # The curvature is high at low counts, and at zero counts the lower bound is often active.
         black = float(np.mean(data == 0))
-        return StepFactors(prior=0.6, data=10.0, box=0.5 + self._BOX_STEP_WHEN_ALL_BLACK * black**2)
+        return StepFactors(prior=0.6, data=4.0, box=0.5 + self._BOX_STEP_WHEN_ALL_BLACK * black**2)
 
     def active_set(self, data: NDArray, box: Box, clipped: float, contrast: float) -> ActiveSet:
         # `step_factors` already lengthens the box's step for zero counts, so `at_bounds` stays 0.

@@ -47,6 +47,8 @@ class Problem:
     """It tunes the step sizes and the stopping rule. The minimiser does not depend on it."""
     varying: VaryingBlur | None = None
     """Where the blur varies, this is K, and `psf` is only its mean."""
+    cut_axes: tuple[int, ...] = ()
+    """The spatial axes along which both ends of the frame are only a tile's halo."""
     weights: NDArray | None = None
     """Each pixel's w, in (0, 1], with the shape and dtype of `data`. None means 1 everywhere.
 
@@ -74,6 +76,11 @@ class Problem:
             return self.frame
         sizes = zip(self.frame, self.psf.shape[1:], strict=True)
         return tuple(padded_length(n, k) for n, k in sizes)
+
+    @cached_property
+    def holes(self) -> NDArray | None:
+        """Where nothing was observed; None if that is nowhere."""
+        return holes if not self.complete and (holes := np.isnan(self.data)).any() else None
 
     @property
     def wraps(self) -> bool:

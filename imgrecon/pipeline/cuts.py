@@ -21,6 +21,8 @@ class Scene(NamedTuple):
     """The core with as much of its halo as lies within the image."""
     places: list[NDArray]
     """Along each axis, the image's pixel that each of `values` stands at or nearest to."""
+    cut_axes: tuple[int, ...]
+    """As `Problem` has them."""
 
 
 def tile_scene(plan: Plan, tile: Tile, values: NDArray) -> Scene:
@@ -47,7 +49,10 @@ def tile_scene(plan: Plan, tile: Tile, values: NDArray) -> Scene:
         core.append(slice(span.start + shift, span.stop + shift))
         inner.append(slice(max(span.first, 0) + shift, min(span.last, n) + shift))
     boundary = "unknown" if plan.tiled and boundary == "periodic" else boundary
-    return Scene(values, boundary, tuple(core), tuple(inner), places)
+    lengths = zip(tile.spans, plan.layout.space, strict=True)
+    inside = [plan.boundary == "periodic" or 0 < span.start < span.stop < n for span, n in lengths]
+    cut = (axis for axis, span in enumerate(tile.spans) if inside[axis] and span.first < span.start)
+    return Scene(values, boundary, tuple(core), tuple(inner), places, tuple(cut))
 
 
 def _with_gaps(values: NDArray, places: list[int], length: int, axis: int) -> NDArray:

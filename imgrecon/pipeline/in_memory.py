@@ -1,9 +1,10 @@
 """Carry out a plan on arrays in memory, with threads."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from threading import Event
+from threading import Event, get_ident
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from imgrecon.pipeline.runner import Outcome, TileRun, overall, threads_go_acros
 from imgrecon.pipeline.tiles import Tile
 from imgrecon.pipeline.watching import Step, Watch, asks_to_stop
 from imgrecon.solvers.history import summarise
+from imgrecon.transforms import recycling
 
 _SEARCH_SHARE = 0.2  # of the progress bar
 
@@ -33,6 +35,7 @@ class ImageRun:
         self._mask = None if mask is None else plan.layout.arrange_mask(mask)
         self._truth = None if watch.truth is None else plan.layout.arrange(watch.truth)
         self._meter, self._abandoned = Meter(watch.progress, len(self._tiles)), Event()
+        self._spares: dict[int, list[NDArray]] = defaultdict(list)
         across = threads_go_across_tiles(plan, pool.size)
         self._across, self._within = (pool, SERIAL) if across else (SERIAL, pool)
 
@@ -96,7 +99,7 @@ class ImageRun:
                 raise Abandoned
             self._meter.tile(tile, share)
 
-        with suppress(Abandoned):
+        with suppress(Abandoned), recycling(self._spares[get_ident()]):
             try:
                 run = self._begin(tile).finish(report)
                 out[tile.core] = run.image()

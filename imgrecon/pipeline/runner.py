@@ -60,7 +60,7 @@ class _GroupRun:
             model.weight, units.per_weight, options.schedule, options.tol, options.max_iter, core
         )
         if plan.varying is None:
-            self.solver = options.solver(problem, settings, pool)
+            self.solver = options.solver(replace(problem, cut_axes=scene.cut_axes), settings, pool)
         else:
             problem = replace(problem, varying=plan.varying.at(*scene.places[1:]))
             self.solver = BlendedSolver(problem, settings, pool, options.solver)
@@ -96,7 +96,7 @@ class TileRun:
         values, self._recorders = plan.values(pixels, mask)[0], recorders
         groups = [group for group in model.groups if tile.frame in group.units]
         self._runs = [_GroupRun(model, plan, tile, group, values, pool) for group in groups]
-        self._solvers = [run.solver for run in self._runs]
+        self.solvers = [run.solver for run in self._runs]
         self._denoiser, self._layout, self._dtype = (
             plan.options.denoiser,
             plan.layout,
@@ -107,18 +107,18 @@ class TileRun:
 
     @property
     def ended(self) -> bool:
-        return all(solver.status is not None for solver in self._solvers)
+        return all(solver.status is not None for solver in self.solvers)
 
     @property
     def progress(self) -> float:
-        return fmean([solver.progress for solver in self._solvers] or [1.0])
+        return fmean([solver.progress for solver in self.solvers] or [1.0])
 
     @property
     def residual(self) -> float:
-        return max((solver.residual for solver in self._solvers), default=0.0)
+        return max((solver.residual for solver in self.solvers), default=0.0)
 
     def advance(self) -> None:
-        for index, solver in enumerate(self._solvers):
+        for index, solver in enumerate(self.solvers):
             if solver.status is None:
                 solver.advance()
                 if self._recorders:
@@ -134,7 +134,7 @@ class TileRun:
 
     def values(self) -> NDArray:
         """The tile's core in the image's units. What was not observed at all stays as it was."""
-        solutions = self._final if self.ended else [solver.solution() for solver in self._solvers]
+        solutions = self._final if self.ended else [solver.solution() for solver in self.solvers]
         parts = [run.values(x) for run, x in zip(self._runs, solutions, strict=True)]
         if self._unobserved is None:
             return parts[0] if len(parts) == 1 else np.concatenate(parts)
@@ -150,18 +150,18 @@ class TileRun:
     @cached_property
     def _final(self) -> list[NDArray]:
         if self._denoiser is None or not self._runs:
-            return [solver.solution() for solver in self._solvers]
+            return [solver.solution() for solver in self.solvers]
         from imgrecon.pipeline.denoising import refined
 
         units = [run.units for run in self._runs]
-        return refined(self._denoiser, self._layout, self._solvers, units, self._runs[0].inner)
+        return refined(self._denoiser, self._layout, self.solvers, units, self._runs[0].inner)
 
     @property
     def outcome(self) -> Outcome:
         return _joined(
             [
                 Outcome(solver.weight, solver.iterations, solver.status or "stopped", run.loss)
-                for run, solver in zip(self._runs, self._solvers, strict=True)
+                for run, solver in zip(self._runs, self.solvers, strict=True)
             ]
         )
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.model.problem import Problem
-from imgrecon.transforms import LaneFourier, Shape, aligned_zeros, round_up
+from imgrecon.transforms import Shape, Transform, aligned_zeros, round_up
 from imgrecon_kernels import bands, fft, toeplitz
 from imgrecon_kernels.lanes import LANES
 
@@ -20,6 +20,9 @@ _MOST_BANDS = 2
 # does not move the fixed point.
 _RIDGE = 32
 _MOST_REFINEMENTS, _OVER_RELAXATION = 5, 1.7
+
+Factors = dict[int, tuple[NDArray, NDArray]]
+"""For each axis, the `factors` and `couplings` of `imgrecon_kernels.bands.solve`."""
 
 
 class Band(NamedTuple):
@@ -32,8 +35,9 @@ class Band(NamedTuple):
 
 def unseen_bands(problem: Problem) -> list[Band]:
     """The margin around the frame, and the widest gaps that cross it."""
-    holes = None if problem.complete else np.isnan(problem.data)
-    found = []
+    if problem.boundary != "unknown":
+        return []
+    holes, found = problem.holes, []
     for axis in (2, 1, 0):
         seen, length = problem.frame[axis], problem.grid[axis]
         runs = [Band(axis, seen, length - seen)] if length > seen else []
@@ -56,15 +60,16 @@ def inside_bands(grid: Shape, unseen: list[Band]) -> NDArray:
 class BandSolver:
     """Makes Kx − B vanish on each band in turn, by changing B there."""
 
-    def __init__(self, unseen: list[Band], transform: LaneFourier, gain: NDArray) -> None:
+    def __init__(self, unseen: list[Band], transform: Transform, gain: NDArray) -> None:
         self._pool, self._gain, dtype = transform.pool, gain, transform.dtype
-        self._plans = [fft.plan(length, dtype) for length in transform.grid]
         self._energy = transform.energy
         self._ridge = _RIDGE * float(np.finfo(dtype).eps)
         self._lines = {
-            axis: _lines(list(own), transform, len(gain))
-            for axis, own in groupby(unseen, attrgetter("axis"))
+            axis: _lines(tuple(own), transform) for axis, own in groupby(unseen, attrgetter("axis"))
         }
+        self._plans = {axis: fft.plan(transform.grid[axis], dtype) for axis in self._lines}
+        self.axes = list(self._lines)
+        """Those across which `sweep` solves."""
         longest = max((band.width for band in unseen), default=0) * fft.ENTRY
         self._rooms = [
             bands.Room(
@@ -73,19 +78,31 @@ class BandSolver:
                 aligned_zeros((4, longest), dtype),
                 aligned_zeros((2, longest), np.dtype(np.float64)),
             )
-            for _ in range(self._pool.size)
+            for _ in range(self._pool.size if unseen else 0)
         ]
 
-    def factorise(self, gain_spectrum: NDArray) -> None:
-        """Make the bands' systems for this G, which may exceed the true one."""
-        for axis in self._lines:
-            self._run(gain_spectrum, gain_spectrum, axis, ridge=self._ridge)
+    def factorised(self, gain_spectrum: NDArray) -> Factors:
+        """The bands' systems for this G, which may exceed the true one."""
+        factors = {}
+        for axis, lines in self._lines.items():
+            widths, shape = lines.bands[:, 1], (len(self._gain), len(lines.starts))
+            distances = widths.sum() - 1 if len(widths) > 1 else 0
+            factors[axis] = (
+                aligned_zeros((*shape, widths.max() * toeplitz.ORDER), self._gain.dtype),
+                aligned_zeros((*shape, distances * fft.ENTRY), self._gain.dtype),
+            )
+            self._run(gain_spectrum, gain_spectrum, factors, axis, ridge=self._ridge)
+        return factors
 
-    def sweep(self, target: NDArray, residual: NDArray, relaxation: float = 1.0) -> None:
-        for axis in self._lines:
-            self._run(target, residual, axis, relaxation)
+    def sweep(
+        self, target: NDArray, residual: NDArray, factors: Factors, relaxation: float = 1.0
+    ) -> None:
+        for axis in self.axes:
+            self._run(target, residual, factors, axis, relaxation)
 
-    def refine(self, target: NDArray, residual: NDArray, allowed: float, eager: bool) -> None:
+    def refine(
+        self, target: NDArray, residual: NDArray, factors: Factors, allowed: float, eager: bool
+    ) -> None:
         """Sweep on until one sweep lowers the misfit by less than `allowed`.
 
         Where two bands meet, a slanted blur couples them, and each sweep gains little. An
@@ -93,9 +110,9 @@ class BandSolver:
         """
         for attempt in range(_MOST_REFINEMENTS):
             for _ in range(2 if eager and attempt else 0):
-                self.sweep(target, residual, _OVER_RELAXATION)
-            self.sweep(target, residual)
-            gained = sum(float(lines.energies.sum()) for lines in self._lines.values())
+                self.sweep(target, residual, factors, _OVER_RELAXATION)
+            self.sweep(target, residual, factors)
+            gained = sum(float(self._lines[axis].energies.sum()) for axis in self.axes)
             if gained <= allowed * self._energy:
                 return
 
@@ -103,33 +120,31 @@ class BandSolver:
         self,
         target: NDArray,
         residual: NDArray,
+        factors: Factors,
         axis: int,
         relaxation: float = 1.0,
         ridge: float = 0.0,
     ) -> None:
         """Solve for the bands across one axis; with a `ridge`, make their factors instead."""
         lines, plan = self._lines[axis], self._plans[axis]
-        arguments = (target, residual, self._gain, lines, plan, relaxation, ridge)
+        arguments = (target, residual, self._gain, lines, *factors[axis], plan, relaxation, ridge)
         self._pool.run(bands.solve, len(lines.starts), *arguments, scratch=self._rooms)
 
 
-def _lines(unseen: list[Band], transform: LaneFourier, kernels: int) -> bands.Lines:
+def _lines(unseen: tuple[Band, ...], transform: Transform) -> bands.Lines:
     """For the bands across one axis."""
-    axis, widths = unseen[0].axis, [band.width for band in unseen]
+    axis = unseen[0].axis
     starts, stride = _line_starts(transform.grid, axis)
     length = transform.grid[axis]
     windows = [
         (one.first, (other.first - one.first) % length + other.width)
         for one, other in zip(unseen, unseen[::-1], strict=True)
     ]
-    distances = sum(widths) - 1 if len(unseen) > 1 else 0
     return bands.Lines(
         np.array([band[1:] for band in unseen], np.intp),
         min(windows, key=lambda window: window[1]),
         starts,
         stride,
-        transform.zeros((kernels, len(starts), max(widths) * toeplitz.ORDER)),
-        transform.zeros((kernels, len(starts), distances * fft.ENTRY)),
         np.empty((len(starts), LANES), transform.dtype),
     )
 

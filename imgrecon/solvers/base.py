@@ -79,6 +79,10 @@ class Solver(ABC):
     def solution(self) -> NDArray:
         """The current x on the whole grid, within the box."""
 
+    def is_close_enough(self) -> bool:
+        """Whether a stop of the method's own ends the solve before the tolerance does."""
+        return False
+
     def advance(self) -> None:
         self.iterations += 1
         before = self.epsilon, self.weight
@@ -92,7 +96,8 @@ class Solver(ABC):
         # While (ε, weight) still changes, stop only if the user gave a tolerance with a schedule.
         settled = before == (self.epsilon, self.weight)
         scheduled = self.has_own_schedule or self.settings.schedule is not None
-        if self.residual < self._tol and (settled or (scheduled and self.settings.tol is not None)):
+        may_stop = settled or (scheduled and self.settings.tol is not None)
+        if (may_stop and self.residual < self._tol) or self.is_close_enough():
             self.status = "converged"
         elif self.iterations >= self._max_iter:
             self.status = "max_iter"

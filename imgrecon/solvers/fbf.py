@@ -19,16 +19,16 @@ from imgrecon.common.threads import SERIAL, ThreadPool
 from imgrecon.model.problem import Problem
 from imgrecon.solvers.base import Settings, Solver
 from imgrecon.solvers.history import Region
-from imgrecon.solvers.margin import MarginFBF
 from imgrecon.solvers.mirror import MirroredFBF
+from imgrecon.solvers.screening import screened
 from imgrecon.solvers.spectral import SpectralFBF
-from imgrecon.solvers.step_sizes import estimate_active_set, exact_fit_alpha
+from imgrecon.solvers.step_sizes import estimate_active_set, exact_fit_alpha, rounded_in_octaves
+from imgrecon.solvers.stopping import FittedStop, residual
 
 # Warm-up: ε and the weight's factor for steps 1 to 4. From then on they are 0 and 1.
 _WARM_UP = ((0.01, 1.05), (0.005, 1.0), (0.0025, 1.0), (0.00125, 1.0))
 _THREADS_PAY_FROM = 2**18  # values on the grid
-
-Iteration = MarginFBF | SpectralFBF
+_STEPS_IN_OCTAVE = 4
 
 
 def begin(
@@ -37,27 +37,36 @@ def begin(
     pool: ThreadPool = SERIAL,
     exact: bool = False,
     core: Region = (slice(None),) * 4,
-) -> Iteration:
+    thorough: bool = False,
+) -> SpectralFBF:
     """The iteration that suits the problem's boundary, at its start."""
-    if problem.boundary == "unknown":
-        return MarginFBF(problem, alpha, pool, exact, core)
-    if problem.asymmetric:
-        return MirroredFBF(problem, alpha, pool, exact, core)
-    return SpectralFBF(problem, alpha, pool, exact, core)
+    kind = MirroredFBF if problem.asymmetric else SpectralFBF
+    return kind(problem, alpha, pool, exact, core, thorough)
 
 
 class SpectralSolver(Solver):
+    """Where only a weight is given, it aims at 0.05 dB from the minimiser and at no more."""
+
     default_tol = 1e-3
 
     def __init__(self, problem: Problem, settings: Settings, pool: ThreadPool) -> None:
         super().__init__(problem, settings, pool)
         self._exact = settings.weight == 0 and settings.schedule is None
         first = settings.weight if settings.schedule is None else self.point(1)[1]
-        self._tuned_for = self.alpha(first or 0.0)
+        self._tuned_for = alpha = self.alpha(first or 0.0)
         pool = pool if len(problem.data) * math.prod(problem.grid) >= _THREADS_PAY_FROM else SERIAL
         # Not in `begin`: the estimator's trial steps are fitted without an active set.
         problem = replace(problem, active_set=estimate_active_set(problem))
-        self._iteration = begin(problem, self._tuned_for, pool, self._exact, settings.core)
+        self.moves: list[float] = []
+        self.stop: FittedStop | None = None
+        if settings.tol is not None or settings.schedule is not None or self._exact:
+            self._iteration = begin(problem, alpha, pool, self._exact, settings.core, True)
+            return
+        shared = problem.contrast * rounded_in_octaves(alpha / problem.contrast, _STEPS_IN_OCTAVE)
+        self._iteration = screened(
+            problem, alpha, lambda own: begin(own, shared, pool, core=settings.core)
+        )
+        self.stop = FittedStop(self._iteration, alpha)
 
     def default_point(self, k: int) -> tuple[float, float]:
         # ε and β = 1/weight are the parameters of (5).
@@ -73,8 +82,14 @@ class SpectralSolver(Solver):
             self._tuned_for = alpha
         # One step on the saddle-point problem (43), multiplied through by α = 1/β.
         # Unlike there, the Tikhonov term acts on x only.
-        self._iteration.step(alpha, epsilon)
-        return self._iteration.remaining
+        self.moves.append(self._iteration.step(alpha, epsilon))
+        return residual(self._iteration, self.moves)
+
+    def is_close_enough(self) -> bool:
+        return self.stop is not None and self.stop.allows(self.moves)
 
     def solution(self) -> NDArray:
-        return self._iteration.solution(last=self.status is not None)
+        x, box = self._iteration.solution(last=self.status is not None), self.problem.box
+        if self._iteration.problem.box != box:
+            x.clip(box.low, box.high if self.problem.clipped == math.inf else None, out=x)
+        return x

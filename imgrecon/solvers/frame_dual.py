@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.model.problem import Problem
-from imgrecon.transforms import LaneFourier
+from imgrecon.transforms import Field, Transform
 from imgrecon_kernels import data_term
 
 
@@ -17,7 +17,7 @@ class FrameDual:
     """
 
     def __init__(
-        self, problem: Problem, transform: LaneFourier, unseen: NDArray, exact: bool, step: float
+        self, problem: Problem, transform: Transform, unseen: NDArray, exact: bool, step: float
     ) -> None:
         self._problem, self._transform, self._step, self._rho = problem, transform, step, 1.0
         self._kind = data_term.EXACT if exact else problem.data_term.kernel_kind
@@ -26,12 +26,11 @@ class FrameDual:
         shape = (len(problem.data), *problem.grid)
         self._dual = transform.arranged_data(np.broadcast_to(start, shape))
 
-    def step(self, target: NDArray, step: float, rho: float) -> None:
-        """`target` is a partial spectrum: Kx before, and B after."""
-        background, clipped = self._problem.data_term.background, self._problem.clipped
-        term = data_term.Term(self._kind, step, background, clipped, rho)
-        numbers = (term, self._rho, self._step / step)
-        self._transform.target_step(target, self._observed, self._dual, *numbers)
+    def step(self, target: Field, step: float, rho: float) -> None:
+        """`target` has a partial spectrum: Kx before, and B after."""
+        levels = self._problem.data_term.background, self._problem.clipped
+        term = data_term.Term(self._kind, step, *levels, rho, self._rho, self._step / step)
+        self._transform.new_target(target, self._observed, self._dual, term)
         self._step, self._rho = step, rho
 
     def residual(self, blurred: NDArray) -> NDArray:
@@ -42,6 +41,6 @@ class FrameDual:
         problem = self._problem
         if not problem.data_term.dual_is_misfit:
             return blurred + problem.data_term.background - problem.data
-        relaxed = problem.framed(self._transform.from_strips(self._dual))
+        relaxed = problem.framed(self._transform.natural_data(self._dual))
         dual = self._step * (relaxed + (self._rho - 1) * blurred)
         return problem.misfit_from_dual(dual, blurred)

@@ -14,8 +14,8 @@ from imgrecon.model.convolution import folded
 from imgrecon.model.problem import Problem
 from imgrecon.model.varying import around_frame
 from imgrecon.solvers.history import Region
-from imgrecon.solvers.margin import MarginFBF
 from imgrecon.solvers.prior_duals import PriorDuals
+from imgrecon.solvers.spectral import SpectralFBF
 from imgrecon.solvers.step_sizes import Steps
 from imgrecon.transforms import Transform
 
@@ -36,9 +36,7 @@ class MirroredDuals(PriorDuals):
         self._dual = np.zeros((len(problem.data), *problem.grid), problem.data.dtype)
         self._shares = 1 / self._summed(np.ones_like(self._dual[:1]))
 
-    def step(
-        self, x: NDArray, radius: float, box_step: float, rho: float, slopes: float = 1.0
-    ) -> None:
+    def step(self, x: NDArray, radius: float, box_step: float, rho: float) -> None:
         inside = x[..., : self._grid[2]]
         self._dual += inside
         nearest = self.clipped(self._summed(self._dual.copy()) * self._shares)
@@ -46,7 +44,7 @@ class MirroredDuals(PriorDuals):
         for axis, sources in enumerate(self._sources, 1):
             nearest = nearest.take(sources, axis) if len(sources) > 1 else nearest
         self._dual -= nearest
-        super().step(x, radius, box_step, rho, slopes)
+        super().step(x, radius, box_step, rho)
         inside += np.multiply(self._dual, box_step, out=nearest)
 
     def clipped(self, x: NDArray) -> NDArray:
@@ -65,7 +63,7 @@ class MirroredDuals(PriorDuals):
         return values
 
 
-class MirroredFBF(MarginFBF):
+class MirroredFBF(SpectralFBF):
     duals_type = MirroredDuals
 
     def __init__(
@@ -75,11 +73,13 @@ class MirroredFBF(MarginFBF):
         pool: ThreadPool = SERIAL,
         exact: bool = False,
         core: Region = (slice(None),) * 4,
+        thorough: bool = False,
     ) -> None:
         # The prior looks one pixel past the frame, also along an axis that is not blurred.
         sizes = zip(problem.frame, problem.psf.shape[1:], strict=True)
         psf = np.pad(problem.psf, [(0, 0), *((int(n > 1 and k < 3),) * 2 for n, k in sizes)])
-        super().__init__(replace(problem, psf=psf, boundary="unknown"), alpha, pool, exact, core)
+        unfolded = replace(problem, psf=psf, boundary="unknown")
+        super().__init__(unfolded, alpha, pool, exact, core, thorough)
 
     def _steps_for(self, alpha: float) -> Steps:
         steps = super()._steps_for(alpha)

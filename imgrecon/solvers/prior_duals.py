@@ -1,4 +1,4 @@
-"""The dual blocks of the prior and the box, which every spectral iteration moves in pixels."""
+"""The dual blocks of the prior and the box, which a step moves in pixels."""
 
 import math
 
@@ -36,29 +36,21 @@ class PriorDuals:
         axes = len(problem.active_scales)
         return len(problem.data) * (axes + problem.prior.further_fields(axes) + problem.box.binds)
 
-    def step(
-        self, x: NDArray, radius: float, box_step: float, rho: float, slopes: float = 1.0
-    ) -> None:
+    def step(self, x: NDArray, radius: float, box_step: float, rho: float) -> None:
         """Add Lx to the duals, project and relax them, and replace x by Lᵀ of them.
 
-        `box_step` and the result are in units of TV's step. `slopes` scales what TV's dual gains.
+        `box_step` and the result are in units of TV's step.
         """
         problem, pool, stencil = self._problem, self._pool, self._stencil
         problem.prior.step_dual(x, self._further, stencil, radius, rho, pool)
 
-        forward = stencil
-        if slopes != 1:
-            z, y, across = (slopes * scale for scale in problem.scales)
-            forward = stencil._replace(along_z=z, along_y=y, along_x=across)
         rows, limits = math.prod(problem.grid[:2]), duals.Limits(*problem.box, box_step)
         fields = (self._gradient, self._box, self._ceilings)
         if problem.grid[0] > 1:
-            pool.run(duals.gradient_step, rows, x, self._gradient, forward, radius, rho)
+            pool.run(duals.gradient_step, rows, x, self._gradient, stencil, radius, rho)
             pool.run(duals.gather, rows, x, *fields, stencil, limits, rho)
         else:
-            pool.run(
-                duals.step_and_gather, rows, x, fields, (forward, stencil), radius, limits, rho
-            )
+            pool.run(duals.step_and_gather, rows, x, fields, stencil, radius, limits, rho)
             for first in pool.starts(rows):
                 duals.gather(first, first + 1, x, *fields, stencil, limits, rho)
         problem.prior.add_adjoint(x, self._further, stencil, pool)

@@ -5,12 +5,14 @@ from itertools import count
 import numpy as np
 
 from imgrecon.common.threads import ThreadPool
-from imgrecon.transforms.base import Field, Shape, Transform, aligned_zeros, round_up
+from imgrecon.transforms.base import CACHED_PIXELS, Field, Shape, Transform, round_up
 from imgrecon.transforms.dct import Cosine, LaneCosine, ScipyCosine
 from imgrecon.transforms.fft import Fourier, LaneFourier, ScipyFourier, for_both_parts
+from imgrecon.transforms.memory import aligned_zeros, recycling
 from imgrecon_kernels.fft import radices
 
 __all__ = [
+    "CACHED_PIXELS",
     "Cosine",
     "Field",
     "Fourier",
@@ -22,6 +24,7 @@ __all__ = [
     "fast_length",
     "for_both_parts",
     "fourier",
+    "recycling",
     "round_up",
 ]
 

@@ -9,22 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.common.threads import ThreadPool
+from imgrecon.transforms.memory import GAP, aligned_zeros, recycled_zeros
 from imgrecon_kernels import data_term, fft
 from imgrecon_kernels.lanes import LANES
 
 Shape = tuple[int, ...]
-_CACHE_LINE = 64
-_GAP = 16  # numbers between arrays: room for a vector, in whole cache lines
-_CACHED_PIXELS = 2**20
-
-
-def aligned_zeros(shape: Shape, dtype: np.dtype) -> NDArray:
-    """Zeros that start on a cache line, with room at both ends for a vector that overhangs."""
-    size = math.prod(shape)
-    buffer = np.zeros(size + 3 * _GAP, dtype)
-    address = buffer.__array_interface__["data"][0]
-    start = _GAP + -address % _CACHE_LINE // buffer.itemsize
-    return buffer[start : start + size].reshape(shape)
+CACHED_PIXELS = 2**20
+"""Up to this size of a grid, what depends only on its shape and the PSF is kept."""
 
 
 class Field(NamedTuple):
@@ -35,7 +26,7 @@ class Field(NamedTuple):
 
 
 class Observed(NamedTuple):
-    """The data and their weights, laid out for a transform's `data_step`."""
+    """The data and their weights, laid out for a transform's `new_target`."""
 
     data: NDArray
     weights: NDArray
@@ -54,6 +45,8 @@ class Transform(ABC):
     """Roughly the squared norm of a spectrum over that of its image."""
     frequencies: int
     """Roughly how many a spectrum holds, without its padding."""
+    filled: int
+    """After so many of a group's frequencies there is only padding."""
 
     def __init__(self, grid: Shape, dtype: np.dtype, pool: ThreadPool) -> None:
         self.grid, self.dtype, self.pool = grid, dtype, pool
@@ -65,17 +58,13 @@ class Transform(ABC):
         self._laplacians: dict[tuple[float, ...], NDArray] = {}
 
     def reserve(self, images: int) -> None:
-        """Allocate for this many of the next images and spectra in one piece.
-
-        The C library hands many small pieces back to the system after each solve, and the next
-        solve then waits for every page. One piece it keeps.
-        """
-        size = max(math.prod(self.padded), math.prod(self.spectrum_shape)) + 2 * _GAP
-        self._reserve = aligned_zeros((images * size,), self.dtype)
+        """Take the memory for this many of the next images and spectra in one piece."""
+        size = max(math.prod(self.padded), math.prod(self.spectrum_shape)) + 2 * GAP
+        self._reserve = recycled_zeros(images * size, self.dtype)
 
     def zeros(self, shape: Shape) -> NDArray:
         size = math.prod(shape)
-        taken = round_up(size, _GAP) + _GAP
+        taken = round_up(size, GAP) + GAP
         if taken > len(self._reserve):
             return aligned_zeros(shape, self.dtype)
         piece, self._reserve = self._reserve[:size], self._reserve[taken:]
@@ -96,14 +85,14 @@ class Transform(ABC):
     def laplacian(self, scales: tuple[float, ...]) -> NDArray:
         """The eigenvalues of LᵀL, where L's differences along each axis are scaled."""
         if scales not in self._laplacians:
-            small = math.prod(self.grid) <= _CACHED_PIXELS
+            small = math.prod(self.grid) <= CACHED_PIXELS
             compute = _laplacian if small else _laplacian.__wrapped__
             self._laplacians[scales] = compute(type(self), self.grid, self.dtype, scales)
         return self._laplacians[scales]
 
     def shared_response(self, psf: NDArray) -> NDArray:
         """`response`, kept for the next tile or call. Do not write to it."""
-        if len(psf) * math.prod(self.grid) > _CACHED_PIXELS:
+        if len(psf) * math.prod(self.grid) > CACHED_PIXELS:
             return self.response(psf)
         key = (psf.astype(float, copy=False).tobytes(), psf.shape)
         return _response(type(self), self.grid, self.dtype, *key)
@@ -126,24 +115,28 @@ class Transform(ABC):
         return Observed(arranged, self.arranged_data(weights))
 
     def arranged_data(self, data: NDArray) -> NDArray:
-        """The frame's data on the grid for `data_step`, with NaN around them."""
-        return self.pixel_data(data)
-
-    def pixel_data(self, data: NDArray) -> NDArray:
+        """The frame's data on the grid for `new_target`, with NaN around them."""
         pixels = self.pixels(len(data))
         pixels.fill(math.nan)
         pixels[tuple(slice(n) for n in data.shape)] = data
         return pixels
 
-    def data_step(self, dual: Field, observed: Observed, term: data_term.Term) -> None:
-        """The data term's resolvent on the pixels of a dual that is kept as a partial spectrum."""
-        self.inverse_partly(dual)
-        self.pixel_data_step(dual.pixels, observed, term)
-        self.forward_partly(dual)
+    def natural_data(self, arranged: NDArray) -> NDArray:
+        """The reverse of `arranged_data`, with padded rows."""
+        return arranged
 
-    def pixel_data_step(self, dual: NDArray, observed: Observed, term: data_term.Term) -> None:
-        data, weights = observed.data.ravel(), observed.weights.ravel()
-        self.pool.run(data_term.step, data.size // LANES, dual.ravel(), data, weights, term)
+    def field_beside(self, other: Field) -> Field:
+        """A spectrum of its own, which shares the pixels of `other` where it can."""
+        return Field(other.pixels, self.spectrum(len(other.pixels)))
+
+    def new_target(
+        self, target: Field, observed: Observed, dual: NDArray, term: data_term.Term
+    ) -> None:
+        """`data_term.new_target` on a partial spectrum."""
+        self.inverse_partly(target)
+        arrays = (each.ravel() for each in (target.pixels, *observed, dual))
+        self.pool.run(data_term.new_target, dual.size // LANES, *arrays, term)
+        self.forward_partly(target)
 
     @abstractmethod
     def forward_partly(self, field: Field) -> None: ...

@@ -11,10 +11,10 @@ from imgrecon.transforms.base import (
     Field,
     Shape,
     Transform,
-    aligned_zeros,
     filled_up,
     round_up,
 )
+from imgrecon.transforms.memory import aligned_zeros
 from imgrecon_kernels import dct, fft
 
 
@@ -27,6 +27,7 @@ class Cosine(Transform):
         super().__init__(grid, dtype, pool)
         self.spectrum_shape = (grid[0] * grid[1], self.padded[2])
         self.frequencies = math.prod(grid)
+        self.filled = self.padded[2]
         self._axes = (1, 2, 3) if grid[0] > 1 else (2, 3)
 
     def field(self, channels: int) -> Field:
@@ -36,6 +37,9 @@ class Cosine(Transform):
         return Field(
             pixels.reshape(channels, *self.padded), pixels.reshape(channels, *self.spectrum_shape)
         )
+
+    def field_beside(self, other: Field) -> Field:
+        return self.field(len(other.pixels))
 
     def forward_partly(self, field: Field) -> None:
         self._apply(field.pixels, False)

@@ -12,11 +12,11 @@ from imgrecon.transforms.base import (
     Observed,
     Shape,
     Transform,
-    aligned_zeros,
     filled_up,
     round_up,
 )
-from imgrecon_kernels import data_term, fft, primal
+from imgrecon.transforms.memory import aligned_zeros
+from imgrecon_kernels import data_term, fft, spectra
 from imgrecon_kernels.lanes import LANES
 
 
@@ -47,7 +47,7 @@ class Fourier(Transform):
     def multiply(
         self, out: NDArray, spectrum: NDArray, response: NDArray, adjoint: bool = False
     ) -> None:
-        primal.multiply(out, spectrum, response, -1.0 if adjoint else 1.0)
+        spectra.multiply(out, spectrum, response, -1.0 if adjoint else 1.0)
 
 
 class LaneFourier(Fourier):
@@ -59,7 +59,7 @@ class LaneFourier(Fourier):
         self.spectrum_shape = (grid[0] * self._blocks, self.columns * fft.ENTRY)
         self._strips, self._scale = self.columns // fft.ENTRY, 1 / math.prod(grid)
         self._plans = [fft.plan(length, dtype) for length in grid]
-        self.last_plan = self._plans[2]
+        self.last_plan, self.filled = self._plans[2], grid[2] * LANES
         self._scratch = aligned_zeros((pool.size, fft.scratch_size(max(grid[:2]))), dtype)
 
     def forward_partly(self, field: Field) -> None:
@@ -75,7 +75,7 @@ class LaneFourier(Fourier):
         self.pool.run(fft.rows, len(blocks), blocks, self.last_plan, inverse)
 
     def arranged_data(self, data: NDArray) -> NDArray:
-        """Strip by strip, as `data_term.step_in_strips` reads it."""
+        """Strip by strip, as `data_term.new_target_in_strips` reads it."""
         channels, depth, height, width = data.shape
         strips = self.zeros((channels, self.grid[0], self._strips, self.grid[1], fft.ENTRY))
         strips.fill(math.nan)
@@ -87,28 +87,20 @@ class LaneFourier(Fourier):
             seen[..., whole, :rest] = data[..., width - rest :]
         return strips.reshape(-1, self.grid[1] * fft.ENTRY)
 
-    def from_strips(self, strips: NDArray) -> NDArray:
-        """The reverse of `arranged_data`, with padded rows."""
+    def natural_data(self, arranged: NDArray) -> NDArray:
         depth, height, _ = self.grid
-        split = strips.reshape(-1, depth, self._strips, height, fft.ENTRY)
+        split = arranged.reshape(-1, depth, self._strips, height, fft.ENTRY)
         return split.swapaxes(2, 3).reshape(-1, depth, height, self.columns)
 
-    def data_step(self, dual: Field, observed: Observed, term: data_term.Term) -> None:
-        spectrum, strips = dual.spectrum, len(observed.data)
-        self._along_depth(spectrum, True)
-        arguments = (self._by_block(spectrum), *observed, self._plans[1], self._scale, term)
-        self.pool.run(data_term.step_in_strips, strips, *arguments, scratch=self._scratch)
-        self._along_depth(spectrum, False)
-
-    def target_step(
-        self, spectrum: NDArray, observed: Observed, dual: NDArray, *numbers: Any
+    def new_target(
+        self, target: Field, observed: Observed, dual: NDArray, term: data_term.Term
     ) -> None:
-        """`data_term.target_in_strips` on a partial spectrum; it documents the `numbers`."""
-        self._along_depth(spectrum, True)
-        strips, plan = len(observed.data), self._plans[1]
-        arguments = (self._by_block(spectrum), *observed, dual, plan, self._scale, *numbers)
-        self.pool.run(data_term.target_in_strips, strips, *arguments, scratch=self._scratch)
-        self._along_depth(spectrum, False)
+        self._along_depth(target.spectrum, True)
+        arrays = (self._by_block(target.spectrum), *observed, dual, self._plans[1], self._scale)
+        self.pool.run(
+            data_term.new_target_in_strips, len(dual), *arrays, term, scratch=self._scratch
+        )
+        self._along_depth(target.spectrum, False)
 
     def _by_block(self, spectrum: NDArray) -> NDArray:
         return spectrum.reshape(-1, self._blocks, self.columns, fft.ENTRY)
@@ -142,7 +134,7 @@ class ScipyFourier(Fourier):
         super().__init__(grid, dtype, pool)
         self._half = (grid[0], grid[1], grid[2] // 2 + 1)
         groups = round_up(math.prod(self._half), self._GROUP) // self._GROUP
-        self.spectrum_shape = (groups, 2 * self._GROUP)
+        self.spectrum_shape, self.filled = (groups, 2 * self._GROUP), self._GROUP
         self._axes = (0, 1, 2) if grid[0] > 1 else (1, 2)
 
     def forward_partly(self, field: Field) -> None:
@@ -150,7 +142,7 @@ class ScipyFourier(Fourier):
 
         for image, runs in zip(self.inside(field.pixels), field.spectrum, strict=True):
             pairs = rfftn(image, axes=self._axes, workers=self.pool.size)
-            primal.repack(runs.ravel(), pairs.ravel().view(self.dtype), True)
+            spectra.repack(runs.ravel(), pairs.ravel().view(self.dtype), True)
 
     def inverse_partly(self, field: Field) -> None:
         from scipy.fft import irfftn
@@ -158,7 +150,7 @@ class ScipyFourier(Fourier):
         pairs = np.empty(self._half, np.result_type(self.dtype, np.complex64))
         lengths = [self.grid[axis] for axis in self._axes]
         for image, runs in zip(self.inside(field.pixels), field.spectrum, strict=True):
-            primal.repack(runs.ravel(), pairs.ravel().view(self.dtype), False)
+            spectra.repack(runs.ravel(), pairs.ravel().view(self.dtype), False)
             image[...] = irfftn(pairs, lengths, self._axes, workers=self.pool.size)
 
     def arranged_sum(self, terms: list[NDArray]) -> NDArray:

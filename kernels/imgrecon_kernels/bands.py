@@ -41,10 +41,6 @@ class Lines(NamedTuple):
     lanes, a line is LANES entries and their LANES mirror images; −1 marks one that is absent."""
     stride: int
     """From one entry, or one block of them, to the next."""
-    factors: NDArray
-    """(kernel of the PSF, line, order·`toeplitz.ORDER`)"""
-    couplings: NDArray
-    """(kernel of the PSF, line, distance·ENTRY): g from the first band to the second, if any."""
     energies: NDArray
     """For each line and lane, the product of the last residual with the change that it caused."""
 
@@ -186,11 +182,16 @@ def solve(
     residual: NDArray,
     gain: NDArray,
     lines: Lines,
+    all_factors: NDArray,
+    couplings: NDArray,
     plan: Plan,
     relaxation: float,
     ridge: float,
 ) -> None:
     """Change `target`, the spectrum of B, so that `residual` vanishes on each band in turn.
+
+    The factors are (kernel of the PSF, line, order·`toeplitz.ORDER`). The couplings are (kernel,
+    line, distance·ENTRY), and hold g from the first band to the second, if any.
 
     With a `ridge` above 0 nothing is solved: `residual` holds G, from which the lines' factors and
     couplings are made.
@@ -203,8 +204,8 @@ def solve(
         for channel in range(len(residual)):
             own = channel if len(gain) > 1 else 0
             spectra = address(target[channel]), address(residual[channel]), address(gain[own])
-            factors = address(lines.factors[own, index])
-            coupling = address(lines.couplings[own, index])
+            factors = address(all_factors[own, index])
+            coupling = address(couplings[own, index])
             if heights:
                 _gather_heights(spectra[1], starts, lines.stride, plan, room)
             else:

@@ -7,6 +7,7 @@ same numba type, so each kernel is compiled once.
 import math
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon_kernels.fft import Plan, strip_from_spectrum, strip_to_spectrum
@@ -25,6 +26,9 @@ class Term(NamedTuple):
     clipped: float
     """The level from which the data only give a lower limit."""
     rho: float
+    last_rho: float
+    step_ratio: float
+    """The last step over this one. The dual is stored divided by its step."""
 
 
 @part
@@ -47,71 +51,45 @@ def _resolvent(u: Vector, seen: Vector, w: Vector | float, term: Term) -> Vector
 
 
 @kernel
-def step(start: int, stop: int, dual: NDArray, data: NDArray, weights: NDArray, term: Term) -> None:
-    """The relaxed resolvent on a range of vectors of the flat `dual`, with Kx already added."""
-    r, b, w = address(dual), address(data), address(weights)
+def new_target(
+    start: int, stop: int, x: NDArray, data: NDArray, weights: NDArray, dual: NDArray, term: Term
+) -> None:
+    """Move a range of the dual's vectors by the Kx in `x`, and leave there the B to fit next.
+
+    All four arrays are flat. The dual is NaN in the bands, where B is set to Kx.
+    """
+    line, b, w, r = address(x), address(data), address(weights), address(dual)
     weighted = weights.size > 0
     for at in range(start * LANES, stop * LANES, LANES):
-        u = load(r, at)
+        blurred = load(line, at)
+        u = blurred + term.step_ratio * (load(r, at) + (term.last_rho - 1) * blurred)
         if weighted:
-            store(r, at, u + term.rho * (_resolvent(u, load(b, at), load(w, at), term) - u))
+            q = _resolvent(u, load(b, at), load(w, at), term)
         else:
-            store(r, at, u + term.rho * (_resolvent(u, load(b, at), 1.0, term) - u))
+            q = _resolvent(u, load(b, at), 1.0, term)
+        store(r, at, u + term.rho * (q - u))
+        store(line, at, where_less(u, math.inf, u - 2.0 * q, blurred))
 
 
 @kernel
-def step_in_strips(
+def new_target_in_strips(
     start: int,
     stop: int,
     scratch: NDArray,
     spectrum: NDArray,
-    strips: NDArray,
+    data: NDArray,
     weights: NDArray,
+    dual: NDArray,
     plan: Plan,
     scale: float,
     term: Term,
 ) -> None:
-    """`step` between the FFTs along the height, so that the dual's pixels never leave the cache.
+    """`new_target` between the FFTs along the height, so that the pixels never leave the cache.
 
-    Each row of `strips` is the data of one strip of columns.
+    Each row of `data`, `weights` and `dual` is one strip of columns.
     """
+    vectors = data.shape[1] // LANES
     for strip in range(start, stop):
         strip_from_spectrum(scratch, spectrum, strip, plan, scale)
-        step(0, strips.shape[1] // LANES, scratch, strips[strip], weights[strip], term)
-        strip_to_spectrum(scratch, spectrum, strip, plan)
-
-
-@kernel
-def target_in_strips(
-    start: int,
-    stop: int,
-    scratch: NDArray,
-    spectrum: NDArray,
-    strips: NDArray,
-    weights: NDArray,
-    duals: NDArray,
-    plan: Plan,
-    scale: float,
-    term: Term,
-    last_rho: float,
-    step_ratio: float,
-) -> None:
-    """Move the dual by the Kx in `spectrum`, and leave there the B that x is to fit next.
-
-    `duals` is arranged like `strips`, with NaN in the bands, where B is set to Kx. The dual is
-    stored divided by its step, so it is rescaled by `step_ratio`, the old step over the new.
-    """
-    line, weighted = address(scratch), weights.size > 0
-    for strip in range(start, stop):
-        strip_from_spectrum(scratch, spectrum, strip, plan, scale)
-        b, w, r = address(strips[strip]), address(weights[strip]), address(duals[strip])
-        for at in range(0, strips.shape[1], LANES):
-            blurred = load(line, at)
-            u = blurred + step_ratio * (load(r, at) + (last_rho - 1) * blurred)
-            if weighted:
-                q = _resolvent(u, load(b, at), load(w, at), term)
-            else:
-                q = _resolvent(u, load(b, at), 1.0, term)
-            store(r, at, u + term.rho * (q - u))
-            store(line, at, where_less(u, math.inf, u - 2.0 * q, blurred))
+        new_target(np.intp(0), vectors, scratch, data[strip], weights[strip], dual[strip], term)
         strip_to_spectrum(scratch, spectrum, strip, plan)

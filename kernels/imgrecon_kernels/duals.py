@@ -189,7 +189,7 @@ def step_and_gather(
     stop: int,
     x: NDArray,
     fields: tuple[NDArray, NDArray, NDArray],
-    stencils: tuple[Stencil, Stencil],
+    stencil: Stencil,
     radius: float,
     limits: Limits,
     rho: float,
@@ -202,5 +202,5 @@ def step_and_gather(
     batch = max(_PIXELS_IN_BATCH // (len(x) * x.shape[3]), 1)
     for first in range(start, stop, batch):
         last = min(first + batch, stop)
-        gradient_step(first, last, x, dual, stencils[0], radius, rho)
-        gather(max(first, start + 1), last, x, dual, box, ceilings, stencils[1], limits, rho)
+        gradient_step(first, last, x, dual, stencil, radius, rho)
+        gather(max(first, start + 1), last, x, dual, box, ceilings, stencil, limits, rho)

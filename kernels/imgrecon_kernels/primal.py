@@ -1,4 +1,8 @@
-"""The pass of an FBF step that runs in the spectrum, where every linear operator is diagonal.
+"""The passes of a step that run in the spectrum, where every linear operator is diagonal.
+
+The resolvent is x = (H̄·B + P)/(|H|² + R). B is the blurred image on the whole grid, P comes from
+the duals, and R is the spectrum of their operators. Where part of B is unseen, `bands` corrects it
+between `open_step` and `close_step`.
 
 Spectra are arrays (channel, group, parts·LANES·n): runs of LANES real parts, each followed by
 as many imaginary parts if there are any. Real multipliers are arrays (group, LANES·n).
@@ -6,226 +10,214 @@ as many imaginary parts if there are any. Real multipliers are arrays (group, LA
 
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon_kernels.fft import Plan, transform
+from imgrecon_kernels.fft import Folded, Plan, transform
 from imgrecon_kernels.jit import kernel, part
-from imgrecon_kernels.lanes import LANES, Pointer, Vector, address, load, repeat, store, where_less
+from imgrecon_kernels.lanes import (
+    LANES,
+    Pointer,
+    Vector,
+    address,
+    first_lanes,
+    load,
+    repeat,
+    store,
+    total,
+    where_less,
+)
 
-# Where the data term enters a step.
-DIRECT = 0  # in the resolvent: `other` holds Kᵀb, `blur` holds |H|²
-DUAL = 1  # as a dual block: `other` holds its spectrum, `blur` holds H
-
-_PADDING = 1e-30  # |H|² is smaller only where a spectrum is padded
+_PADDING = 1e-30  # |H|² is smaller only in the lanes that pad a spectrum
 
 
 class Coefficients(NamedTuple):
-    """The numbers of one step."""
+    """The numbers of one step. The first two are divided by the data's step."""
 
     prior_step: float
-    box_step: float
-    data_step: float
-    step_ratio: float
-    """The data's step over its next value."""
     tikhonov: float
     """αε."""
-    metric_scale: float
-    """1/θ²."""
+    box_step: float
+    """Over the prior's step."""
     rho: float
 
 
 class Spectra(NamedTuple):
-    x: NDArray
+    """The first two are sums over the dual blocks, in units of the prior's step."""
+
     adjoint: NDArray
-    """Lᵀy, summed over the dual blocks."""
+    """Lᵀ of the duals, before they were projected and relaxed."""
     work: NDArray
-    """Before the pass, Lᵀ of the relaxed duals in units of the prior's step. After it, the
-    extrapolation of x that the next dual passes need."""
-    other: NDArray
-    """Kᵀb or the data's dual, by the mode."""
+    """Lᵀ of the relaxed duals. `close_step` leaves ρx here, which the next dual passes add."""
+    target: NDArray
+    """B."""
+    residual: NDArray
+    """Kx − B. This and `gain` are empty where there are no bands."""
+    gain: NDArray
+    """G = R/(|H|² + R), by which the residual falls as B rises: a multiplier for each kernel."""
 
 
 @part
-def _advance(
-    primal: Pointer,
-    adjoint: Pointer,
-    at: int,
-    work: Vector,
-    source: Vector,
-    factors: tuple[Vector, Vector, Vector, Vector],
-    rho: float,
-) -> tuple[Vector, Vector]:
-    """Move x and Lᵀy on at one place; return x's change and its extrapolation."""
-    curvature, coupling, forward, correction = factors
-    x, g = load(primal, at), load(adjoint, at)
-    dual_move = work - g + (rho - 1) * (coupling * x)  # ρ·Lᵀ(q − y)
-    move = correction * (forward * (source - curvature * x - g) - dual_move)
-    store(primal, at, x + move)
-    store(adjoint, at, g + dual_move + coupling * move)
-    return move, rho * x + 2.0 * move
+def _from_duals(adjoint: Pointer, work: Pointer, at: int, step: Coefficients) -> Vector:
+    """P: the duals' reflection, from their values before and after the relaxed projection."""
+    scale = step.prior_step / step.rho
+    return (scale * (2 - step.rho)) * load(adjoint, at) - (2 * scale) * load(work, at)
 
 
 @part
-def _transform_width(
-    spectra: Spectra, channel: int, group: int, mode: int, plan: Plan, inverse: bool
+def _advance(adjoint: Pointer, work: Pointer, at: int, relaxed: Vector, blocks: Vector) -> None:
+    store(adjoint, at, load(work, at) + blocks * relaxed)
+    store(work, at, relaxed)
+
+
+@part
+def _along_width(
+    spectra: Spectra, channel: int, group: int, plan: Plan, new_target: bool, inverse: Folded
 ) -> None:
     transform(spectra.work[channel, group], plan, inverse)
-    if mode == DUAL:
-        transform(spectra.other[channel, group], plan, inverse)
+    if new_target:
+        transform(spectra.target[channel, group], plan, inverse)
 
 
 @kernel
-def primal_step(
+def open_step(
     start: int,
     stop: int,
     spectra: Spectra,
+    response: NDArray,
     prior: NDArray,
-    blur: NDArray,
-    mode: int,
-    coefficients: Coefficients,
+    step: Coefficients,
     plan: Plan,
-    moves: NDArray,
+    new_target: bool,
 ) -> None:
-    """The forward step, the resolvent and the relaxed correction of the primal.
-
-    `work` and a dual `other` still lack the transform in `plan`, which each group gets here, there
-    and back, while it is in the cache. `prior` is the prior's spectrum. `moves` gets the squared
-    change of x in each group and lane.
-    """
-    x, g = address(spectra.x), address(spectra.adjoint)
-    work, other = address(spectra.work), address(spectra.other)
-    eigenvalues, h, sums = address(prior), address(blur), address(moves)
-    s, box, mu, step_ratio, tikhonov, metric_scale, rho = coefficients
-    channels, groups, length = spectra.x.shape
-    count = prior.shape[1]
-    paired = length > count
-    zero = repeat(x, 0.0)
+    """The residual for B as it stands. `work` and a `new_target` still lack `plan`'s transform."""
+    adjoint, work = address(spectra.adjoint), address(spectra.work)
+    b, out, h = address(spectra.target), address(spectra.residual), address(response)
+    gain = address(spectra.gain)
+    (channels, groups, length), eigenvalues = spectra.work.shape, address(prior)
     for group in range(start, stop):
-        moved = zero
         for channel in range(channels):
-            own = (channel if len(blur) > 1 else 0) * groups + group
-            _transform_width(spectra, channel, group, mode, plan, False)
-            for i in range(0, count, LANES):
-                offset = 2 * i if paired else i
-                re = (channel * groups + group) * length + offset
-                im = re + LANES
-                hr = hi = rr = ri = zero
-                if mode == DUAL:
-                    hr, rr = load(h, own * length + offset), load(other, re)
-                    if paired:
-                        hi, ri = load(h, own * length + offset + LANES), load(other, im)
-                    power = hr * hr + hi * hi
-                else:
-                    power = load(h, own * count + i)
-
-                coupling = s * load(eigenvalues, group * count + i) + box + mu * power
-                curvature = (power if mode == DIRECT else zero) + tikhonov
-                metric = (rho - 1) * curvature + metric_scale * coupling
-                forward = rho * metric / (metric + curvature)
-                factors = curvature, coupling, forward, 1.0 / (metric + coupling)
-
-                total = s * load(work, re) + mu * (hr * rr + hi * ri)
-                source = load(other, re) if mode == DIRECT else zero
-                move, real = _advance(x, g, re, total, source, factors, rho)
-                store(work, re, real)
-                moved += move * move
-                imag = zero
-                if paired:
-                    total = s * load(work, im) + mu * (hr * ri - hi * rr)
-                    source = load(other, im) if mode == DIRECT else zero
-                    move, imag = _advance(x, g, im, total, source, factors, rho)
-                    store(work, im, imag)
-                    moved += move * move
-                if mode == DUAL:
-                    # The dual is stored divided by its step: rescale it, but not the Kx in it.
-                    real += (step_ratio - 1) * (real - load(x, re))
-                    if paired:
-                        imag += (step_ratio - 1) * (imag - load(x, im))
-                        store(other, im, step_ratio * ri + hr * imag + hi * real)
-                    store(other, re, step_ratio * rr + hr * real - hi * imag)
-            _transform_width(spectra, channel, group, mode, plan, True)
-        store(sums, group * LANES, moved)
+            _along_width(spectra, channel, group, plan, new_target, np.bool_(False))
+            row = (channel * groups + group) * length
+            own = row if len(response) > 1 else group * length
+            for i in range(0, length, 2 * LANES):
+                re, im = row + i, row + i + LANES
+                hr, hi = load(h, own + i), load(h, own + i + LANES)
+                blocks = load(eigenvalues, (group * length + i) // 2) + step.box_step
+                rest = step.prior_step * blocks + step.tikhonov
+                inverse = 1.0 / (hr * hr + hi * hi + rest)
+                store(gain, (own + i) // 2, rest * inverse)
+                pr, pi = _from_duals(adjoint, work, re, step), _from_duals(adjoint, work, im, step)
+                store(out, re, inverse * (hr * pr - hi * pi - rest * load(b, re)))
+                store(out, im, inverse * (hr * pi + hi * pr - rest * load(b, im)))
 
 
 @kernel
-def multiply(out: NDArray, spectrum: NDArray, response: NDArray, sign: float) -> None:
-    """out ← spectrum·response for complex spectra; a `sign` of −1 conjugates the response."""
-    target, a, b = address(out), address(spectrum), address(response)
-    size = spectrum[0].size
-    for channel in range(len(spectrum)):
-        own = channel * size if len(response) > 1 else 0
-        for i in range(0, size, 2 * LANES):
-            at = channel * size + i
-            ar, ai = load(a, at), load(a, at + LANES)
-            br, bi = load(b, own + i), sign * load(b, own + i + LANES)
-            store(target, at, ar * br - ai * bi)
-            store(target, at + LANES, ar * bi + ai * br)
-
-
-@kernel
-def tikhonov(
+def close_step(
     start: int,
     stop: int,
-    x: NDArray,
-    data: NDArray,
+    spectra: Spectra,
     response: NDArray,
-    power: NDArray,
-    laplacian: NDArray,
-    s: float,
-    gains: NDArray,
+    prior: NDArray,
+    step: Coefficients,
+    plan: Plan,
+    new_target: bool,
+    opened: bool,
 ) -> None:
-    """x ← (KᵀK + s·LᵀL)⁻¹Kᵀb. Leaves Kᵀb in `data`, and |H|² in `power`.
+    """x for this B. For a `new_target`, Kx replaces B. Both go back through `plan`.
 
-    `gains` gets the sum of that inverse's eigenvalues in each group and lane.
+    Unless the step was `opened`, each group is first transformed here, while it is in the cache.
     """
-    out, b, h, squares = address(x), address(data), address(response), address(power)
-    eigenvalues, size, count = address(laplacian), x[0].size, laplacian.shape[1]
-    paired = size > laplacian.size
+    adjoint, work = address(spectra.adjoint), address(spectra.work)
+    b, h = address(spectra.target), address(response)
+    (channels, groups, length), eigenvalues = spectra.work.shape, address(prior)
+    count, zero = prior.shape[1], repeat(h, 0.0)
+    paired = length > count
     for group in range(start, stop):
-        gain = repeat(h, 0.0)
-        for channel in range(len(x)):
-            own = channel if len(response) > 1 else 0
-            for i in range(group * count, (group + 1) * count, LANES):
+        for channel in range(channels):
+            if not opened:
+                _along_width(spectra, channel, group, plan, new_target, np.bool_(False))
+            row = (channel * groups + group) * length
+            own = row if len(response) > 1 else group * length
+            for i in range(0, count, LANES):
                 offset = 2 * i if paired else i
-                at = channel * size + offset
-                hr, br = load(h, own * size + offset), load(b, at)
-                hi = bi = repeat(h, 0.0)
+                re, im = row + offset, row + offset + LANES
+                hr, br, hi, bi = load(h, own + offset), load(b, re), zero, zero
                 if paired:
-                    hi, bi = load(h, own * size + offset + LANES), load(b, at + LANES)
-                square = hr * hr + hi * hi
-                store(squares, own * laplacian.size + i, square)
-                factor = 1.0 / (square + s * load(eigenvalues, i))
-                gain += where_less(square, _PADDING, 0.0, factor)
-                store(b, at, hr * br + hi * bi)
-                store(out, at, factor * load(b, at))
+                    hi, bi = load(h, own + offset + LANES), load(b, im)
+                blocks = load(eigenvalues, group * count + i) + step.box_step
+                inverse = 1.0 / (hr * hr + hi * hi + step.prior_step * blocks + step.tikhonov)
+                xr, xi = inverse * (hr * br + hi * bi + _from_duals(adjoint, work, re, step)), zero
+                _advance(adjoint, work, re, step.rho * xr, blocks)
                 if paired:
-                    store(b, at + LANES, hr * bi - hi * br)
-                    store(out, at + LANES, factor * load(b, at + LANES))
-        store(address(gains), group * LANES, gain)
+                    xi = inverse * (hr * bi - hi * br + _from_duals(adjoint, work, im, step))
+                    _advance(adjoint, work, im, step.rho * xi, blocks)
+                    if new_target:
+                        store(b, im, hr * xi + hi * xr)
+                if new_target:
+                    store(b, re, hr * xr - hi * xi)
+            _along_width(spectra, channel, group, plan, new_target, np.bool_(True))
 
 
 @kernel
-def begin(start: int, stop: int, spectra: Spectra, laplacian: NDArray, s: float) -> None:
-    """The spectra for a first step from x, with the TV dual y = s·Lx."""
-    x, g, work = address(spectra.x), address(spectra.adjoint), address(spectra.work)
-    channels, groups, length = spectra.x.shape
-    eigenvalues, count = address(laplacian), laplacian.shape[1]
-    parts = length // count
-    for channel in range(channels):
-        for i in range(start * count, stop * count, LANES):
-            first = parts * (channel * groups * count + i)
-            for at in range(first, first + parts * LANES, LANES):
-                store(work, at, load(x, at))
-                store(g, at, s * load(eigenvalues, i) * load(x, at))
+def gains(
+    start: int,
+    stop: int,
+    spectrum: NDArray,
+    response: NDArray,
+    prior: NDArray,
+    step: Coefficients,
+    filled: int,
+    sums: NDArray,
+) -> None:
+    """G as a `spectrum` for each kernel of the PSF, unless that array is empty.
+
+    `sums` gets the sum of 1/(|H|² + R) over the first `filled` frequencies of each group.
+    """
+    out, h, eigenvalues = address(spectrum), address(response), address(prior)
+    (kernels, groups, length), count = response.shape, prior.shape[1]
+    paired, zero = length > count, repeat(h, 0.0)
+    for group in range(start, stop):
+        summed = zero
+        for row in range(group * length, kernels * groups * length, groups * length):
+            for i in range(0, filled if spectrum.size == 0 else count, LANES):
+                at = row + (2 * i if paired else i)
+                hr, hi = load(h, at), load(h, at + LANES) if paired else zero
+                power = hr * hr + hi * hi
+                blocks = load(eigenvalues, group * count + i) + step.box_step
+                rest = step.prior_step * blocks + step.tikhonov
+                inverse = 1.0 / (power + rest)
+                if spectrum.size:
+                    store(out, at, rest * inverse)
+                    store(out, at + LANES, zero)
+                if i < filled:
+                    summed += where_less(power, _PADDING, 0.0, inverse)
+        sums[group] = total(summed)
 
 
 @kernel
-def repack(runs: NDArray, pairs: NDArray, to_runs: bool) -> None:
-    """Copy between one channel's runs of LANES and NumPy's (real, imaginary) pairs, both flat."""
-    for first in range(0, len(pairs), 2 * LANES):
-        run, source = runs[first:], pairs[first:]
-        for lane in range(min(LANES, len(source) // 2)):
-            if to_runs:
-                run[lane], run[lane + LANES] = source[2 * lane], source[2 * lane + 1]
-            else:
-                source[2 * lane], source[2 * lane + 1] = run[lane], run[lane + LANES]
+def moves(
+    start: int,
+    stop: int,
+    pixels: NDArray,
+    scale: float,
+    rows: NDArray,
+    left: int,
+    right: int,
+    before: NDArray,
+    sums: NDArray,
+) -> None:
+    """The squared change of scale·pixels from `left` to `right`, in each of these `rows`.
+
+    `before` holds their last values, and gets the new ones.
+    """
+    source, kept, stride = address(pixels), address(before), pixels.shape[3]
+    for index in range(start, stop):
+        moved = repeat(source, 0.0)
+        for i in range(left // LANES * LANES, right, LANES):
+            new = scale * load(source, rows[index] * stride + i)
+            change = first_lanes(right - i, new - load(kept, index * stride + i), 0.0)
+            change = first_lanes(left - i, 0.0, change)
+            moved += change * change
+            store(kept, index * stride + i, new)
+        sums[index] = total(moved)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from imgrecon.solvers.margin import MarginFBF
 from numpy.testing import assert_allclose
 from scipy import linalg
 from skimage import data
@@ -17,7 +18,6 @@ from imgrecon.model.data_terms import ActiveSet
 from imgrecon.model.problem import Problem
 from imgrecon.solvers import margin
 from imgrecon.solvers.bands import Band, inside_bands, unseen_bands
-from imgrecon.solvers.margin import MarginFBF
 from tests import oracles
 
 ALPHA, EPSILON = 0.004, 0.3

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from imgrecon.estimate.network import evaluate
 from numpy.testing import assert_allclose
 
 import imgrecon
 from imgrecon import fitted
-from imgrecon.estimate.network import evaluate
 
 torch = pytest.importorskip("torch", reason="fitting needs the extra 'training'")
 

@@ -42,6 +42,7 @@ class Case:
     shown_up_to: float
     """Brighter values all look the same."""
     ground: Ground
+    smooth: bool
     counts_photons: bool
 
     def score(self, result: ArrayLike) -> float:
@@ -52,6 +53,11 @@ class Case:
         if self.ground == "sky":
             ratio /= max((2 * errors[empty].mean() + floor) / (before + floor), 1)
         return 10 * float(np.log10(ratio))
+
+    def error(self, result: ArrayLike) -> float:
+        """The mean squared error, with a floor only for rounding."""
+        truth, variance, *_ = self._reference
+        return float(np.square(self._shown(result) - truth).mean()) + 1e-6 * variance
 
     @cached_property
     def _reference(self) -> tuple[NDArray, float, NDArray, float]:
@@ -138,6 +144,7 @@ class Simulator:
             scored if scored.any() else ~scored,
             shown_up_to,
             scene.ground,
+            scene.smooth,
             recording.counts_photons,
         )
 

@@ -24,6 +24,8 @@ class Scene(NamedTuple):
     """Whether things stand on an even ground, or are stars on a sky that should stay calm."""
     lamps: NDArray | None = None
     """Where lights are so bright that they would outweigh the picture in a score."""
+    smooth: bool = False
+    """Whether it has next to no edges."""
 
 
 SCENES: Kinds[Callable[[Generator, Shape, Photos], Scene]] = Kinds("scene")
@@ -157,7 +159,8 @@ def object_on_black(rng: Generator, shape: Shape, photos: Photos) -> Scene:
 @SCENES.add(5, FORMS)
 def shading(rng: Generator, shape: Shape, photos: Photos) -> Scene:
     widest = 30 if len(shape) < 3 else 4
-    return Scene(_stretched(_smooth_noise(rng, shape, log_uniform(rng, 2, widest)), 0.1, 0.9))
+    light = _smooth_noise(rng, shape, log_uniform(rng, 2, widest))
+    return Scene(_stretched(light, 0.1, 0.9), smooth=True)
 
 
 @SCENES.add(7, VOLUMES)
