@@ -156,7 +156,10 @@ def label(trial: Trial, sample: Sample, seed: int, cache: Path | None) -> Label:
     )
     for candidate in tried:
         own = scores[CANDIDATES.index(candidate)] = curve(
-            "-".join(map(str, candidate[:3])) + "-smooth" * candidate.smooth, lambda: trial, candidate, start
+            "-".join(map(str, candidate[:3])) + "-smooth" * candidate.smooth,
+            lambda: trial,
+            candidate,
+            start,
         )
         start = GRID[own.argmax()]
     best = scores[0].max()

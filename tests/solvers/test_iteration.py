@@ -1,26 +1,19 @@
 """The fused passes against a dense NumPy twin of the iteration, and the theory behind it."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import linalg, ndimage
+from scipy import ndimage
 
 import imgrecon
 from imgrecon import splitting as sp
 from imgrecon.model.box import Box
 from imgrecon.model.priors import PRIORS
 from imgrecon.model.problem import Problem
-from imgrecon.solvers.spectral import (
-    FIRST_DUAL,
-    RHO,
-    THETA,
-    WARM_UP_RHO,
-    WARM_UP_STEPS,
-    SpectralFBF,
-)
+from imgrecon.solvers.fill import fill_grid
+from imgrecon.solvers.spectral import RHO, WARM_UP_RHO, WARM_UP_STEPS, SpectralFBF
 from imgrecon_kernels.gradient import divergence, gradient
 from tests import oracles
 
@@ -28,54 +21,46 @@ ALPHA, EPSILON = 0.004, 0.3
 
 
 class Twin:
-    """Tseng's forward-backward-forward step on z = (x, y), relaxed by ρ·(I + F*F)⁻¹."""
+    """Relaxed Douglas-Rachford on u = Lx + y/step, for TV, the Hessian, the box and the data."""
 
     def __init__(self, problem, steps):
-        self.problem, self.steps = problem, steps
-        self.b = np.nan_to_num(problem.data.ravel())
+        self.problem, self.steps, self.size = problem, steps, math.prod(problem.grid)
         self.K = oracles.blur_matrix(problem.frame, problem.psf[0], problem.boundary)
         first = oracles.differences(problem.grid, problem.boundary, 1 / np.array(problem.scales))
-        self.size = size = math.prod(problem.grid)
-        self.gradient = np.vstack([d.toarray() for d in first])
-        self.hessian = np.vstack([d.toarray() for d in oracles.second_differences(first)])
-        self.direct = problem.complete
-        whole = self.K
-        self.seen = problem.on_grid(problem.data, math.nan).ravel()
-        self.blocks = [self.gradient, self.hessian, np.eye(size)] + [whole] * (not self.direct)
-        self.L = np.vstack(self.blocks)
+        fields = first, oracles.second_differences(first)
+        blocks = [np.vstack([d.toarray() for d in own]) for own in fields] + [np.eye(self.size)]
+        blocks += [self.K] * (not problem.complete)
+        self.L, self.sizes = np.vstack(blocks), [len(block) for block in blocks]
+        every = [steps.prior, 0.25 * steps.prior, steps.box, steps.data]
+        self.sigma = np.repeat(every[: len(blocks)], self.sizes)
 
-    def operators(self, mu, rho=RHO):
-        sizes = [len(block) for block in self.blocks]
-        sigma = np.repeat(
-            [self.steps.prior, 0.25 * self.steps.prior, self.steps.box, mu][: len(sizes)], sizes
-        )
-        curvature = ALPHA * EPSILON * np.eye(self.size) + self.direct * self.K.T @ self.K
-        primal = (rho - 1) * curvature + self.L.T @ (sigma[:, None] * self.L) / THETA**2
-        metric = linalg.block_diag(primal, np.diag(1 / sigma))
-        skew = np.block([[0 * primal, self.L.T], [-self.L, np.zeros((len(sigma),) * 2)]])
-        return curvature, metric, skew
+    def resolvent(self, reflected, epsilon):
+        metric = self.L.T @ (self.sigma[:, None] * self.L) + ALPHA * epsilon * np.eye(self.size)
+        pull = self.L.T @ (self.sigma * reflected)
+        if self.problem.complete:
+            metric, pull = metric + self.K.T @ self.K, pull + self.K.T @ self.problem.data.ravel()
+        return np.linalg.solve(metric, pull)
 
-    def resolvent(self, z, mu, curvature, primal):
-        x, y = np.split(z, [self.size])
-        p = np.linalg.solve(primal + curvature, primal @ x + self.direct * self.K.T @ self.b)
-        parts = np.split(y, np.cumsum([len(block) for block in self.blocks])[:-1])
-        for index, radius in enumerate((ALPHA, oracles.SECOND_ORDER_SHARE * ALPHA)):
+    def start(self):
+        fill_grid(self.problem, filled := np.zeros_like(self.problem.data))
+        beside = [filled.ravel()] * (len(self.sizes) - 2)
+        return self.L @ self.resolvent(np.r_[np.zeros(sum(self.sizes[:2])), *beside], 0)
+
+    def duals(self, u):
+        parts = np.split(u, np.cumsum(self.sizes)[:-1])
+        radii = np.array([1, oracles.SECOND_ORDER_SHARE / 0.25]) * ALPHA / self.steps.prior
+        for index, radius in enumerate(radii):
             field = parts[index].reshape(-1, self.size)
             parts[index] = (field / np.maximum(1, np.linalg.norm(field, axis=0) / radius)).ravel()
-        box = self.steps.box
-        parts[2] = parts[2] - np.clip(
-            parts[2], box * self.problem.box.low, box * self.problem.box.high
-        )
-        if not self.direct:
-            parts[3] = np.nan_to_num((parts[3] - mu * self.seen) / (1 + mu))
-        return np.concatenate([p, *parts])
+        parts[2] = parts[2] - np.clip(parts[2], *self.problem.box)
+        if not self.problem.complete:
+            parts[3] = np.nan_to_num((parts[3] - self.problem.data.ravel()) / (1 + self.steps.data))
+        return np.concatenate(parts)
 
-    def step(self, z, mu, rho=RHO):
-        curvature, metric, skew = self.operators(mu, rho)
-        forward = np.linalg.solve(metric, skew)
-        p = self.resolvent(z - forward @ z, mu, curvature, metric[: self.size, : self.size])
-        tseng = p + forward @ (z - p)
-        return z + rho * np.linalg.solve(np.eye(len(z)) - forward @ forward, tseng - z)
+    def step(self, u, rho=RHO):
+        y = self.duals(u)
+        x = self.resolvent(u - 2 * y, EPSILON)
+        return u + rho * (self.L @ x + y - u), x
 
 
 def small_problem(boundary, frame, dtype=float):
@@ -88,14 +73,6 @@ def small_problem(boundary, frame, dtype=float):
     if holes:
         data[..., 1, 1:3] = np.nan
     return Problem(data, psf / psf.sum(), boundary, complete=not holes, **settings)
-
-
-def first_point(twin, problem):
-    """The solver's Tikhonov start, taken without the bounds that `solution` applies."""
-    solve = SpectralFBF(replace(problem, box=Box()), ALPHA)
-    x = solve.solution().ravel()
-    y = FIRST_DUAL * solve.steps.prior * twin.gradient @ x
-    return np.concatenate([x, y, np.zeros(len(twin.L) - len(y))])
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -114,29 +91,23 @@ def test_the_kernels_take_the_twins_steps(boundary, frame, dtype):
     problem = small_problem(boundary, frame, dtype)
     solve = SpectralFBF(problem, ALPHA)
     twin = Twin(problem, solve.steps)
-    z = first_point(twin, problem)
+    u = twin.start()
     for age in range(WARM_UP_STEPS + 2):
-        z = twin.step(z, solve.steps.data_after(age), WARM_UP_RHO if age < WARM_UP_STEPS else RHO)
+        u, x = twin.step(u, WARM_UP_RHO if age < WARM_UP_STEPS else RHO)
         solve.step(ALPHA, EPSILON)
-        wanted = np.clip(z[: twin.size], problem.box.low, problem.box.high)
+        wanted = np.clip(x, *problem.box)
         assert_allclose(solve.solution().ravel(), wanted, atol=2000 * np.finfo(dtype).eps)
 
 
 @pytest.mark.parametrize("weight", [1e-7, 1e-3, 10.0])
 @pytest.mark.parametrize("boundary", ["periodic", "reflect", "periodic with holes"])
 def test_no_weight_needs_a_step_to_be_tuned(boundary, weight):
-    """The forward operator is θ-Lipschitz in the metric, and the relaxed step never expands."""
+    """The relaxed step never expands, in the norm of the steps."""
     problem = small_problem(boundary, (1, 3, 4))
     twin = Twin(problem, SpectralFBF(problem, weight).steps)
-    mu = twin.steps.data
-    _, metric, skew = twin.operators(mu)
-    root = np.linalg.cholesky(np.linalg.inv(metric))
-    assert np.linalg.norm(root.T @ skew @ root, 2) <= THETA * (1 + 1e-9)
-
-    norm = metric + skew.T @ np.linalg.solve(metric, skew)
-    for first, second in np.random.default_rng(1).normal(size=(5, 2, len(metric))) @ root.T:
-        before, after = first - second, twin.step(first, mu) - twin.step(second, mu)
-        assert after @ norm @ after <= before @ norm @ before
+    for first, second in np.random.default_rng(1).normal(size=(5, 2, len(twin.L))):
+        before, after = first - second, twin.step(first)[0] - twin.step(second)[0]
+        assert twin.sigma @ after**2 <= twin.sigma @ before**2
 
 
 def test_fbf_plain_is_the_generic_fbf_on_the_lifted_problem(scene):

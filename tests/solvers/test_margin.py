@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from imgrecon.solvers.margin import MarginFBF
 from numpy.testing import assert_allclose
 from scipy import linalg
 from skimage import data
@@ -16,8 +15,9 @@ from imgrecon.metrics import isnr
 from imgrecon.model.box import Box
 from imgrecon.model.data_terms import ActiveSet
 from imgrecon.model.problem import Problem
-from imgrecon.solvers import margin
-from imgrecon.solvers.bands import Band, inside_bands, unseen_bands
+from imgrecon.solvers import spectral
+from imgrecon.solvers.bands import Band, BandSolver, inside_bands, unseen_bands
+from imgrecon.solvers.spectral import SpectralFBF
 from tests import oracles
 
 ALPHA, EPSILON = 0.004, 0.3
@@ -42,8 +42,8 @@ def dense(problem):
 @pytest.fixture
 def exact_resolvent(monkeypatch):
     """Sweep until the bands are solved."""
-    monkeypatch.setattr(margin, "_INEXACTNESS", 0.0)
-    monkeypatch.setattr("imgrecon.solvers.bands._MOST_REFINEMENTS", 300)
+    once = BandSolver.sweep
+    monkeypatch.setattr(BandSolver, "sweep", lambda *given: [once(*given) for _ in range(600)])
 
 
 @pytest.mark.usefixtures("exact_resolvent")
@@ -62,7 +62,7 @@ def exact_resolvent(monkeypatch):
 )
 def test_the_steps_are_those_of_douglas_rachford(frame, size, holes):
     problem = random_problem(frame, size, holes)
-    solve = MarginFBF(problem, ALPHA)
+    solve = SpectralFBF(problem, ALPHA)
     assert solve.direct
     (K, b, L), s = dense(problem), solve.steps.prior
     x = linalg.solve(K.T @ K + s * L.T @ L, K.T @ b)
@@ -73,7 +73,9 @@ def test_the_steps_are_those_of_douglas_rachford(frame, size, holes):
         y = (fields / np.maximum(1, np.linalg.norm(fields, axis=0) * s / ALPHA)).ravel()
         metric = K.T @ K + s * L.T @ L + ALPHA * EPSILON * np.eye(len(x))
         x = linalg.solve(metric, K.T @ b + s * L.T @ (u - 2 * y))
-        u += (margin.WARM_UP_RHO if k < margin.WARM_UP_STEPS else margin.RHO) * (L @ x + y - u)
+        u += (spectral.WARM_UP_RHO if k < spectral.WARM_UP_STEPS else spectral.RHO) * (
+            L @ x + y - u
+        )
         solve.step(ALPHA, EPSILON)
         assert_allclose(solve.solution().ravel(), x, atol=1e-7)
 
@@ -82,11 +84,11 @@ def test_the_steps_are_those_of_douglas_rachford(frame, size, holes):
 def test_one_sweep_solves_the_last_band_across_an_axis(monkeypatch, gap):
     """The margin and a gap share their transforms, so the gap must see the margin's change."""
     monkeypatch.setattr("imgrecon.solvers.bands._MOST_REFINEMENTS", 0)
-    monkeypatch.setattr(margin, "_LEAST_FACTORED_EPSILON", 0.0)
+    monkeypatch.setattr(spectral, "_LEAST_FACTORED_EPSILON", 0.0)
     problem = random_problem((1, 6, 19), (1, 1, 6), np.s_[..., gap])
-    solve = MarginFBF(problem, ALPHA)
+    solve = SpectralFBF(problem, ALPHA)
     field = solve.transform.field(1)
-    field.spectrum[...] = solve.residual_spectrum
+    field.spectrum[...] = solve._spectra.residual
     solve.transform.inverse(field)
     last = inside_bands(problem.grid, unseen_bands(problem)[-1:])
     assert_allclose(solve.transform.inside(field.pixels)[0][last], 0, atol=1e-9)
@@ -116,15 +118,15 @@ def test_bands_are_the_margin_and_the_widest_gaps():
     assert unseen_bands(problem) == [Band(2, 14, 2), Band(1, 12, 4), Band(1, 6, 2)]
     inside = inside_bands(problem.grid, unseen_bands(problem))[0]
     assert np.flatnonzero(inside.all(axis=1)).tolist() == [0, 6, 7, 12, 13, 14]
-    assert not MarginFBF(problem, ALPHA).direct
+    assert not SpectralFBF(problem, ALPHA).direct
 
 
 def test_growing_moves_lower_the_relaxation(monkeypatch):
     """A relaxation above 2 stands in for a resolvent that is too inexact."""
     problem = random_problem((1, 20, 20), (1, 3, 3), box=Box(0.2, 0.8))
-    wanted = MarginFBF(problem, ALPHA)
-    monkeypatch.setattr(margin, "RHO", 2.4)
-    solve = MarginFBF(problem, ALPHA)
+    wanted = SpectralFBF(problem, ALPHA)
+    monkeypatch.setattr(spectral, "RHO", 2.4)
+    solve = SpectralFBF(problem, ALPHA)
     for _ in range(300):
         solve.step(ALPHA)
         wanted.step(ALPHA)
@@ -191,7 +193,7 @@ def test_threads_do_not_change_a_volume():
     problem = Problem(volume[None], imgrecon.psf.gaussian((1, 1, 1))[None], "unknown")
 
     def solved(pool):
-        iteration = MarginFBF(problem, 1e-3, pool)
+        iteration = SpectralFBF(problem, 1e-3, pool)
         for _ in range(5):
             iteration.step(1e-3)
         return iteration.solution()

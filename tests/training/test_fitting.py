@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
-from imgrecon.estimate.network import evaluate
 from numpy.testing import assert_allclose
 
 import imgrecon
 from imgrecon import fitted
+from imgrecon.fitted.network import evaluate
 
 torch = pytest.importorskip("torch", reason="fitting needs the extra 'training'")
 
 from training import network  # noqa: E402
-from training.__main__ import main  # noqa: E402
+from training.__main__ import FITS, main  # noqa: E402
 
 
 def test_the_package_runs_a_network_as_torch_does():
@@ -33,12 +33,17 @@ def test_the_package_runs_a_network_as_torch_does():
 def test_the_command_fits_numbers_that_the_package_can_use(tmp_path, monkeypatch, scene):
     kinds = "grey photo gaussian floats undamaged exact_psf wrong_size"
     main([*f"--cases 20 --steps 40 --workers 1 --only {kinds} --output".split(), str(tmp_path)])
-    with np.load(tmp_path / "estimator.npz") as file:
-        new = {name: file[name].astype(float) for name in file}
-    shipped, (_, psf, blurred) = fitted.load("estimator"), scene
-    assert {n: own.shape for n, own in new.items()} == {n: own.shape for n, own in shipped.items()}
-    assert all(np.isfinite(own).all() for own in new.values())
+    new = {}
+    for name in FITS:
+        with np.load(tmp_path / f"{name}.npz") as file:
+            new[name] = {key: file[key].astype(float) for key in file}
+        shapes = [
+            {n: own.shape for n, own in each.items()} for each in (new[name], fitted.load(name))
+        ]
+        assert shapes[0] == shapes[1]
+        assert all(np.isfinite(own).all() for own in new[name].values())
 
+    _, psf, blurred = scene
     before = imgrecon.deblur(blurred, psf).weight
-    monkeypatch.setattr(fitted, "load", lambda name: new)
+    monkeypatch.setattr(fitted, "load", new.get)
     assert 0 < imgrecon.deblur(blurred, psf).weight != before
