@@ -4,12 +4,14 @@ import math
 import sys
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any, Self, TextIO
 
 from imgrecon.cli._errors import printable
 from imgrecon.cli._progress import Progress
+from imgrecon.common.compiler import watching_compiler
 from imgrecon.common.messages import message_of, with_flags
 from imgrecon.common.notices import Notice
 
@@ -24,6 +26,7 @@ class Console:
         self._told: set[str] = set()
         self._progress: Progress | None = None
         self._stack = ExitStack()
+        self._compiling: Callable[[], bool] = lambda: False
 
     def __enter__(self) -> Self:
         self._stack.enter_context(warnings.catch_warnings())
@@ -58,7 +61,7 @@ class Console:
 
     @contextmanager
     def progress(self, label: str, parts: int = 1) -> Iterator[Progress]:
-        progress = Progress(printable(label), parts, self._lock)
+        progress = Progress(printable(label), parts, self._lock, lambda: self._compiling())
         if self._quiet:
             yield progress
             return
@@ -92,29 +95,17 @@ class Console:
         """Say so if a kernel is compiled. A command that imports numba late calls this itself."""
         if self._quiet:
             return
-        from numba.core import event
-
         from imgrecon_kernels.jit import can_cache
 
-        tell = self._tell_once
-        seen = threading.Event()
+        def announce() -> None:
+            if can_cache():
+                self._tell_once("compiling the kernels for this machine; later runs start at once")
+            else:
+                self._tell_once(
+                    "compiling the kernels; point NUMBA_CACHE_DIR at a folder to keep them"
+                )
 
-        class Announcer(event.Listener):
-            # numba sends this event only after it has missed its cache.
-            def on_start(self, started: Any) -> None:
-                kernel = started.data["dispatcher"]
-                if seen.is_set() or not kernel.py_func.__module__.startswith("imgrecon"):
-                    return
-                seen.set()
-                if can_cache():
-                    tell("compiling the kernels for this machine; later runs start at once")
-                else:
-                    tell("compiling the kernels; point NUMBA_CACHE_DIR at a folder to keep them")
-
-            def on_end(self, ended: Any) -> None:
-                """Only the start is news."""
-
-        self._stack.enter_context(event.install_listener("numba:compile", Announcer()))
+        self._compiling = self._stack.enter_context(watching_compiler(cache(announce)))
 
 
 def named(message: str, *files: object) -> str:

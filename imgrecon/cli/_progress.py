@@ -1,22 +1,26 @@
 """One progress display for all of a command's work, shown only once the work lasts."""
 
+import math
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Self
 
 BAR_AFTER = 1.0  # seconds
 LINE_EVERY = 10.0
-_FRAME = 0.1
+_FRAME, _BETWEEN_KERNELS = 0.1, 0.5
 
 
 class Progress:
     """A bar on a terminal, and occasional lines elsewhere. Any thread may `update` it."""
 
-    def __init__(self, label: str, parts: int, lock: AbstractContextManager) -> None:
-        self._label, self._lock = label, lock
+    def __init__(
+        self, label: str, parts: int, lock: AbstractContextManager, compiling: Callable[[], bool]
+    ) -> None:
+        self._label, self._lock, self._compiling = label, lock, compiling
+        self._compiled_at = -math.inf
         self._shares, self._finished = [0.0] * parts, 0
         self._bar: Any = None
         self._ended = threading.Event()
@@ -50,7 +54,12 @@ class Progress:
         if self._bar is not None:
             self._bar.start()
 
-    def _state(self) -> tuple[str, float]:
+    def _state(self) -> tuple[str, float | None]:
+        """The share is None while the compiler works, since nobody knows how much is left."""
+        if self._compiling():
+            self._compiled_at = time.monotonic()
+        if time.monotonic() < self._compiled_at + _BETWEEN_KERNELS:
+            return "compiling the kernels", None
         parts = len(self._shares)
         count = f" {self._finished}/{parts}" if parts > 1 else ""
         return self._label + count, sum(self._shares) / parts
@@ -64,8 +73,9 @@ class Progress:
         while not self._ended.wait(pause):
             label, share = self._state()
             elapsed = time.monotonic() - self._start
+            state = f"still {label}" if share is None else f"{label}: {share:.0%}"
             with self._lock:
-                print(f"imgrecon: {label}: {share:.0%} after {elapsed:.0f} s", file=sys.stderr)
+                print(f"imgrecon: {state} after {elapsed:.0f} s", file=sys.stderr)
             pause = max(LINE_EVERY, elapsed / 10)
 
     def _show_bar(self) -> bool:
@@ -101,6 +111,7 @@ class Progress:
                 if self._ended.is_set():
                     break
                 label, share = self._state()
+                bar.tasks[0].total = None if share is None else 1
                 bar.update(task, description=label, completed=share, refresh=True)
                 if self._bar is None:
                     self._bar = bar

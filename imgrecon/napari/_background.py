@@ -5,6 +5,7 @@ from collections.abc import Callable
 from threading import Event, Thread
 from typing import Any
 
+from imgrecon.common.compiler import watching_compiler
 from imgrecon.common.notices import Notice
 
 
@@ -13,18 +14,27 @@ class _Cancelled(Exception):
 
 
 class Background(Thread):
-    """Runs `work(progress)`, and ends with a `result`, with an `error`, or cancelled."""
+    """Runs `work(progress)`, and ends with a `result`, with an `error`, or cancelled.
 
-    def __init__(self, work: Callable[[Callable[[float], None]], Any]) -> None:
+    It waits for the `earlier` one, which may have been cancelled while it compiled.
+    """
+
+    def __init__(
+        self, work: Callable[[Callable[[float], None]], Any], earlier: "Background | None"
+    ) -> None:
         super().__init__(name="imgrecon-napari", daemon=True)
         self._work, self.cancelled = work, Event()
-        self.share = 0.0
+        self.share, self._earlier = 0.0, earlier
+        self.compiling: Callable[[], bool] = earlier.is_alive if earlier else lambda: False
         self.notices: list[str] = []
         self.result: Any = None
         self.error: Exception | None = None
 
     def run(self) -> None:
-        with warnings.catch_warnings():
+        if self._earlier is not None:
+            self._earlier.join()
+            self._earlier = None
+        with warnings.catch_warnings(), watching_compiler() as self.compiling:
             warnings.simplefilter("always", Notice)
             show_other = warnings.showwarning
 

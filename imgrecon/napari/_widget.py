@@ -23,7 +23,9 @@ from imgrecon.napari._layers import deblur_layer, result_layer
 from imgrecon.options import SWITCHES
 
 _LOOK_EVERY_MS = 50
-_CHOSEN = ("noise", "white", *SWITCHES)
+_WORKING = "Deblurring…"
+_COMPILING = "Compiling the kernels for this machine, once only. This can take a minute."
+_CHOSEN = ("prior", "noise", "white", *SWITCHES)
 _USERS_ERRORS = (ValueError, TypeError, OSError, ImportError, FloatingPointError)
 
 
@@ -50,6 +52,7 @@ class DeblurWidget(QWidget):
         column.addWidget(self.message, 1)
 
         self._timer = QTimer(self)
+        self._work: Any = None
         self._timer.timeout.connect(self._look)
         self.start.clicked.connect(self._begin)
         self.cancel.clicked.connect(self._stop)
@@ -61,14 +64,15 @@ class DeblurWidget(QWidget):
         except ValueError as error:
             self._show(running=False, text=_explained(error))
             return
-        self._work = Background(partial(deblur_layer, self._image, psf, self.form.keywords()))
+        job = partial(deblur_layer, self._image, psf, self.form.keywords())
+        self._work = Background(job, self._work)
         cancelled = self._work.cancelled
         self.destroyed.connect(lambda *_: cancelled.set())
         application: Any = QApplication.instance()
         application.aboutToQuit.connect(lambda: cancelled.set())
         self._work.start()
         self._timer.start(_LOOK_EVERY_MS)
-        self._show(running=True, text="Deblurring…")
+        self._show(running=True, text=_WORKING)
 
     def _stop(self, *_: object) -> None:
         self._work.cancelled.set()
@@ -76,7 +80,10 @@ class DeblurWidget(QWidget):
 
     def _look(self) -> None:
         work = self._work
-        if work.is_alive():
+        # The compiler cannot be stopped, so a cancelled thread finishes its kernels unseen.
+        if work.is_alive() and not (work.cancelled.is_set() and work.compiling()):
+            if not work.cancelled.is_set():
+                self.message.setText(_COMPILING if work.compiling() else _WORKING)
             if work.share:
                 self.bar.setRange(0, 100)
                 self.bar.setValue(int(100 * work.share))

@@ -126,12 +126,15 @@ class SpectralFBF:
             self._frame_dual.step(self._target, steps.data, rho)
         self._move = self._resolve(alpha * epsilon, rho, starting=False, refining=self._rho < RHO)
         self._taken += 1
+        if self._opened and self._taken > WARM_UP_STEPS:
+            self._guard()
+        return self._move
 
+    def _guard(self) -> None:
         floor = _ROUNDING_MOVE * float(np.finfo(self.transform.dtype).eps) * self.problem.contrast
         if self._move > max(_DIVERGENCE_FACTOR * self._least_move, floor):
             self._rho, self._least_move = (1 + self._rho) / 2, self._move
         self._least_move = min(self._least_move, self._move)
-        return self._move
 
     def solution(self, last: bool = False) -> NDArray:
         """The current x on the whole grid, within the bounds. No step may follow the `last`."""

@@ -55,6 +55,16 @@ def test_only_a_run_that_compiles_says_so(run, blurred, tmp_path):
     assert (first.count("compiling"), second) == (1, "")
 
 
+def test_a_first_run_shows_no_share_while_it_compiles(blurred, tmp_path):
+    line = command(JOB, "from imgrecon.cli import _progress; _progress.LINE_EVERY = 0.3")
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    with subprocess.Popen(line, env=environment, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if "for this machine" in line)
+        following = [next(process.stderr) for _ in range(3)]
+        process.kill()
+    assert all("still compiling the kernels after" in line for line in following[1:])
+
+
 @posix
 @pytest.mark.parametrize("words", ["in.png truth.png -o out", "in.zarr -o out.zarr"])
 def test_ctrl_c_leaves_nothing(blurred, tmp_path, words):

@@ -136,6 +136,34 @@ def test_progress_shows_and_cancel_adds_nothing(viewer, widget, wait_until, grey
     assert (widget.message.text(), len(viewer.layers), working()) == ("Cancelled.", 1, False)
 
 
+def test_a_first_run_says_that_it_compiles_and_cancels_at_once(
+    viewer, widget, wait_until, grey, monkeypatch
+):
+    from numba.core import event
+
+    from imgrecon_kernels.primal import moves
+
+    compiled, deblur = threading.Event(), imgrecon.deblur
+
+    def first_run(*given, **keywords):
+        with event.trigger_event("numba:compile", {"dispatcher": moves}):
+            compiled.wait(60)
+        return deblur(*given, **keywords)
+
+    monkeypatch.setattr(imgrecon, "deblur", first_run)
+    viewer.add_image(grey)
+    widget.start.click()
+    wait_until(lambda: "Compiling" in widget.message.text())
+    widget.cancel.click()
+    wait_until(widget.start.isEnabled)
+    assert (widget.message.text(), working()) == ("Cancelled.", True)
+
+    widget.start.click()
+    compiled.set()
+    wait_until(widget.start.isEnabled)
+    assert (len(viewer.layers), working()) == (2, False)
+
+
 def test_closing_the_widget_ends_its_work(viewer, wait_until, grey, endless):
     from qtpy.QtCore import QCoreApplication, QEvent
 

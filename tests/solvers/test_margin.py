@@ -168,11 +168,11 @@ def test_a_mostly_dark_stack_of_counts_settles_sooner_on_the_same_picture(monkey
     truth = np.full((14, 24, 24), 10.0)
     truth[5:9, 6:18, 10:13] = 600
     counts = rng.poisson(imgrecon.blur(truth, psf))
-    keywords = {"noise": "poisson", "weight": 3e-4, "bounds": (9, None)}
+    keywords = {"noise": "poisson", "weight": 3e-4, "bounds": (9, None), "tol": 1e-3}
     own = imgrecon.deblur(counts.astype(float), psf, **keywords)
     monkeypatch.setattr("imgrecon.solvers.fbf.estimate_active_set", lambda problem: ActiveSet())
     usual = imgrecon.deblur(counts.astype(float), psf, **keywords)
-    settled = imgrecon.deblur(counts.astype(float), psf, **keywords, tol=0, max_iter=2000)
+    settled = imgrecon.deblur(counts.astype(float), psf, **keywords | {"tol": 0, "max_iter": 2000})
     assert own.iterations < usual.iterations
     assert isnr(settled.image, usual.image, own.image) > 0
 
