@@ -83,15 +83,23 @@ def picture(path: str | Path) -> NDArray:
 
 
 def photo(height: int = 3000, width: int = 4000) -> tuple[NDArray, NDArray]:
-    """Colour photos side by side, out of focus, with 0.5% noise, in 8 bits; and the PSF."""
+    """Colour photos side by side, out of focus, with 0.5% noise, in 8 bits; after their truth."""
     from skimage import data
 
     pieces = [getattr(data, name)()[:300] for name in ("astronaut", "coffee", "chelsea", "rocket")]
     strip = np.hstack(pieces)
     rows = [np.roll(strip, 700 * row, axis=1) for row in range(height // 300 + 1)]
     scene = np.pad(np.vstack(rows), [(0, 0), (0, width), (0, 0)], "symmetric")
-    blurred = blur(scene[:height, :width], "disk:radius=6", noise_level=0.005, seed=0)
-    return blurred, psfs.disk(6)
+    truth = scene[:height, :width]
+    return truth, blur(truth, "disk:radius=6", noise_level=0.005, seed=0)
+
+
+def portraits() -> tuple[NDArray, NDArray]:
+    """`astronaut` 6×8 times, with its clipped and black pixels, under a Gaussian; as `photo`."""
+    from skimage import data
+
+    truth = np.tile(data.astronaut(), (6, 8, 1))
+    return truth, blur(truth, "gaussian:sigma=2,size=13", noise_level=0.005, seed=0)
 
 
 def valid_blur(scene: NDArray, psf: NDArray, noise: float) -> tuple[NDArray, NDArray]:

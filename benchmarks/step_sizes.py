@@ -16,19 +16,15 @@ import imgrecon
 from benchmarks.problems import valid_blur
 from benchmarks.stopping import BLURS, PICTURES
 from benchmarks.targets import Targets
-from imgrecon.model.data_terms import LeastSquares, PhotonCounts
 from imgrecon.model.priors import SecondOrder
 from imgrecon.solvers import mirror, step_sizes
 
 _HOLES = np.random.default_rng(0).random((96, 96)) > 0.05
 # Each constant, with keywords under which it is at work.
 CONSTANTS: dict[str, tuple[Any, dict[str, Any]]] = {
-    "PRIOR_STEP": (step_sizes, {"boundary": "periodic"}),
-    "DATA_STEP": (step_sizes, {"boundary": "periodic", "mask": _HOLES}),
+    "DATA_STEP": (step_sizes, {"mask": _HOLES}),
     "_PRIOR_STEPS": (step_sizes, {}),
     "_DIRECT_BOX_STEP": (step_sizes, {"bounds": (0, 1)}),
-    "LeastSquares.fixed_step_factor": (LeastSquares, {"mask": _HOLES}),
-    "PhotonCounts.fixed_step_factor": (PhotonCounts, {"noise": "poisson"}),
     "MIRROR_STEP": (mirror, {"boundary": "reflect"}),
     "STEP": (SecondOrder, {"prior": "tv2"}),
 }
@@ -63,7 +59,7 @@ def mean_steps(problems: list, keywords: dict[str, Any]) -> float:
         def near(step: Any) -> bool:
             return bool(np.linalg.norm(step.image - minimiser) < _NEAR * error)
 
-        settings = keywords | chosen | {"max_iter": _MOST_STEPS}
+        settings = keywords | chosen | {"tol": 0, "max_iter": _MOST_STEPS}
         return imgrecon.deblur(blurred, psf, callback=near, **settings).iterations
 
     return geometric_mean(steps(*problem) for problem in problems)
@@ -73,10 +69,9 @@ def main() -> int:
     targets = Targets()
     for name, (owner, keywords) in CONSTANTS.items():
         problems, counts = cases(keywords), []
-        attribute = name.rpartition(".")[2]
         for factor in (1, 0.5, 2):
-            value = np.multiply(getattr(owner, attribute), factor).tolist()
-            with patch.object(owner, attribute, value):
+            value = np.multiply(getattr(owner, name), factor).tolist()
+            with patch.object(owner, name, value):
                 counts.append(mean_steps(problems, keywords))
         targets.add(f"{name}: steps", counts[0])
         targets.add(f"{name}: over the better neighbour's", counts[0] / min(counts[1:]), most=1.25)

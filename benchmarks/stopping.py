@@ -1,4 +1,4 @@
-"""How far from the minimiser the default `tol` ends: ``python -m benchmarks.stopping``."""
+"""How far from the minimiser a solve ends by itself: ``python -m benchmarks.stopping``."""
 
 import sys
 from collections.abc import Callable

@@ -12,7 +12,7 @@ from skimage import color, data, transform
 from skimage.restoration import richardson_lucy
 
 import imgrecon
-from benchmarks.problems import photo, valid_blur
+from benchmarks.problems import photo, portraits, valid_blur
 from benchmarks.process import cost_of_imgrecon
 from benchmarks.ratios import median_seconds
 from imgrecon.metrics import isnr
@@ -37,32 +37,49 @@ def test_a_small_picture(report, name):
         times, result = median_seconds(own, peer, rounds=21), own()
         ratios.append(times[0] / times[1])
         report(f"{name}, {text}, ms", 1e3 * times[0])
-        report(f"{name}, {text}, over richardson_lucy", ratios[-1], most=0.6)
+        report(f"{name}, {text}, over richardson_lucy", ratios[-1], most=0.3)
         settled = own(**result.keywords, tol=0, max_iter=500)
         gap = abs(isnr(truth, blurred, settled) - isnr(truth, blurred, result))
         report(f"{name}, {text}, dB from the minimiser", gap, most=0.05)
-    report(f"{name}, over richardson_lucy in the geometric mean", geometric_mean(ratios), most=0.3)
+    report(f"{name}, over richardson_lucy in the geometric mean", geometric_mean(ratios), most=0.1)
 
 
-def test_a_twelve_megapixel_photo_through_the_command(report, tmp_path):
-    """From a JPEG to a JPEG, with the start of the process; the peer only computes."""
-    blurred, psf = photo()
-    imgrecon.io.write(tmp_path / "in.jpg", blurred)
-    imgrecon.io.write(tmp_path / "small.jpg", blurred[:900, :900])
+LARGE = {
+    "disk:radius=6": (photo, "jpg"),
+    "gaussian:sigma=2,size=13": (portraits, "tif"),
+}
+
+
+@pytest.mark.parametrize("text", LARGE)
+def test_twelve_megapixels_through_the_command(report, tmp_path, text):
+    """From a file to a file, with the start of the process; the peer only computes."""
+    make, suffix = LARGE[text]
+    truth, blurred = make()
+    imgrecon.io.write(given := tmp_path / f"in.{suffix}", blurred)
     planes = np.ascontiguousarray(np.moveaxis(blurred, 2, 0), np.float32) / 255
-    psf = psf.astype(np.float32)
+    psf, out = imgrecon.psf.load(text).astype(np.float32), tmp_path / f"out.{suffix}"
 
-    def command(name):
-        flags = ["-o", tmp_path / "out.jpg", "--psf", "disk:radius=6", "--quiet"]
-        return cost_of_imgrecon("deblur", tmp_path / name, *flags)
+    def command(*flags):
+        return cost_of_imgrecon("deblur", given, "-o", out, "--psf", text, "--quiet", *flags)
 
-    command("small.jpg")  # compiles
-    costs = [command("in.jpg") for _ in range(3)]
+    command()  # compiles
+    costs, peer = [], 0.0
+    for plane in planes:
+        costs.append(command())
+        peer += median_seconds(partial(richardson_lucy, plane, psf), rounds=1, warm=False)[0]
     own = median(cost.seconds for cost in costs)
-    [peer] = median_seconds(lambda: [richardson_lucy(p, psf) for p in planes], rounds=1, warm=False)
-    report("12 MP colour through the command, seconds", own)
-    report("richardson_lucy's time over that", peer / own, least=15)
-    report("the command's peak memory in GB", max(cost.peak_mb for cost in costs) / 1e3, most=1)
+    report(f"{text}, the command, seconds", own)
+    report(f"{text}, richardson_lucy's time over that", peer / own, least=20)
+    report(f"{text}, peak memory in GB", max(cost.peak_mb for cost in costs) / 1e3, most=1)
+
+    call = partial(imgrecon.deblur, imgrecon.io.read(given).image, psf)
+    result = call()
+    alone, shared = median_seconds(
+        *(partial(call, workers=n) for n in (1, 2)), rounds=3, warm=False
+    )
+    report(f"{text}, a call on one thread over two", alone / shared, least=1.7)
+    settled = call(**result.keywords, tile=0, tol=0, max_iter=60).image
+    report(f"{text}, dB from the minimiser", abs(isnr(truth, settled, result)), most=0.1)
 
 
 def test_a_stack_of_photon_counts(report):

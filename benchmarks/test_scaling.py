@@ -47,7 +47,7 @@ def test_two_threads(benchmark, report, boundary):
 
 @pytest.mark.parametrize("shape", [(1024, 1024), (2048, 2048)])
 def test_the_search_on_large_pictures(benchmark, report, shape):
-    searching = partial(imgrecon.deblur, *photo(*shape))
+    searching = partial(imgrecon.deblur, photo(*shape)[1], "disk:radius=6")
     given = partial(searching, weight=benchmark.pedantic(searching).weight)
     times = median_seconds(searching, given, rounds=3, warm=False)
     report(f"a call with the search over one without, {shape}", times[0] / times[1], 1.3)

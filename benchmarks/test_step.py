@@ -6,6 +6,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 from scipy import fft
+from threadpoolctl import threadpool_limits
 
 import imgrecon
 from benchmarks.problems import JOBS
@@ -43,6 +44,27 @@ def test_step_against_its_transforms(benchmark, report, boundary):
     own, pair = median_seconds(step, there_and_back, rounds=31, repeats=20)
     pairs = 2 if boundary == "unknown" else 1
     report(f"a step over {2 * pairs} scipy.fft transforms, {boundary}", own / (pairs * pair), 1.3)
+
+
+@pytest.mark.parametrize("side", [256, 720])
+def test_a_step_against_the_machines_limits(report, side):
+    """With the box, a periodic step reads or writes 18.5 images, of 8 that it keeps."""
+    periodic, unknown = (stepper((side, side), edge)[0] for edge in ("periodic", "unknown"))
+    images, matrix = np.ones((8, side, side), np.float32), np.ones((512, 512), np.float32)
+
+    def copies():
+        for index in range(9):
+            images[index % 8] = images[(index + 3) % 8]
+
+    with threadpool_limits(1):
+        rivals = periodic, unknown, copies, lambda: matrix @ matrix
+        step, with_margin, traffic, product = median_seconds(*rivals, rounds=31, repeats=5)
+    # Two real FFTs, the duals' pass and the spectral pass.
+    operations = (5 * np.log2(side**2) + 30 + 15) * side**2
+    report(f"{side}², a periodic step, ns for each value", 1e9 * step / side**2)
+    report(f"{side}², with the unknown boundary, ns", 1e9 * with_margin / side**2)
+    report(f"{side}², a periodic step over copying its bytes", step / (traffic * 18.5 / 18))
+    report(f"{side}², its share of a matrix product's flops", operations / step * product / 2**28)
 
 
 @pytest.mark.parametrize("boundary", ["periodic", "reflect"])

@@ -18,7 +18,7 @@ from training.runs import run
 from training.simulator import Photos, Simulator
 
 Fit = tuple[dict[str, NDArray], dict[str, float]]
-_CASES_PER_RUN = 3
+_CASES_PER_RUN = 4
 
 
 def fit_estimator(simulator: Simulator, arguments: argparse.Namespace) -> Fit:

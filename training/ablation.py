@@ -46,6 +46,7 @@ PARTS: dict[str, tuple[str, str, Any]] = {
     "ℓ1 penalty": ("stars", _MERIT, _without(sky=["stars"])),
     "Sloping sky": ("stars", "estimate.model.rise_of_sky", lambda *_: None),
     "White paper": ("text code drawing eight_bits jpeg", _MERIT, _without(paper=[True])),
+    "Second-order prior": ("shading", _MERIT, _without(smooth=[True])),
     "Lifted top": (
         "caustics object_on_black cells eight_bits",
         "estimate.estimator.FAR_BRIGHTER",

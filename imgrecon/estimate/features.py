@@ -7,12 +7,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.common.threads import ThreadPool
+from imgrecon.common.threads import SERIAL, ThreadPool
 from imgrecon.estimate.model import Setup
+from imgrecon.estimate.moments import extremes
 from imgrecon.estimate.noise import local_noise, sparse_sample
 from imgrecon.estimate.sample import Patch, Sample
 from imgrecon.estimate.spectrum import FLOOR, Spectrum
 from imgrecon.solvers.fbf import begin
+from imgrecon_kernels.measures import power_sums
 
 _VALUES = 4000  # in the samples that give quantiles
 _QUANTILES = np.array([0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98])
@@ -72,6 +74,7 @@ def path_features(
 ) -> NDArray:
     """Of a few steps at each of several weights along the central path, around 10^`guess`."""
     patches, found = sample.patches, [np.array([guess])]
+    pool = pool if len(patches) > 1 else SERIAL
     iterations = [begin(patch.problem, 10 ** (guess + _PATH[0])) for patch in patches]
     before = [patch.problem.data[sample.lead] for patch in patches]
     for done, decades in enumerate(_PATH, 1):
@@ -98,12 +101,8 @@ def _pooled(patches: list[Patch], fields: Iterable[NDArray]) -> NDArray:
     """The logarithms of the magnitudes' power means, for the powers ½, 1, 2, 4 and ¼."""
     means = np.zeros(5)
     for patch, field in zip(patches, fields, strict=True):
-        sizes = np.abs(field if patch.seen is None else field[~np.isnan(field)]).ravel()
-        if sizes.size:
-            sizes += FLOOR
-            roots, squares = np.sqrt(sizes), np.square(sizes)
-            powers = roots, sizes, squares, np.square(squares), np.sqrt(roots)
-            means += patch.share / sizes.size * np.array([np.einsum("i->", p) for p in powers])
+        count = power_sums(field.astype(np.float32, copy=False).ravel(), FLOOR, sums := np.zeros(5))
+        means += patch.share / (count or 1) * sums
     return np.maximum(np.log10(means + 1e-30) / [0.5, 1, 2, 4, 0.25], math.log10(FLOOR))
 
 
@@ -151,10 +150,8 @@ def _binned(planes: NDArray) -> NDArray:
 
 
 def _extremes(fields: Iterable[NDArray]) -> NDArray:
-    ends = np.array(
-        [[end.reduce(each, axis=None) for end in (np.fmin, np.fmax)] for each in fields]
-    )
-    return np.array([np.fmin.reduce(ends[:, 0]), np.fmax.reduce(ends[:, 1])], float)
+    least, most = zip(*map(extremes, fields), strict=True)
+    return np.array([min(least), max(most)])
 
 
 def _seen(patch: Patch, planes: NDArray) -> NDArray:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.estimate.margins import fill_level, filled_margin
+from imgrecon.estimate.moments import extremes
 from imgrecon.estimate.noise import sparse_sample
 from imgrecon.estimate.specks import SpeckFinder
 
@@ -87,7 +88,7 @@ class Screen:
 
 def _beyond_a_gap(planes: NDArray) -> list[float]:
     """The least and the greatest value, as far as they lie far from all others."""
-    ends = [float(extreme.reduce(planes, axis=None)) for extreme in (np.fmin, np.fmax)]
+    ends = extremes(planes)
 
     def far_from(values: NDArray) -> list[tuple[float, float]]:
         inner = values[(values > ends[0]) & (values < ends[1])]

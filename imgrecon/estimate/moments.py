@@ -10,9 +10,16 @@ from numpy.typing import NDArray
 
 from imgrecon.estimate.background import Ground
 from imgrecon.estimate.noise import noise_level
+from imgrecon_kernels import measures
 
 _DEVIATIONS_IN_RANGE = 4
 _LEAST_OF_OFFSETS = 1e-3  # with less contrast between offsets, single precision would never settle
+
+
+def extremes(values: NDArray, under: float = math.inf) -> tuple[float, float]:
+    """The least observed value and the greatest `under` a limit; ∞ and −∞ if there is none."""
+    flat = np.require(values, requirements=["C", "W"]).ravel()
+    return measures.extremes(flat, under, np.empty(measures.LANES, flat.dtype))
 
 
 class Moments(NamedTuple):
@@ -29,21 +36,17 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, values: NDArray) -> "Moments":
-        least, most = float(values.min()), float(values.max())
-        if math.isnan(least):
-            finite = values[~np.isnan(values)]
-            return cls.of(finite) if finite.size else cls()
-        if least == most:
-            return cls(values.size, least, 0.0, least, most)
-        # Brought to [0, 1] first, so that squares neither overflow nor vanish.
-        spread = most - least
-        unit = np.subtract(values, least, order="C")
-        unit /= spread
-        # einsum is several times faster than sum, and exact enough along one row.
-        mean = float(np.einsum("...i->...", unit).sum()) / unit.size
-        unit -= mean
-        deviation = math.sqrt(float(np.einsum("...i,...i->...", unit, unit).sum()) / unit.size)
-        return cls(values.size, least + spread * mean, spread * deviation, least, most)
+        flat = np.require(values, requirements=["C", "W"]).ravel()
+        least, most = extremes(flat)
+        if least > most:
+            return cls()
+        # In units of the spread, so that squares neither overflow nor vanish.
+        spread = most - least or 1.0
+        count, total, _ = measures.moments(flat, least, spread)
+        mean = least + spread * total / count
+        _, total, squares = measures.moments(flat, mean, spread)
+        variance = max(squares / count - (total / count) ** 2, 0)
+        return cls(round(count), mean, spread * math.sqrt(variance), least, most)
 
     @classmethod
     def with_noise(cls, planes: NDArray) -> "Moments":

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon_kernels.measures import patch_statistics
+
 _MEDIAN_OF_NORMAL = 0.6745  # of its absolute value
 _SAMPLE = 2000  # values; their median is good to 3%
 
@@ -31,16 +33,12 @@ def local_noise(planes: NDArray, patches: float) -> tuple[NDArray, NDArray]:
 
     The latter has the deviation of white noise. Patches with a hole give NaN.
     """
-    means = errors = planes
     # Whole rows are skipped, which is cheaper than picking patches.
-    for axis, skip in ((-2, max(3, round(planes.size / (3 * patches)))), (-1, 3)):
-        if (length := planes.shape[axis]) > 2:
-            parts: list[Any] = [
-                (..., slice(k, length - 2 + k, skip), *[slice(None)] * ~axis) for k in range(3)
-            ]
-            means = (means[parts[0]] + means[parts[1]] + means[parts[2]]) / 3
-            errors = (errors[parts[0]] - 2 * errors[parts[1]] + errors[parts[2]]) / math.sqrt(6)
-    return means, errors if errors is not planes else 0 * planes
+    (depth, height, width), skip = planes.shape, max(3, round(planes.size / (3 * patches)))
+    skip, rows = (skip, (height - 3) // skip + 1) if height > 2 else (1, height)
+    means, errors = np.empty((2, depth, rows, width // 3 or width), planes.dtype)
+    patch_statistics(np.require(planes, requirements=["C", "W"]), skip, means, errors)
+    return means, errors
 
 
 def noise_level(planes: NDArray) -> float:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from imgrecon.estimate.sample import Patch, Sample
 from imgrecon.transforms import Shape
+from imgrecon_kernels.measures import binned_sums
 
 # Frequencies are pooled by octaves of the Laplacian's eigenvalue Λ, and by half decades of |H|².
 _RINGS, _GAINS = 12, 14
@@ -20,7 +21,9 @@ FLOOR = 1e-5
 
 class _Bins(NamedTuple):
     window: NDArray
-    response: NDArray
+    adjoint: NDArray
+    gain: NDArray
+    """H̄ and |H|²."""
     laplacian: NDArray
     places: NDArray
     means: NDArray
@@ -37,10 +40,10 @@ class Spectrum:
                 power = np.square(spectrum.real) + np.square(spectrum.imag)
                 # What fills the holes has next to no noise.
                 power /= 1 if patch.seen is None else max(patch.seen.mean(), 0.1)
-                sums = [_binned(bins.places, each) for each in (power, np.log10(power + FLOOR**2))]
-                self._totals += patch.share / channels * np.vstack([bins.means, *sums])
+                sums = _binned(bins.places, power, np.log10(power + FLOOR**2))
+                self._totals += patch.share / channels * np.vstack([bins.means, sums])
                 if channel == sample.lead:
-                    self._leads.append((bins, spectrum))
+                    self._leads.append((bins, spectrum * bins.adjoint))
 
     def features(self) -> list[NDArray]:
         totals = self._totals.reshape(5, _RINGS, _GAINS)
@@ -67,8 +70,7 @@ class Spectrum:
         """Of the leading channel under the window, which frees them of the frame."""
         solutions = []
         for bins, spectrum in self._leads:
-            gain = 1 / (np.square(np.abs(bins.response)) + weight * bins.laplacian + 1e-12)
-            solved = spectrum * (bins.response.conj() * gain)
+            solved = spectrum * (1 / (bins.gain + weight * bins.laplacian))
             axes = _long_axes(bins.window.shape)
             solutions.append(
                 np.fft.irfftn(solved, [bins.window.shape[a] for a in axes], axes, "ortho")
@@ -101,8 +103,9 @@ def _long_axes(shape: Shape) -> list[int]:
     return [axis for axis in (0, 1) if shape[axis] > 1] + [2]
 
 
-def _binned(places: NDArray, values: NDArray) -> NDArray:
-    return np.bincount(places, values.ravel(), _RINGS * _GAINS) / len(places)
+def _binned(places: NDArray, first: NDArray, second: NDArray) -> NDArray:
+    binned_sums(places, first.ravel(), second.ravel(), sums := np.zeros((_RINGS * _GAINS, 2)))
+    return sums.T / len(places)
 
 
 @lru_cache(4)
@@ -119,9 +122,10 @@ def _bins(shape: Shape, scales: tuple[float, ...], psf_shape: Shape, psf: bytes)
     ring = np.clip(np.log2(8.1 / (laplacian + 1e-9)), 0, _RINGS - 1).astype(int)
     level = np.clip(0.01 - 2 * np.log10(gain + 1e-30), 0, _GAINS - 1).astype(int)
     places = (ring * _GAINS + level).ravel()
-    means = [_binned(places, each) for each in (np.ones(gain.shape), gain, laplacian)]
+    shares = np.bincount(places, minlength=_RINGS * _GAINS) / len(places)
+    means = np.vstack([shares, _binned(places, gain, laplacian)])
     window = reduce(np.multiply.outer, map(_tukey, shape)).astype(np.float32)
-    return _Bins(window, response, laplacian, places, np.array(means))
+    return _Bins(window, response.conj(), gain + 1e-12, laplacian, places, means)
 
 
 def _tukey(length: int) -> NDArray:

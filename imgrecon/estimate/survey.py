@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from imgrecon.estimate.mask import Defects, Fill, Screen
 from imgrecon.estimate.model import Frame
-from imgrecon.estimate.moments import Moments
+from imgrecon.estimate.moments import Moments, extremes
 from imgrecon.transforms import Shape
 
 _RANDOM_CROPS = 12
@@ -99,10 +99,9 @@ class Survey(NamedTuple):
 
 
 def _top(values: NDArray, most: float) -> dict[float, int]:
-    at_most = values == most
-    if (count := int(np.count_nonzero(at_most))) < 2:  # no pile, and not worth another pass
+    if (count := int(np.count_nonzero(values == most))) < 2:  # no pile, and not worth another pass
         return {most: count}
-    second = float(np.fmax.reduce(np.where(at_most, -math.inf, values), axis=None))
+    second = extremes(values, under=most)[1]
     return {second: int(np.count_nonzero(values == second)), most: count}
 
 

@@ -74,7 +74,9 @@ def predict(
     noise, peak = (sample.deviation * 10 ** float(outputs[0, which]) for which in (NOISE, PEAK))
     relative = 10 ** outputs[:, WEIGHT].clip(*DECADES)
     if gain := setup.options.gain:
-        relative *= (math.sqrt(gain * max(sample.mean, 0)) / noise or 1) ** numbers["noise_power"]
+        relative *= (math.sqrt(gain * max(sample.mean, 0)) / noise or 1) ** float(
+            numbers["noise_power"]
+        )
     weights = {
         candidate: max(own, blending_floor(setup, sample)) * weight_unit(setup, sample, candidate)
         for candidate, own in zip(CANDIDATES, relative.tolist(), strict=True)

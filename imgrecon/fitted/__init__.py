@@ -11,6 +11,6 @@ FOLDER = Path(__file__).parent
 
 @cache
 def load(name: str) -> dict[str, NDArray]:
-    """The arrays of one file, in double precision. Do not write to them."""
+    """The arrays of one file, in single precision. Do not write to them."""
     with np.load(FOLDER / f"{name}.npz") as file:
-        return {key: file[key].astype(float) for key in file}
+        return {key: file[key].astype(np.float32) for key in file}

@@ -18,11 +18,12 @@ def evaluate(
         return inputs @ numbers[f"{name}.{which}"]
 
     standard = (features - numbers[f"{name}.mean"]) / numbers[f"{name}.deviation"]
-    common = standard.clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)[None]
+    common = standard.clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)[None].astype(np.float32)
+    rows = rows.astype(np.float32)
     hidden = _silu(layer(common, "common") + layer(rows, "rows") + numbers[f"{name}.bias"])
     hidden = hidden + _silu(layer(hidden, "hidden") + numbers[f"{name}.hidden_bias"])
     outputs = layer(hidden, "output") + layer(common, "skip") + numbers[f"{name}.output_bias"]
-    return outputs.mean(axis=0)
+    return outputs.sum(axis=0, dtype=float) / len(outputs)
 
 
 def _silu(x: NDArray) -> NDArray:

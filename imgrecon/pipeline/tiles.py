@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.transforms import Shape
+from imgrecon.transforms import Shape, fast_length
 
 # The most values that are solved in one piece. A tile always has the unknown boundary, so under
 # the other two, which take half the transforms, tiles only serve to bound the memory.
 _LARGEST_WHOLE = {"unknown": 2**21, "periodic": 2**25, "reflect": 2**25}
-_TILE_SIDE = {2: 768, 3: 128}
+# A tile's arrays should stay in the cache, but its core spans several halos. Volumes go by sides.
+_VALUES_IN_TILE, _SIDE_IN_A_VOLUME, _HALOS_IN_CORE = 2**19, 128, 8
 _LEAST_HALO = 12
 _CELLS_IN_BLOCK = (1, 6, 6)
 
@@ -55,7 +56,7 @@ def plan(
     if size is None and channels * math.prod(space) <= _LARGEST_WHOLE[boundary]:
         return whole
     halos = [_halo(psf, axis) if n > 1 else 0 for axis, n in enumerate(space)]
-    size = _automatic_size(space, halos) if size is None else size
+    size = _automatic_size(space, channels, halos, psf) if size is None else size
     if all(side >= n for side, n in zip(size, space, strict=True)):
         return whole
     spans = []
@@ -99,13 +100,19 @@ def _halo(psf: NDArray, axis: int) -> int:
     wrapped = np.zeros(4 * len(weights))
     wrapped[distances] = weights
     has_zeros = np.fft.rfft(wrapped).real.min() < -0.02
-    return math.ceil((5 if has_zeros else 1.5) * extent(psf, axis)) + _LEAST_HALO
+    return math.ceil((3.5 if has_zeros else 1) * extent(psf, axis)) + _LEAST_HALO
 
 
-def _automatic_size(space: Shape, halos: list[int]) -> Shape:
-    side = _TILE_SIDE[3 if space[0] > 1 else 2]
-    counts = [max(1, round(n / max(side, 8 * halo))) for n, halo in zip(space, halos, strict=True)]
-    return tuple(math.ceil(n / count) for n, count in zip(space, counts, strict=True))
+def _automatic_size(space: Shape, channels: int, halos: list[int], psf: NDArray) -> Shape:
+    """Near the wanted side, the one that leaves least padding before the FFT's next length."""
+    wanted = _SIDE_IN_A_VOLUME if space[0] > 1 else math.sqrt(_VALUES_IN_TILE / channels)
+
+    def side(length: int, halo: int, psf_side: int) -> int:
+        count = max(1, round(length / max(wanted, _HALOS_IN_CORE * halo)))
+        sides = {n: math.ceil(length / n) for n in (count, max(round(0.8 * count), 1))}
+        return sides[min(sides, key=lambda n: n * fast_length(sides[n] + 2 * halo + psf_side - 1))]
+
+    return tuple(map(side, space, halos, psf.shape[1:]))
 
 
 def _spans(length: int, side: int, halo: int, beyond: int) -> list[Span]:

@@ -85,6 +85,23 @@ def load(typing: Any, pointer: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_first(typing: Any, pointer: Any, index: Any, count: Any, other: Any) -> Any:
+    """`count` numbers, and `other` in the remaining lanes. Nothing beyond them is read."""
+    lanes = Lanes(pointer.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        filled = cgutils.alloca_once_value(
+            builder, _widen(context, builder, values[3], other, lanes)
+        )
+        element = context.get_value_type(pointer.dtype)
+        source = builder.gep(values[0], [values[1]], source_etype=element)
+        cgutils.raw_memcpy(builder, filled, source, values[2], pointer.dtype.bitwidth // 8)
+        return builder.load(filled)
+
+    return lanes(pointer, types.intp, types.intp, other), generate
+
+
+@intrinsic
 def store(typing: Any, pointer: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         slot = _slot(builder, values[0], values[1], values[2].type.element)

@@ -1,0 +1,116 @@
+"""Single passes over a picture for the estimator. NaN marks what was not observed."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from imgrecon_kernels.jit import kernel, part
+from imgrecon_kernels.lanes import (
+    LANES,
+    Pointer,
+    Vector,
+    address,
+    load,
+    load_first,
+    repeat,
+    sqrt,
+    store,
+    total,
+    where_less,
+)
+
+_RUN = 2048  # numbers that are summed in their own precision
+
+
+@part
+def _next(values: Pointer, at: int, size: int) -> Vector:
+    return load(values, at) if at + LANES <= size else load_first(values, at, size - at, math.nan)
+
+
+@part
+def _greatest(lanes: Vector, room: NDArray) -> float:
+    store(address(room), 0, lanes)
+    most = -math.inf
+    for lane in range(LANES):
+        most = max(most, room[lane])
+    return most
+
+
+@kernel
+def extremes(values: NDArray, limit: float, room: NDArray) -> tuple[float, float]:
+    """The least of a flat array's values, and the greatest under `limit`. `room` holds a vector."""
+    source = address(values)
+    low, high = repeat(source, math.inf), repeat(source, -math.inf)
+    for at in range(0, values.size, LANES):
+        v = _next(source, at, values.size)
+        low, v = where_less(v, low, v, low), where_less(v, limit, v, -math.inf)
+        high = where_less(high, v, v, high)
+    return -_greatest(0.0 - low, room), _greatest(high, room)
+
+
+@kernel
+def moments(values: NDArray, centre: float, unit: float) -> tuple[float, float, float]:
+    """With u = (value − centre)/unit: the count, Σu and Σu²."""
+    source, count, first, second = address(values), 0.0, 0.0, 0.0
+    for start in range(0, values.size, _RUN):
+        seen = sums = squares = repeat(source, 0.0)
+        for at in range(start, min(start + _RUN, values.size), LANES):
+            v = _next(source, at, values.size) - centre
+            u = where_less(v, math.inf, v / unit, 0.0)
+            seen, sums, squares = (
+                seen + where_less(v, math.inf, 1.0, 0.0),
+                sums + u,
+                squares + u * u,
+            )
+        count, first, second = count + total(seen), first + total(sums), second + total(squares)
+    return count, first, second
+
+
+@kernel
+def power_sums(values: NDArray, floor: float, sums: NDArray) -> float:
+    """Of |value| + floor, for the powers ½, 1, 2, 4 and ¼. Returns the count."""
+    source, count = address(values), 0.0
+    for start in range(0, values.size, _RUN):
+        seen = half = one = two = four = quarter = repeat(source, 0.0)
+        for at in range(start, min(start + _RUN, values.size), LANES):
+            v = _next(source, at, values.size)
+            size = where_less(v, math.inf, where_less(v, 0.0, 0.0 - v, v) + floor, 0.0)
+            root, square = sqrt(size), size * size
+            seen, quarter = seen + where_less(v, math.inf, 1.0, 0.0), quarter + sqrt(root)
+            half, one, two, four = half + root, one + size, two + square, four + square * square
+        count += total(seen)
+        for index, lanes in enumerate((half, one, two, four, quarter)):
+            sums[index] += total(lanes)
+    return count
+
+
+@kernel
+def patch_statistics(planes: NDArray, skip: int, means: NDArray, errors: NDArray) -> None:
+    """Of 3×3 patches, every `skip` rows: the mean, and the second difference along both axes.
+
+    Along an axis that is too short, a patch is one pixel. The differences have the norm 1.
+    """
+    down, across = int(planes.shape[1] > 2), int(planes.shape[2] > 2)
+    # Where a patch has no neighbours, the centre's own tap makes up for them.
+    tall, wide = np.float32(1 + down), np.float32(1 + across)
+    scale = (down + across > 0) / math.sqrt(6.0 ** (down + across))
+    for z in range(means.shape[0]):
+        for row in range(means.shape[1]):
+            y = row * skip
+            for column in range(means.shape[2]):
+                x, mean, error = column * (1 + 2 * across), 0.0, 0.0
+                for k in range(3):
+                    line = planes[z, y + k * down]
+                    a, b, c = line[x], line[x + across], line[x + 2 * across]
+                    bend = a + c - wide * b
+                    mean, error = mean + (a + b + c), error + (-tall * bend if k == 1 else bend)
+                means[z, row, column], errors[z, row, column] = mean / 9, scale * error
+
+
+@kernel
+def binned_sums(places: NDArray, first: NDArray, second: NDArray, sums: NDArray) -> None:
+    """Add each pair of values to the row of `sums` that `places` names."""
+    for at in range(places.size):
+        sums[places[at], 0] += first[at]
+        sums[places[at], 1] += second[at]

@@ -1,0 +1,70 @@
+"""The estimator's kernels against NumPy and SciPy."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import signal
+
+from imgrecon.estimate.moments import Moments, extremes
+from imgrecon.estimate.noise import local_noise
+from imgrecon_kernels import measures
+from imgrecon_kernels.blur import convolve, convolve_adjoint
+
+DTYPES = pytest.mark.parametrize("dtype", [np.float32, np.float64])
+
+
+def with_holes(size, dtype=np.float32):
+    values = np.random.default_rng(size).normal(size=size).astype(dtype)
+    values[2::5] = np.nan
+    return values
+
+
+@DTYPES
+@pytest.mark.parametrize("size", [1, 7, 16, 33, 5000])
+@pytest.mark.parametrize(("offset", "scale"), [(0, 1), (1e5, 1), (0, 1e30), (0, 1e-30)])
+def test_moments_and_extremes(size, offset, scale, dtype):
+    values = offset + scale * with_holes(size, dtype)
+    seen = values[~np.isnan(values)].astype(float)
+    wanted = len(seen), seen.mean(), seen.std(), seen.min(), seen.max()
+    assert_allclose(Moments.of(values)[:5], wanted, rtol=1e-4)
+    below = seen[seen < seen.max()].max(initial=-np.inf)
+    assert extremes(values, under=seen.max()) == (seen.min(), below)
+
+
+def test_nothing_observed():
+    assert Moments.of(np.full((2, 9), np.nan)) == Moments()
+
+
+@pytest.mark.parametrize("size", [0, 3, 16, 4100])
+def test_power_sums(size):
+    values, sums = with_holes(size), np.zeros(5)
+    sizes = np.abs(values[~np.isnan(values)].astype(float)) + 0.01
+    assert measures.power_sums(values, 0.01, sums) == len(sizes)
+    assert_allclose(sums, [(sizes**power).sum() for power in (0.5, 1, 2, 4, 0.25)], rtol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(2, 11, 13), (1, 2, 20), (1, 20, 1), (3, 3, 3)])
+def test_local_noise(shape):
+    planes = with_holes(np.prod(shape)).reshape(shape)
+    planes[:, :6] = np.nan_to_num(planes[:, :6])
+    bend = [np.array([1, -2, 1]) / 6**0.5 if side > 2 else np.ones(1) for side in shape[1:]]
+    taps = np.outer(*bend)[None]
+    every = (slice(None), *(slice(None, None, len(own)) for own in bend))
+    for found, own in zip(local_noise(planes, 1e9), (0 * taps + 1 / taps.size, taps), strict=True):
+        assert_allclose(found, signal.convolve(planes, own, "valid", "direct")[every], atol=1e-6)
+
+
+def test_binned_sums():
+    rng, sums = np.random.default_rng(0), np.zeros((9, 2))
+    places, pairs = rng.integers(9, size=99), rng.random((2, 99), np.float32)
+    measures.binned_sums(places, *pairs, sums)
+    assert_allclose(sums.T, [np.bincount(places, each, 9) for each in pairs])
+
+
+@DTYPES
+@pytest.mark.parametrize("width", [4, 35, 67, 150])
+def test_convolution_in_strips_and_without(width, dtype):
+    rng = np.random.default_rng(0)
+    x, taps = rng.random((3, 6, width)).astype(dtype), rng.normal(size=(2, 3, 4)).clip(0)
+    assert_allclose(convolve(x, taps), signal.convolve(x, taps, "valid"), atol=1e-5)
+    assert_allclose(convolve_adjoint(x, taps), signal.correlate(x, taps, "full"), atol=1e-5)
