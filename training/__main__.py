@@ -25,8 +25,8 @@ def fit_estimator(simulator: Simulator, arguments: argparse.Namespace) -> Fit:
     make, seeds = partial(example, simulator, arguments.cache), range(arguments.cases)
     examples = stacked(for_each(make, seeds, "Labelling", arguments.workers))
 
-    def walk(guesses: NDArray) -> NDArray:
-        pairs = list(zip(examples.seed.tolist(), guesses.tolist(), strict=True))
+    def walk(seeds: NDArray, guesses: NDArray) -> NDArray:
+        pairs = list(zip(seeds.tolist(), guesses.tolist(), strict=True))
         return np.stack(for_each(partial(walked, simulator), pairs, "Walking", arguments.workers))
 
     return estimator.fit(examples, walk, arguments.steps)
@@ -46,8 +46,8 @@ def main(words: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder of public pictures, with kodak/")
     parser.add_argument("--fit", nargs="+", choices=FITS, default=FITS, help="by default all")
-    parser.add_argument("--cases", type=int, default=20000, help="the seeds from 0 on")
-    parser.add_argument("--steps", type=int, default=8000, help="of each network's descent")
+    parser.add_argument("--cases", type=int, default=15000, help="the seeds from 0 on")
+    parser.add_argument("--steps", type=int, default=6000, help="of each network's descent")
     parser.add_argument("--only", nargs="+", default=(), help="keep to these kinds")
     parser.add_argument("--cache", type=Path, help="keep the labels here for the next run")
     parser.add_argument("--output", type=Path, default=fitted.FOLDER)

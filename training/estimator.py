@@ -11,7 +11,7 @@ from torch.nn import functional
 from imgrecon.estimate.weight import CANDIDATES, DECADES, MERIT, MISFIT, NOISE, PEAK, WEIGHT
 from training.examples import Example
 from training.labels import GRID
-from training.network import Cost, fitted
+from training.network import MEMBERS, Cost, fitted
 
 # In dB. A model must earn its price, since it takes longer and is more to explain.
 _PRICES = np.array(
@@ -26,17 +26,34 @@ _WORST = 8.0  # a greater loss is no worse
 
 _WALKING = 0.55  # share of the cases that take the steps along the path
 _BLAMED = 0.004  # share of the exact PSFs that get the notice
-_WIDTH, _START = 96, [-2.0, 0.0, -1.0, 0.5, -2.0]
+_MISJUDGED, _USUAL = 0.45, -2.0  # in decades: the error of a second guess, and a typical weight
+_WIDTH, _START = 128, [0.0, 0.0, -1.0, 0.5, -2.0]
 
 
 def fit(
-    examples: Example, walk: Callable[[NDArray], NDArray], steps: int
+    examples: Example, walk: Callable[[NDArray, NDArray], NDArray], steps: int
 ) -> tuple[dict[str, NDArray], dict[str, float]]:
-    """The file's arrays, and figures out of fold. `walk` gives the path's features for guesses."""
-    features, rows, cost = examples.features, examples.rows, _cost(examples)
+    """The file's arrays, and figures out of fold.
+
+    `walk` gives the path's features for each seed and each of its guesses.
+    """
+    # Whole rounds of the folds, so that a case's second walk falls into the fold of its first.
+    count = len(examples.seed) // MEMBERS * MEMBERS
+    examples = Example(*(field[:count] for field in examples))
+    features, rows, cost = examples.features, examples.rows, _cost(examples, np.full(count, _USUAL))
     picture, first = fitted(features, rows, cost, _WIDTH, _START, steps)
-    along = np.hstack([features, walk(first[:, 0, WEIGHT].clip(*DECADES))])
-    path, second = fitted(along, rows, cost, _WIDTH, _START, steps)
+    first[..., WEIGHT] += _USUAL
+    picture.layers["output_bias"].data[..., WEIGHT] += _USUAL
+
+    # A walk costs far less than a label, so each case is also walked from a misjudged guess.
+    errors = np.random.default_rng(0).normal(0, [0, _MISJUDGED], (count, 2))
+    guesses = (first[:, 0, WEIGHT, None] + errors).clip(*DECADES)
+    twice = Example(*(np.concatenate([field, field]) for field in examples))
+    along = np.hstack([twice.features, np.concatenate(walk(examples.seed, guesses).swapaxes(0, 1))])
+    cost = _cost(twice, guesses.T.ravel())
+    path, second = fitted(along, twice.rows, cost, _WIDTH, _START, steps)
+    second = second[:count]
+    second[..., WEIGHT] += guesses[:, :1]
 
     before, after = losses(examples, first), losses(examples, second)
     # A PSF is blamed only after the walk, so a likely misfit is a reason for it too.
@@ -81,8 +98,11 @@ def losses(examples: Example, outputs: NDArray) -> NDArray:
     return np.where(np.isnan(loss), _UNSUITED[chosen], loss)
 
 
-def _cost(examples: Example) -> Cost:
-    """The expected loss in dB on each case's own curves, so that flat curves count little."""
+def _cost(examples: Example, guesses: NDArray) -> Cost:
+    """The expected loss in dB on each case's own curves, so that flat curves count little.
+
+    The network gives the weight's departure from `guesses`.
+    """
     tried = ~np.isnan(examples.scores[..., 0])
     scores = np.where(tried[..., None], examples.scores, -100) + _TILT * GRID
     best = scores.max(axis=2)
@@ -107,13 +127,14 @@ def _cost(examples: Example) -> Cost:
         examples.peak,
         examples.misfits,
         examples.exact | examples.misfits,
+        guesses,
     )
-    curves_, importance_, behind_, open_, noise, peak, misfits, certain = (
+    curves_, importance_, behind_, open_, noise, peak, misfits, certain, centre = (
         torch.tensor(each, dtype=torch.float32) for each in tables
     )
 
     def cost(outputs: Tensor, cases: Tensor) -> Tensor:
-        guess = outputs[..., WEIGHT]
+        guess = outputs[..., WEIGHT] + centre[cases, None]
         place = (guess.clamp(*DECADES) - GRID[0]) / (GRID[1] - GRID[0])
         left = place.detach().long().clamp(max=len(GRID) - 2)
         row = (cases[..., None], torch.arange(len(CANDIDATES)))

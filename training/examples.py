@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.common.threads import SERIAL
-from imgrecon.estimate.features import path_features, picture_features
+from imgrecon.estimate.features import picture_features
+from imgrecon.estimate.path import path_features
 from imgrecon.estimate.weight import CANDIDATES, candidate_features
 from training.labels import Trial, for_labels, label
 from training.simulator import Simulator
@@ -68,11 +69,11 @@ def example(simulator: Simulator, cache: Path | None, seed: int) -> Example | No
     return Example(*map(np.asarray, fields))
 
 
-def walked(simulator: Simulator, seed_and_guess: tuple[int, float]) -> NDArray:
-    seed, guess = seed_and_guess
+def walked(simulator: Simulator, seed_and_guesses: tuple[int, list[float]]) -> NDArray:
+    seed, guesses = seed_and_guesses
     sample = Trial(simulator(seed)).sample
     assert sample is not None
-    return path_features(sample, guess, SERIAL)
+    return np.array([path_features(sample, guess, SERIAL) for guess in guesses], np.float32)
 
 
 def stacked(cases: Sequence[Record | None]) -> Record:

@@ -11,7 +11,8 @@ from imgrecon.fitted.network import MOST_DEVIATIONS
 
 MEMBERS = 5
 """Each leaves out a fold of the cases, on which it can then be judged."""
-_BATCH, _RATE, _DECAY, _JITTER = 128, 5e-3, 0.15, 0.04
+_BATCH, _RATE, _DECAY = 128, 5e-3, 0.15
+_JITTER = 0.25  # noise on the features, in their deviations, against learning cases by heart
 
 Cost = Callable[[Tensor, Tensor], Tensor]
 """From outputs (member, case, row, output) and those cases' numbers to one number."""
@@ -88,6 +89,8 @@ def fitted(
         schedule.step()
 
     with torch.no_grad():
-        every = cases.expand(MEMBERS, -1)
-        outputs = network(common[every], own_rows[every])
-    return network, outputs[cases % MEMBERS, cases].numpy()
+        outputs = [
+            network(common[None, part], own_rows[None, part])[part % MEMBERS, range(len(part))]
+            for part in cases.split(_BATCH)
+        ]
+    return network, torch.cat(outputs).numpy()

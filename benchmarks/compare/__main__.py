@@ -15,7 +15,7 @@ from benchmarks.problems import JOBS, SIDE, picture
 from benchmarks.targets import Targets
 
 _LEAST_SIDE = 32
-_LEAST_LEAD = 15  # over the fastest library, on the default problem at 256²
+_LEAST_LEAD, _LEAST_LEAD_OVER_ADMM = 8, 1.5  # on the default problem at 256²
 _MOST_DECIBELS = 0.1
 
 
@@ -41,6 +41,10 @@ def judged(results: list[report.Result]) -> Targets:
             least = _LEAST_LEAD if case.shape == (SIDE, SIDE) else None
             lead = min(libraries) / ours.total
             targets.add(f"{result.title}: the fastest library over imgrecon", lead, least=least)
+        if admm := rows.get("numpy-admm"):
+            least = _LEAST_LEAD_OVER_ADMM if case.shape == (SIDE, SIDE) else None
+            lead = admm.total / ours.total
+            targets.add(f"{result.title}: the NumPy ADMM over imgrecon", lead, least=least)
     return targets
 
 

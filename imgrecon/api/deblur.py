@@ -122,8 +122,8 @@ def deblur(
     schedule : callable, optional
         ``schedule(k)`` gives (ε, β) for k = 1, 2, …. β stops at 1/weight if a weight is given.
     tol, max_iter : optional
-        Stop when the fixed-point residual is under `tol`, or after `max_iter` steps. The
-        defaults, 1e-3 and 1000, end within about 0.05 dB of the minimiser.
+        Stop when the fixed-point residual is under `tol`, or after `max_iter` steps. By default
+        a solve ends within about 0.05 dB of the minimiser, and at the latest as with 1e-3 and 1000.
     dtype : optional
         The result's type, by default the input's. Values are rounded and saturated, not rescaled.
     precision : {"single", "double"}

@@ -37,6 +37,10 @@ class Patch(NamedTuple):
     share: float
     crop: Crop
 
+    def observed(self, planes: NDArray) -> NDArray:
+        """With NaN where the leading channel was filled."""
+        return planes if self.seen is None else np.where(self.seen, planes, math.nan)
+
 
 class Sample(NamedTuple):
     """The patches' data are the values less each channel's mean, over `deviation`."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.estimate.fields import FLOOR
 from imgrecon.estimate.sample import Patch, Sample
 from imgrecon.transforms import Shape
 from imgrecon_kernels.measures import binned_sums
@@ -15,8 +16,6 @@ from imgrecon_kernels.measures import binned_sums
 _RINGS, _GAINS = 12, 14
 _TIKHONOV_WEIGHTS = 10.0 ** np.arange(-6, 2)[:, None]
 _TAPERED = 0.6  # share of each axis under the window's cosine
-FLOOR = 1e-5
-"""Of the deviation. Smaller magnitudes are rounding errors."""
 
 
 class _Bins(NamedTuple):
@@ -59,11 +58,11 @@ class Spectrum:
         cells = np.add.reduceat(cells, np.arange(0, _GAINS, 2), 2)
         return [
             np.log10(gains + FLOOR**2),
-            np.log10(powers + FLOOR**2),
-            logs,
+            np.log10(powers + FLOOR**2) - logs,
+            np.diff(logs, prepend=0),
             np.sqrt(cells[0] / (cells[0].sum(axis=1, keepdims=True) + 1e-30)),
             cells[1] / (cells[0] + 2e-4),
-            np.log10(self._tikhonov_path() + FLOOR**2),
+            np.diff(np.log10(self._tikhonov_path() + FLOOR**2), prepend=0),
         ]
 
     def tikhonov_solutions(self, weight: float) -> list[NDArray]:

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from imgrecon import fitted
 from imgrecon.common.threads import ThreadPool
-from imgrecon.estimate.features import path_features, picture_features
+from imgrecon.estimate.features import picture_features
 from imgrecon.estimate.floors import blending_floor
 from imgrecon.estimate.model import Setup
+from imgrecon.estimate.path import path_features
 from imgrecon.estimate.sample import Sample
 from imgrecon.fitted.network import evaluate
 from imgrecon.model.data_terms import DATA_TERMS
@@ -25,6 +26,7 @@ WEIGHT, MERIT, NOISE, PEAK, MISFIT = range(5)
 DECADES = (-6.5, 1.5)
 """The range of the first."""
 _FOR_A_BLANK = 1e-4
+_MOST_WALKS, _WELL_WITHIN_PATH = 2, 0.45  # the second in decades
 
 Sky = Literal["none", "even", "stars"]
 
@@ -67,8 +69,13 @@ def predict(
     features = picture_features(setup, sample)
     outputs, misfits = evaluate(numbers, "picture", features, rows), False
     if evaluate(numbers, "doubt", features, rows[:1])[0, 0] > numbers["most_doubt"]:
-        path = path_features(sample, float(outputs[0, WEIGHT].clip(*DECADES)), pool, tick)
-        outputs = evaluate(numbers, "path", np.concatenate([features, path]), rows)
+        for _ in range(_MOST_WALKS):
+            guess = float(outputs[0, WEIGHT].clip(*DECADES))
+            path = path_features(sample, guess, pool, tick)
+            outputs = evaluate(numbers, "path", np.concatenate([features, path]), rows)
+            outputs[:, WEIGHT] += guess
+            if abs(outputs[0, WEIGHT] - guess) < _WELL_WITHIN_PATH:
+                break
         misfits = bool(outputs[0, MISFIT] > numbers["most_misfit"])
 
     noise, peak = (sample.deviation * 10 ** float(outputs[0, which]) for which in (NOISE, PEAK))

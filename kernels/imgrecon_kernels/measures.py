@@ -69,7 +69,7 @@ def moments(values: NDArray, centre: float, unit: float) -> tuple[float, float, 
 
 @kernel
 def power_sums(values: NDArray, floor: float, sums: NDArray) -> float:
-    """Of |value| + floor, for the powers ½, 1, 2, 4 and ¼. Returns the count."""
+    """Of |value| + floor, for the powers 1, 2, ½, 4 and ¼. Returns the count."""
     source, count = address(values), 0.0
     for start in range(0, values.size, _RUN):
         seen = half = one = two = four = quarter = repeat(source, 0.0)
@@ -80,7 +80,7 @@ def power_sums(values: NDArray, floor: float, sums: NDArray) -> float:
             seen, quarter = seen + where_less(v, math.inf, 1.0, 0.0), quarter + sqrt(root)
             half, one, two, four = half + root, one + size, two + square, four + square * square
         count += total(seen)
-        for index, lanes in enumerate((half, one, two, four, quarter)):
+        for index, lanes in enumerate((one, two, half, four, quarter)):
             sums[index] += total(lanes)
     return count
 

@@ -40,7 +40,7 @@ def test_power_sums(size):
     values, sums = with_holes(size), np.zeros(5)
     sizes = np.abs(values[~np.isnan(values)].astype(float)) + 0.01
     assert measures.power_sums(values, 0.01, sums) == len(sizes)
-    assert_allclose(sums, [(sizes**power).sum() for power in (0.5, 1, 2, 4, 0.25)], rtol=1e-5)
+    assert_allclose(sums, [(sizes**power).sum() for power in (1, 2, 0.5, 4, 0.25)], rtol=1e-5)
 
 
 @pytest.mark.parametrize("shape", [(2, 11, 13), (1, 2, 20), (1, 20, 1), (3, 3, 3)])
