@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from imgrecon.common.units import full_scale, to_linear, to_srgb
 from imgrecon.options import PRECISIONS, Options
 
+_HUGE = 1e30  # from here on, sums would overflow in single precision
 _ROUNDING = 1e-6  # relative: what the way through linear light may take off a white pixel
 
 
@@ -48,12 +49,17 @@ class Conversion:
 
     def values(self, pixels: NDArray, observed: NDArray | None) -> tuple[NDArray, int]:
         """The values, with NaN where unobserved; and how many pixels were not finite."""
-        values = pixels.astype(np.result_type(pixels.dtype, self.precision), "C", copy=False)
+        wide = np.result_type(pixels.dtype, self.precision)
+        # The kernels know no floats beyond double precision.
+        values = pixels.astype(wide if wide.itemsize <= 8 else np.float64, "C", copy=False)
         missing = None if observed is None else ~observed
         not_finite = 0
-        if pixels.dtype.kind == "f" and not (finite := np.isfinite(values)).all():
-            not_finite = int(np.sum(~finite if missing is None else ~finite & ~missing))
-            missing = ~finite if missing is None else missing | ~finite
+        if pixels.dtype.kind == "f" and not -_HUGE < values.min() <= values.max() < _HUGE:
+            if (np.abs(values[finite := np.isfinite(values)]) >= _HUGE).any():
+                values = values.astype(np.float64, copy=False)
+            if not finite.all():
+                not_finite = int(np.sum(~finite if missing is None else ~finite & ~missing))
+                missing = ~finite if missing is None else missing | ~finite
         if missing is not None:
             values = np.where(missing, math.nan, values)
         return self.light(values), not_finite

@@ -8,6 +8,7 @@ from typing import Any
 
 from imgrecon import fitted
 from imgrecon.common.threads import SERIAL, ThreadPool
+from imgrecon.conversion import Conversion
 from imgrecon.estimate import checks
 from imgrecon.estimate.balance import FRAME_WEIGHTS
 from imgrecon.estimate.choice import Evidence, Part, chosen_parts
@@ -32,13 +33,17 @@ def estimate(
 ) -> Model:
     options, evidence = setup.options, Evidence(setup, survey)
     checks.check_frames(setup.conversion, evidence.moments)
-    checks.report(survey.defects)
     given = Candidate("gaussian" if options.noise == "auto" else options.noise)
     parts = [Part(slice(None), evidence.frames(slice(None)), [], given)]
     if options.searches or options.sky is True or options.balance is True:
         parts = chosen_parts(evidence, pool, progress)
     factors = _factors(parts) if options.looks_for("balance") else []
+    if factors and parts[0].candidate.smooth:
+        # The factors must be those that the reported keywords give, and these name the prior.
+        conversion = Conversion(setup.conversion.dtype, replace(options, prior="tv2"))
+        return estimate(setup._replace(conversion=conversion), survey, pool, progress)
     chosen: dict[str, Any] = {"balance": True} if factors else {}
+    checks.report(survey.defects)
     weight = alone = None if options.weight == "auto" else options.strength * float(options.weight)
     if options.searches:
         chosen |= _choices(evidence, parts)

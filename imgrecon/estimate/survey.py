@@ -52,7 +52,8 @@ class Survey(NamedTuple):
             values, defects, _ = screen(values, fills)
         moments = list(map(Moments.with_noise if cell else Moments.of, values))
         if defects.specks:
-            heights = given[np.isnan(values) & ~np.isnan(given)].astype(float) - moments[0].mean
+            lost = np.nonzero(np.isnan(values) & ~np.isnan(given))
+            heights = given[lost] - np.array([each.mean for each in moments])[lost[0]]
             defects = defects._replace(speck_norm=float(np.hypot.reduce(heights)))
         return cls(
             {(frame, n, m.least if m.least == m.most else None): m for n, m in enumerate(moments)},

@@ -6,6 +6,7 @@ the box; a prior brings the passes of its further term.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from imgrecon_kernels import hessian
 from imgrecon_kernels.duals import Stencil
 
 
+# As dataclasses, priors stay equal on their way to another process.
+@dataclass(frozen=True)
 class TotalVariation:
     """The sum of the lengths of the forward differences Lx, over all channels together."""
 

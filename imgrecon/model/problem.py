@@ -39,6 +39,8 @@ class Problem:
     box: Box = field(default_factory=Box)
     clipped: float = math.inf
     """Data from here up only say that Kx is at least as bright; the box is lifted around them."""
+    lifted_from: float = math.inf
+    """The box is also lifted around data from here up, though they count as they are."""
     scales: tuple[float, float, float] = (1.0, 1.0, 1.0)
     """The factor on the differences along each axis."""
     contrast: float = 1.0
@@ -147,9 +149,10 @@ class Problem:
 
     def ceilings(self) -> NDArray | None:
         """The box's top for each pixel of the grid, or None if it is the same everywhere."""
-        if self.complete or self.clipped == math.inf or self.box.high == math.inf:
+        level = min(self.lifted_from, math.inf if self.complete else self.clipped)
+        if math.inf in (level, self.box.high):
             return None
-        clipped = self.on_grid(self.data >= self.clipped, False)
+        clipped = self.on_grid(self.data >= level, False)
         if not clipped.any():
             return None
         return self.box.lifted_around(clipped, self.psf.shape[1:], self.data.dtype)

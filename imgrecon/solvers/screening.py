@@ -36,12 +36,12 @@ def screened(
     if not (has_clipped or may_unbox):
         return begin(problem)
 
-    loose = _without(problem, clipping=True, box=may_unbox)
-    iteration = begin(loose)
+    iteration = begin(_without(problem, clipping=True, box=may_unbox))
     pulls = has_clipped and (not iteration.direct or _clipping_pulls(problem, iteration))
     binds = may_unbox and (pulls or _box_binds(problem, iteration, alpha))
     if not (pulls or binds):
         return iteration
+    del iteration  # frees its memory before the next takes its own
     return begin(_without(problem, clipping=not pulls, box=False))
 
 
@@ -50,12 +50,11 @@ def _without(problem: Problem, clipping: bool, box: bool) -> Problem:
         problem = replace(problem, box=Box(), active_set=problem.active_set._replace(at_bounds=0.0))
     if not clipping or problem.clipped == math.inf:
         return problem
-    # The top bound would have to be lifted around the clipped pixels, and is left to the end.
     return replace(
         problem,
         clipped=math.inf,
         complete=problem.holes is None,
-        box=Box(problem.box.low),
+        lifted_from=problem.clipped,
         active_set=problem.active_set._replace(clipped=0.0),
     )
 
@@ -71,8 +70,10 @@ def _clipping_pulls(problem: Problem, start: SpectralFBF) -> bool:
 def _box_binds(problem: Problem, start: SpectralFBF, alpha: float) -> bool:
     x, (low, high) = problem.framed(start.solution()), problem.box
     error = alpha * problem.contrast
-    if (worst := max(low - float(x.min()), float(x.max()) - high)) <= 0:
+    if low <= x.min() and x.max() <= high:
         return False
-    x -= x.clip(low, high)
+    ceilings = problem.ceilings()
+    x -= x.clip(low, high if ceilings is None else problem.framed(ceilings))
+    worst = max(-float(x.min()), float(x.max()))
     excess = float(np.einsum("...i,...i->...", x, x).sum()) / x.size
     return excess > _EXCESS * error or worst**2 > _LOCAL_EXCESS**2 * error

@@ -58,7 +58,7 @@ class FittedStop:
             problem.weights is None,
             problem.frame[0] > 1,
             problem.frame[1] > 1,
-            problem.prior is PRIORS["tv"],
+            problem.prior == PRIORS["tv"],
             type(iteration) is SpectralFBF,
         ]
         logarithms = [math.log10(size + _TINY) for size in sizes]

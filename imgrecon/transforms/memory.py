@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _CACHE_LINE = 64
+_MOST_RECYCLED = 2**24  # numbers. A larger array is freed as soon as its solve is done with it
 GAP = 16
 """Numbers between arrays: room for a vector, in whole cache lines."""
 
@@ -40,7 +41,7 @@ def recycling(spares: list[NDArray]) -> Iterator[None]:
 
 
 def recycled_zeros(size: int, dtype: np.dtype) -> NDArray:
-    if (lending := _lending.get()) is None:
+    if (lending := _lending.get()) is None or size > _MOST_RECYCLED:
         return aligned_zeros((size,), dtype)
     spares, lent = lending
     if spares and len(buffer := spares.pop()) >= size and buffer.dtype == dtype:

@@ -70,6 +70,14 @@ def test_the_same_picture_in_other_units(scene, dtype, gain, offset):
     assert_allclose((result.image.astype(float) - offset) / gain, wanted, atol=0.1)
 
 
+@pytest.mark.parametrize(("dtype", "gain"), [(np.longdouble, 1), (np.float32, 1e38)])
+def test_the_widest_floats_and_the_largest_values(scene, dtype, gain):
+    _, psf, b = scene
+    restored = deblur((gain * b).astype(dtype), psf).image
+    assert restored.dtype == dtype
+    assert psnr(deblur(b, psf).image, restored.astype(float) / gain) > 50
+
+
 def test_integers_count_as_fractions_and_are_rounded_and_saturated(scene):
     _, psf, b = scene
     image = np.rint(255 * b).astype("u1")

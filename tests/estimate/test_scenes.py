@@ -11,6 +11,7 @@ from skimage import color, data
 
 import imgrecon
 from imgrecon import Notice, deblur
+from imgrecon.estimate.choice import Part
 from imgrecon.metrics import correlation, isnr
 from training.simulator import Photos, Simulator
 
@@ -198,3 +199,14 @@ def test_a_larger_gain_means_more_noise_and_so_more_weight(photo):
     given = counted(500 * photo)
     low, high = (deblur(given, SOFT, noise="poisson", gain=g, max_iter=1).weight for g in (1, 4))
     assert 2 < high / low < 4
+
+
+def test_shading_that_bleaches_repeats_from_its_keywords(monkeypatch):
+    merit = Part.merit
+    monkeypatch.setattr(Part, "merit", lambda part, own: merit(part, own) + 100 * own.smooth)
+    rng = np.random.default_rng(0)
+    shading = 1 + 5 * ndimage.gaussian_filter(rng.normal(size=(64, 64)), 6)
+    frames = rng.poisson(np.geomspace(5000, 100, 3)[:, None, None] * shading).astype(np.float32)
+    result = deblur(frames, "gaussian:sigma=1.5")
+    assert (result.keywords["prior"], result.keywords["balance"]) == ("tv2", True)
+    assert_array_equal(deblur(frames, "gaussian:sigma=1.5", **result.keywords), result)

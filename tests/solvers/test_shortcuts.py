@@ -1,5 +1,7 @@
 """What spares a solve work: the fitted stop, constraints that do not bind, and reused memory."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -9,6 +11,7 @@ import imgrecon
 from benchmarks.problems import valid_blur
 from imgrecon import deblur
 from imgrecon.metrics import isnr
+from imgrecon.model.priors import PRIORS
 from imgrecon.solvers import fbf
 from imgrecon.transforms.memory import recycled_zeros, recycling
 
@@ -71,6 +74,22 @@ def test_clipping_costs_only_where_it_pulls(begun, lamp, kept):
     assert (begun[-1].clipped < np.inf) == kept
     settled = deblur(b, PSF, **own.keywords, **SETTLED)
     assert abs(isnr(shown, settled.image.clip(max=1), own.image.clip(max=1))) < 0.1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_stray_white_pixel_leaves_the_top_bound_in_force(seed):
+    rng = np.random.default_rng(seed)
+    bars = np.repeat(np.arange(32) % 2, rng.integers(2, 5, 32))[:64]
+    truth, b = valid_blur(np.tile(60.0 + 195 * bars, (64, 1)), PSF, 1.0)
+    b = b.round().clip(0, 254).astype(np.uint8)
+    b.flat[b.argmax()] = 255
+    own, settled = (deblur(b, PSF, weight=3e-4, **end) for end in ({}, SETTLED))
+    assert isnr(truth, b, own) == pytest.approx(isnr(truth, b, settled), abs=0.4)
+
+
+def test_a_prior_is_the_same_in_another_process():
+    assert [pickle.loads(pickle.dumps(each)) for each in PRIORS.values()] == [*PRIORS.values()]
+    assert PRIORS["tv"] != PRIORS["tv2"]
 
 
 def test_recycled_memory_is_the_same_and_comes_back_empty():
