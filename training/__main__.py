@@ -35,7 +35,7 @@ def fit_estimator(simulator: Simulator, arguments: argparse.Namespace) -> Fit:
 def fit_stop(simulator: Simulator, arguments: argparse.Namespace) -> Fit:
     seeds = range(arguments.cases // _CASES_PER_RUN)
     runs = stacked(for_each(partial(run, simulator), seeds, "Solving", arguments.workers))
-    return stop.fit(runs, arguments.steps // 2)
+    return stop.fit(runs, arguments.steps // 4)
 
 
 # In this order, since the stop is fitted at the weights that the estimator chooses.

@@ -65,7 +65,13 @@ class Ensemble(nn.Module):
 
 
 def fitted(
-    features: NDArray, rows: NDArray, cost: Cost, width: int, start: list[float], steps: int
+    features: NDArray,
+    rows: NDArray,
+    cost: Cost,
+    width: int,
+    start: list[float],
+    steps: int,
+    jitter: float = _JITTER,
 ) -> tuple[Ensemble, NDArray]:
     """The ensemble, whose outputs begin at `start`, and each case's outputs out of fold."""
     torch.manual_seed(0)
@@ -82,7 +88,7 @@ def fitted(
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, steps, pct_start=0.1)
     for _ in range(steps):
         batch = torch.stack([fold[torch.randint(len(fold), (_BATCH,))] for fold in folds])
-        jittered = common[batch] + _JITTER * torch.randn(*batch.shape, common.shape[1])
+        jittered = common[batch] + jitter * torch.randn(*batch.shape, common.shape[1])
         optimiser.zero_grad()
         cost(network(jittered, own_rows[batch]), batch).backward()
         optimiser.step()

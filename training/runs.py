@@ -53,12 +53,13 @@ def run(simulator: Simulator, seed: int) -> Run | None:
     solve = trial.begin(model)
     [solver] = solve.solvers
     assert isinstance(solver, SpectralSolver)
-    stop, solver.stop, rows, errors = solver.stop, None, [], []
+    stop, rows, errors = solver.stop, [], []
     assert stop is not None
+    stop.allows = lambda: False  # type: ignore[method-assign]
     while not solve.ended and solver.iterations < FITTED_STEPS[-1]:
         solve.advance()
         if solver.iterations in FITTED_STEPS:
-            rows.append(stop.row(solver.moves))
+            rows.append(stop.row())
             errors.append(error(solve))
     settling = max(_SETTLING * solver.iterations, _LEAST_SETTLING)
     exact = Trial(case, tol=0, max_iter=settling)

@@ -11,9 +11,9 @@ from imgrecon.solvers.stopping import FITTED_STEPS
 from training.network import fitted
 from training.runs import ALLOWED, Run
 
-_QUANTILE = 0.93  # of the gap, which the network learns
-_TOO_EARLY = 0.015  # share of the cases that it may end further away than is allowed
-_WIDTH = 32
+_QUANTILE = 0.85  # of the gap, which the network learns
+_TOO_EARLY = 0.02  # share of the cases that it may end further away than is allowed
+_WIDTH, _JITTER = 48, 0.02
 
 
 class Ending(NamedTuple):
@@ -35,7 +35,13 @@ def fit(runs: Run, steps: int) -> tuple[dict[str, NDArray], dict[str, float]]:
         error = wanted_[cases] - outputs[..., 0]
         return (shares[cases] * error * (_QUANTILE - (error < 0).float())).sum(dim=-1).mean()
 
-    network, outputs = fitted(runs.features, runs.rows, pinball, _WIDTH, [0.0], steps)
+    mean, deviation = runs.rows[asked].mean(axis=0), runs.rows[asked].std(axis=0) + 1e-3
+    rows = (runs.rows - mean) / deviation * asked[..., None]
+    network, outputs = fitted(runs.features, rows, pinball, _WIDTH, [0.0], steps, _JITTER)
+    # The first layer takes over the rows' scaling.
+    first = network.layers["rows"].data
+    first /= torch.tensor(deviation[:, None], dtype=first.dtype)
+    network.layers["bias"].data -= torch.tensor(mean[None], dtype=first.dtype) @ first
 
     def ending(most: float) -> Ending:
         ends = asked & (outputs[..., 0] < most)

@@ -45,7 +45,10 @@ def begin(
 
 
 class SpectralSolver(Solver):
-    """Where only a weight is given, it aims at 0.05 dB from the minimiser and at no more."""
+    """Where only a weight is given, it aims at 0.05 dB from the minimiser and at no more.
+
+    A tile aims at 0.1 dB.
+    """
 
     default_tol = 1e-3
 
@@ -57,7 +60,6 @@ class SpectralSolver(Solver):
         pool = pool if len(problem.data) * math.prod(problem.grid) >= _THREADS_PAY_FROM else SERIAL
         # Not in `begin`: the estimator's trial steps are fitted without an active set.
         problem = replace(problem, active_set=estimate_active_set(problem))
-        self.moves: list[float] = []
         self.stop: FittedStop | None = None
         if settings.tol is not None or settings.schedule is not None or self._exact:
             self._iteration = begin(problem, alpha, pool, self._exact, settings.core, True)
@@ -66,7 +68,8 @@ class SpectralSolver(Solver):
         self._iteration = screened(
             problem, alpha, lambda own: begin(own, shared, pool, core=settings.core)
         )
-        self.stop = FittedStop(self._iteration, alpha)
+        is_tile = problem.data[settings.core].size < problem.data.size
+        self.stop = FittedStop(self._iteration, alpha, is_tile)
 
     def default_point(self, k: int) -> tuple[float, float]:
         # ε and β = 1/weight are the parameters of (5).
@@ -82,11 +85,13 @@ class SpectralSolver(Solver):
             self._tuned_for = alpha
         # One step on the saddle-point problem (43), multiplied through by α = 1/β.
         # Unlike there, the Tikhonov term acts on x only.
-        self.moves.append(self._iteration.step(alpha, epsilon))
-        return residual(self._iteration, self.moves)
+        move = self._iteration.step(alpha, epsilon)
+        if self.stop is not None:
+            self.stop.observe(move)
+        return residual(self._iteration, move, self.iterations)
 
     def is_close_enough(self) -> bool:
-        return self.stop is not None and self.stop.allows(self.moves)
+        return self.stop is not None and self.stop.allows()
 
     def solution(self) -> NDArray:
         x, box = self._iteration.solution(last=self.status is not None), self.problem.box

@@ -146,6 +146,10 @@ class SpectralFBF:
             self._last_rho = 1.0
         return self._duals.clipped(x)
 
+    def roughness(self) -> NDArray:
+        """Of x over the contrast, and of its move; see `Moves.roughness`."""
+        return self._moves.roughness(self._work.pixels, 1 / self._last_rho / self.problem.contrast)
+
     def residual(self) -> NDArray:
         """Kx − b on the frame, in an array that the next call overwrites."""
         field, transform, problem = self._spare_field, self.transform, self.problem

@@ -18,29 +18,32 @@ _ACTIVE_SET_SLOWDOWN = 3.0
 
 FITTED_STEPS = range(5, 49)
 """Those after which the fitted stop is asked. Before them ε is not 0."""
-_SAMPLED_ROWS = 24
+_ALLOWED_IN_TILES = 2.0  # times the gap of a whole picture
+_SAMPLED_ROWS, _LARGE = 24, 300**2
 _TINY = 1e-8
 
 
-def residual(iteration: SpectralFBF, moves: list[float]) -> float:
+def residual(iteration: SpectralFBF, move: float, steps: int) -> float:
     """The normalised fixed-point residual: the distance to the minimiser, over its own error."""
     problem = iteration.problem
     error = min(max(_ERROR * iteration.scaled_gain**_POWER, _LEAST_ERROR), _MOST_ERROR)
     slowdown = 1 + _ACTIVE_SET_SLOWDOWN * sum(problem.active_set[:2])
-    return math.sqrt(len(moves) / _USUAL_STEPS) * moves[-1] * slowdown / (problem.contrast * error)
+    return math.sqrt(steps / _USUAL_STEPS) * move * slowdown / (problem.contrast * error)
 
 
 class FittedStop:
-    """Predicts from the moves how many dB the result may still differ from the minimiser's."""
+    """Predicts from the iterates how many dB the result may still differ from the minimiser's."""
 
-    def __init__(self, iteration: SpectralFBF, alpha: float) -> None:
+    def __init__(self, iteration: SpectralFBF, alpha: float, is_tile: bool) -> None:
         problem, self._contrast = iteration.problem, iteration.problem.contrast
+        self._iteration, self._slack = iteration, is_tile * math.log10(_ALLOWED_IN_TILES)
+        self._seen: list[list[float]] = []
         rows = problem.data[
             :, :: problem.frame[0] // 4 + 1, :: problem.frame[1] // _SAMPLED_ROWS + 1
         ]
-        slopes = np.abs(np.diff(rows)).ravel() / self._contrast
-        slopes = np.append(slopes[slopes >= 0], 0)
-        roots = np.sqrt(slopes)
+        differences = np.diff(rows) / self._contrast
+        slopes, bends = (np.abs(each).ravel() for each in (differences, np.diff(differences)))
+        slopes, bends = (np.append(each[each >= 0], 0) for each in (slopes, bends))
         sizes = [
             alpha / self._contrast,
             iteration.scaled_gain,
@@ -49,7 +52,8 @@ class FittedStop:
             self._contrast,
             min(len(problem.data), 4),
             min(math.prod(problem.grid) / math.prod(problem.frame), 8),
-            *(total / len(slopes) for total in (roots.sum(), slopes.sum(), slopes @ slopes)),
+            min(problem.data[0].size, _LARGE),
+            *(t / len(v) for v in (slopes, bends) for t in (np.sqrt(v).sum(), v.sum(), v @ v)),
         ]
         shares = [*problem.active_set[:2], 1 - len(slopes) / (rows.size + 1)]
         flags = [
@@ -64,15 +68,27 @@ class FittedStop:
         logarithms = [math.log10(size + _TINY) for size in sizes]
         self.features = np.array([*logarithms, *map(math.sqrt, shares), *flags])
 
-    def row(self, moves: list[float]) -> NDArray:
-        """The features of the last step, each about 1 in size."""
-        places = 0, 1, len(moves) // 2, -3, -2, -1
-        *earlier, last = (math.log10(moves[at] / self._contrast + _TINY) for at in places)
-        return np.array([math.log(len(moves) / 12), last + 3, *(2 * (e - last) for e in earlier)])
+    def observe(self, move: float) -> None:
+        """Note the step just taken, as logarithms."""
+        if len(self._seen) <= FITTED_STEPS[-1]:
+            sizes = [move / self._contrast, *self._iteration.roughness().tolist()]
+            self._seen.append([math.log10(size + _TINY**2) for size in sizes])
 
-    def allows(self, moves: list[float]) -> bool:
-        if len(moves) not in FITTED_STEPS:
+    def row(self) -> NDArray:
+        """How the moves fall, where they happen, and how the iterate's texture changes."""
+        seen, steps = self._seen, len(self._seen)
+        move, slope, square, root, bend, energy, ragged, on_edges = last = seen[-1]
+        row = [math.log(steps), move, slope, square / 2 - slope, 2 * root - slope, bend - slope]
+        row += [energy / 2 - slope, ragged - energy, on_edges - energy - slope]
+        row += [seen[at][0] - move for at in (0, 1, steps // 2, -3, -2)]
+        # The factors only say where the changes turn from linear to logarithmic.
+        for at, factor in ((0, 30), (steps // 2, 300), (-3, 125 * steps)):
+            row += [math.asinh(factor * (last[n] - seen[at][n])) for n in range(1, 5)]
+        return np.array(row)
+
+    def allows(self) -> bool:
+        if len(self._seen) not in FITTED_STEPS:
             return False
         numbers = fitted.load("stop")
-        gap = evaluate(numbers, "gap", self.features, self.row(moves)[None])[0, 0]
-        return bool(gap < numbers["most_gap"])
+        gap = evaluate(numbers, "gap", self.features, self.row()[None])[0, 0]
+        return bool(gap < numbers["most_gap"] + self._slack)

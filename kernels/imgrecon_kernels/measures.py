@@ -1,4 +1,4 @@
-"""Single passes over a picture for the estimator. NaN marks what was not observed."""
+"""Single passes over a picture for the estimator and the stop. NaN marks what was not observed."""
 
 import math
 
@@ -11,6 +11,7 @@ from imgrecon_kernels.lanes import (
     Pointer,
     Vector,
     address,
+    first_lanes,
     load,
     load_first,
     repeat,
@@ -114,3 +115,42 @@ def binned_sums(places: NDArray, first: NDArray, second: NDArray, sums: NDArray)
     for at in range(places.size):
         sums[places[at], 0] += first[at]
         sums[places[at], 1] += second[at]
+
+
+@kernel
+def roughness(
+    pixels: NDArray,
+    scale: float,
+    rows: NDArray,
+    left: int,
+    right: int,
+    before: NDArray,
+    sums: NDArray,
+) -> None:
+    """Sums over x = scale·pixels, from `left` to `right` − 2, in these pairs of `rows`.
+
+    With the slope s, the second difference c and the move d from `before`, which gets x, they
+    are of s, s², √s, |c|, d², d's squared difference, and s·d².
+    """
+    source, kept, stride = address(pixels), address(before), pixels.shape[3]
+    for index in range(len(rows)):
+        row, below, own = rows[index, 0] * stride, rows[index, 1] * stride, index * stride
+        one = two = half = bends = moved = ragged = on_edges = repeat(source, 0.0)
+        for i in range(left, right, LANES):
+            x, beside = scale * load(source, row + i), scale * load(source, row + i + 1)
+            across, down = beside - x, scale * load(source, below + i) - x
+            inside, move = right - 2 - i, x - load(kept, own + i)
+            bend = first_lanes(inside, scale * load(source, row + i + 2) - beside - across, 0.0)
+            turn = first_lanes(inside, beside - load(kept, own + i + 1) - move, 0.0)
+            square = first_lanes(inside, across * across + down * down, 0.0)
+            slope, energy = sqrt(square), first_lanes(inside, move * move, 0.0)
+            one, two, half = one + slope, two + square, half + sqrt(slope)
+            bends += where_less(bend, 0.0, 0.0 - bend, bend)
+            moved, ragged, on_edges = (
+                moved + energy,
+                ragged + turn * turn,
+                on_edges + slope * energy,
+            )
+            store(kept, own + i, first_lanes(right - i, x, load(kept, own + i)))
+        for which, lanes in enumerate((one, two, half, bends, moved, ragged, on_edges)):
+            sums[which] += total(lanes)

@@ -7,6 +7,7 @@ from scipy import signal
 
 from imgrecon.estimate.moments import Moments, extremes
 from imgrecon.estimate.noise import local_noise
+from imgrecon.transforms.memory import aligned_zeros
 from imgrecon_kernels import measures
 from imgrecon_kernels.blur import convolve, convolve_adjoint
 
@@ -68,3 +69,23 @@ def test_convolution_in_strips_and_without(width, dtype):
     x, taps = rng.random((3, 6, width)).astype(dtype), rng.normal(size=(2, 3, 4)).clip(0)
     assert_allclose(convolve(x, taps), signal.convolve(x, taps, "valid"), atol=1e-5)
     assert_allclose(convolve_adjoint(x, taps), signal.correlate(x, taps, "full"), atol=1e-5)
+
+
+@pytest.mark.parametrize(("left", "right"), [(0, 48), (3, 29), (5, 6)])
+def test_roughness_equals_numpy(left, right):
+    rng = np.random.default_rng(0)
+    pixels, before = (
+        aligned_zeros((1, 1, 6, 48), np.dtype("f4")),
+        aligned_zeros((2, 48), np.dtype("f4")),
+    )
+    pixels[...], before[...] = rng.normal(size=pixels.shape), rng.normal(size=before.shape)
+    rows, sums = np.array([[1, 2], [5, 5]]), np.zeros(7)
+    x, below = (0.5 * pixels[0, 0, own, left:right] for own in rows.T)
+    move, kept = x - before[:, left:right], before.copy()
+    slope = np.hypot(np.diff(x)[:, :-1], (below - x)[:, :-2])
+    energy, turn = move[:, :-2] ** 2, np.diff(move)[:, :-1]
+    wanted = slope, slope**2, slope**0.5, np.abs(np.diff(x, 2)), energy, turn**2, slope * energy
+    measures.roughness(pixels, 0.5, rows, left, right, before, sums)
+    assert_allclose(sums, [each.sum() for each in wanted], rtol=1e-5)
+    kept[:, left:right] = x
+    assert_allclose(before, kept)
