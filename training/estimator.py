@@ -49,7 +49,9 @@ def fit(
     errors = np.random.default_rng(0).normal(0, [0, _MISJUDGED], (count, 2))
     guesses = (first[:, 0, WEIGHT, None] + errors).clip(*DECADES)
     twice = Example(*(np.concatenate([field, field]) for field in examples))
-    along = np.hstack([twice.features, np.concatenate(walk(examples.seed, guesses).swapaxes(0, 1))])
+    walks = walk(examples.seed, guesses)
+    guesses = walks[..., 0]  # as they were walked
+    along = np.hstack([twice.features, np.concatenate(walks.swapaxes(0, 1))])
     cost = _cost(twice, guesses.T.ravel())
     path, second = fitted(along, twice.rows, cost, _WIDTH, _START, steps)
     second = second[:count]
@@ -64,8 +66,8 @@ def fit(
 
     doubt, doubts = fitted(features, rows[:, :1], error, _WIDTH // 4, [0.3], steps // 4)
     most_doubt = np.quantile(doubts, 1 - _WALKING)
-    walks = doubts[:, 0, 0] > most_doubt
-    misfits = np.where(walks, second[:, 0, MISFIT], -100)
+    walking = doubts[:, 0, 0] > most_doubt
+    misfits = np.where(walking, second[:, 0, MISFIT], -100)
     most_misfit = max(np.quantile(misfits[examples.exact], 1 - _BLAMED), 0)
 
     # Where noise is the only error, the best weight goes as a power of it.
@@ -79,7 +81,7 @@ def fit(
     figures = {
         "loss from the picture alone, dB": before.mean(),
         "loss after the walk, dB": after.mean(),
-        "loss as shipped, dB": np.where(walks, after, before).mean(),
+        "loss as shipped, dB": np.where(walking, after, before).mean(),
         "share of clearly wrong PSFs that are told": (misfits > most_misfit)[
             examples.misfits
         ].mean(),

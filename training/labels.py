@@ -30,9 +30,12 @@ GRID = np.linspace(*DECADES, 161)
 """The logarithms of the relative weights at which curves are tabulated."""
 _STEP, _ENOUGH_FALL = 0.3, 1.0  # decades between trials, and dB under the best at which they end
 _MOST_STEPS = {1: 200, 2: 80, 3: 60}  # of a solve, by the dimensions
+_SLOWER = {"bright_stars": 2}  # scenes that get a multiple of those
 # A solve ends once a few steps move its score by under these dB, plus this share of its lag behind
 # the best. Poor weights converge slowly, and their scores matter little.
 _SETTLED, _SETTLED_PER_LAG = 0.02, 0.1
+# In dB. The likelihood converges more slowly than these solves last, and microscopists expect it.
+_HEAD_START_IN_STACKS = 0.3
 _UNSUITED_SHARE = 0.12  # of the cases also try a model that does not suit them, as a user might
 
 
@@ -115,7 +118,8 @@ class Trial:
 
 def for_labels(case: Case, psf: NDArray | None = None) -> Trial:
     """With a `tol`, so that labels do not depend on the fitted stop."""
-    return Trial(case, psf, tol=1e-3, max_iter=_MOST_STEPS[case.psf.ndim])
+    steps = _MOST_STEPS[case.psf.ndim] * _SLOWER.get(case.kinds["scene"], 1)
+    return Trial(case, psf, tol=1e-3, max_iter=steps)
 
 
 class Label(NamedTuple):
@@ -162,6 +166,8 @@ def label(trial: Trial, sample: Sample, seed: int, cache: Path | None) -> Label:
             start,
         )
         start = GRID[own.argmax()]
+    if case.psf.ndim == 3:
+        scores[[each.noise == "poisson" for each in CANDIDATES]] += _HEAD_START_IN_STACKS
     best = scores[0].max()
     if case.kinds["error"] != "exact_psf":
         start = min(GRID[scores[0].argmax()], 1.65 * math.log10(noise + 1e-3) + 0.5)

@@ -22,7 +22,8 @@ from imgrecon.model.priors import PRIORS
 
 FAR_BRIGHTER = 1.5
 """A scene of this many times an integer type's maximum is not held under it."""
-_MOST_FOR_SPECKS = 30.0  # times the noise
+# TV smooths a speck away only as it would noise of this many times its norm; and at most so much.
+_SPECKS_AS_NOISE, _MOST_FOR_SPECKS = 3.0, 90.0
 
 
 def estimate(
@@ -170,6 +171,7 @@ def _weights(
     noise = max(own.noise for part in lit for _, own in part.predictions)
     if options.outliers == "auto" and noise:
         pixels = sum(own.observed for part in lit for own in part.frames.values())
-        ratio = min(math.hypot(1, defects.speck_norm / noise / math.sqrt(pixels)), _MOST_FOR_SPECKS)
+        specks = _SPECKS_AS_NOISE * defects.speck_norm / math.sqrt(pixels)
+        ratio = min(math.hypot(1, specks / noise), _MOST_FOR_SPECKS)
         alone *= ratio ** float(fitted.load("estimator")["noise_power"])
     return weight, alone

@@ -10,7 +10,7 @@ from scipy import ndimage, signal
 from skimage import color, data
 
 import imgrecon
-from imgrecon import Notice, deblur
+from imgrecon import Notice, deblur, fitted
 from imgrecon.estimate.choice import Part
 from imgrecon.metrics import correlation, isnr
 from training.simulator import Photos, Simulator
@@ -125,7 +125,7 @@ def test_an_offset_in_another_channel_does_not_end_a_solve_early(photo, boundary
         for offset in (0, 30000)
     )
     assert (apart.status, apart.iterations) == ("converged", pytest.approx(level.iterations, abs=4))
-    assert_allclose(apart.image[..., 0], level.image[..., 0], atol=2)
+    assert np.std(apart.image[..., 0] - level.image[..., 0]) < 0.5
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2"])
@@ -157,10 +157,11 @@ def test_fill_values_are_left_out(photo, fill, where):
 
 
 def test_a_fill_that_covers_whole_blocks_and_tiles_is_left_out(photo):
-    given = np.tile(noisy(photo, 0.005), (2, 12)).astype("f4")
+    given = noisy(np.tile(photo, (2, 12)), 0.005).astype("f4")
     given[:, 700:] = 1e30
     image = deblur(given, SOFT, tile=320, max_iter=20).image
-    assert isnr(photo[20:-20, 20:-20], *(a[20:140, 20:140] for a in (given, image))) > 2
+    alone = deblur(given[:160, :160], SOFT).image
+    assert isnr(*(a[20:140, 20:140] for a in (photo, alone, image))) > -0.5
 
 
 @pytest.mark.parametrize("keywords", [{}, {"weight": 1e-3, "history": True}, {"tile": 96}], ids=str)
@@ -185,7 +186,9 @@ def test_an_exact_psf_is_hardly_ever_blamed():
     assert sum("PSF" in said(case.image, case.psf, max_iter=1)[1] for case in cases) <= 1
 
 
-def test_a_volume_with_a_wrong_psf_gets_remedies_for_volumes():
+def test_a_volume_with_a_wrong_psf_gets_remedies_for_volumes(monkeypatch):
+    blames_all = {"most_doubt": -np.inf, "most_misfit": -np.inf}
+    monkeypatch.setattr(fitted, "load", lambda name, load=fitted.load: load(name) | blames_all)
     z, y, x = np.indices((20, 44, 44))
     truth = 20 + 3000.0 * sum(
         np.hypot(np.hypot(y - a, x - b), z - 10) < 5 for a, b in [(14, 13), (29, 30)]

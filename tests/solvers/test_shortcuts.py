@@ -73,7 +73,9 @@ def test_clipping_costs_only_where_it_pulls(begun, lamp, kept):
     assert (b == 1).any()
     assert (begun[-1].clipped < np.inf) == kept
     settled = deblur(b, PSF, **own.keywords, **SETTLED)
-    assert abs(isnr(shown, settled.image.clip(max=1), own.image.clip(max=1))) < 0.1
+    assert abs(isnr(shown, settled.image.clip(max=1), own.image.clip(max=1))) < (
+        0.2 if kept else 0.05
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -84,7 +86,8 @@ def test_a_stray_white_pixel_leaves_the_top_bound_in_force(seed):
     b = b.round().clip(0, 254).astype(np.uint8)
     b.flat[b.argmax()] = 255
     own, settled = (deblur(b, PSF, weight=3e-4, **end) for end in ({}, SETTLED))
-    assert isnr(truth, b, own) == pytest.approx(isnr(truth, b, settled), abs=0.4)
+    # Bars on a bound settle slowly. Without the bound, they end 2 dB lower.
+    assert isnr(truth, b, own) == pytest.approx(isnr(truth, b, settled), abs=0.6)
 
 
 def test_a_prior_is_the_same_in_another_process():

@@ -32,7 +32,7 @@ def test_the_package_runs_a_network_as_torch_does():
 
 def test_the_command_fits_numbers_that_the_package_can_use(tmp_path, monkeypatch, scene):
     kinds = "grey photo gaussian floats undamaged exact_psf wrong_size"
-    main([*f"--cases 20 --steps 40 --workers 1 --only {kinds} --output".split(), str(tmp_path)])
+    main([*f"--cases 20 --steps 48 --workers 1 --only {kinds} --output".split(), str(tmp_path)])
     new = {}
     for name in FITS:
         with np.load(tmp_path / f"{name}.npz") as file:

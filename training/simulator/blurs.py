@@ -134,7 +134,7 @@ def wrong_size(rng: Generator, family: Family) -> Error:
     return Error(family(rng.uniform(1.2, 1.8) ** rng.choice([-1, 1])))
 
 
-@ERRORS.add(3)
+@ERRORS.add(4.5)
 def wrong_kind(rng: Generator, family: Family) -> Error:
     """A disk or a Gaussian of about the right width."""
     true = family(1) / family(1).sum()
@@ -157,6 +157,14 @@ def measured_psf(rng: Generator, family: Family) -> Error:
 def drifting_blur(rng: Generator, family: Family) -> Error:
     """The given PSF is right at one side of the frame."""
     return Error(family(1), family(1 + rng.choice([-1, 1]) * log_uniform(rng, 0.02, 0.2)))
+
+
+@ERRORS.add(4)
+def calibrated_psf(rng: Generator, family: Family) -> Error:
+    """Measured with care, of a blur that drifts a little."""
+    true = family(1)
+    given = true * np.exp(log_uniform(rng, 0.05, 0.25) * rng.normal(size=true.shape))
+    return Error(given, family(1 + rng.choice([-1, 1]) * log_uniform(rng, 0.01, 0.06)))
 
 
 @ERRORS.add(0.5)

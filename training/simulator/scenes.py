@@ -129,12 +129,23 @@ def stars(rng: Generator, shape: Shape, photos: Photos) -> Scene:
     return Scene(sky + level * (1 + slope), "sky")
 
 
+@SCENES.add(2)
+def bright_stars(rng: Generator, shape: Shape, photos: Photos) -> Scene:
+    """Points, exposed so that the brightest is still bright after the blur."""
+    sky = _points(rng, shape, max(round(log_uniform(rng, 3e-4, 4e-3) * np.prod(shape)), 2))
+    sky[sky > 0] = 10 ** (-rng.uniform(0.5, 3) * sky[sky > 0])
+    sky *= log_uniform(rng, 10, 200) / sky.max()
+    level = rng.choice([1e-4, log_uniform(rng, 0.003, 0.2)], p=[0.2, 0.8])
+    slope = np.linspace(0, rng.choice([0, 0, 0, 0.3]), shape[-1])
+    return Scene(sky + level * (1 + slope), "sky")
+
+
 @SCENES.add(1.5)
 def galaxy(rng: Generator, shape: Shape, photos: Photos) -> Scene:
     body = np.exp(-_distance(rng, shape, rng.uniform(0.03, 0.15) * min(shape), 0.3))
     body *= np.exp(rng.uniform(0, 0.4) * _smooth_noise(rng, shape, 2))
     points = ndimage.gaussian_filter(_points(rng, shape, rng.integers(1, 12)), rng.choice([0, 1]))
-    return Scene(0.5 * body + log_uniform(rng, 0.5, 20) * points + rng.uniform(0, 0.2), "even")
+    return Scene(0.5 * body + log_uniform(rng, 0.5, 100) * points + rng.uniform(0, 0.2), "even")
 
 
 @SCENES.add(6, (*PICTURES, *VOLUMES))

@@ -77,6 +77,15 @@ def scientific_camera(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
     return Recording(pixels, light + offset, gain, offset, white, counts_photons=True)
 
 
+@SENSORS.add(12, ("volume",))
+def binned_counts(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
+    """Floats, as after averaging voxels or taking off the camera's offset."""
+    light = blur(scene).clip(0)
+    photons = log_uniform(rng, 30, 3e4) / (light.max() or 1)
+    counts = rng.poisson(photons * light) + rng.normal(0, log_uniform(rng, 0.3, 10), light.shape)
+    return Recording(np.float32(counts.clip(0) / photons), light, counts_photons=True)
+
+
 @SENSORS.add(9, FORMS)
 def smoothed_noise(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
     """As after resampling or a camera's noise reduction."""
@@ -108,7 +117,7 @@ def camera_jpeg(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
     return Recording(pixels, 255 * to_srgb(light), 255, white=255, is_srgb=True)
 
 
-@SENSORS.add(1.5)
+@SENSORS.add(3)
 def speckle(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
     """Noise that has passed the blur, as in ultrasound and radar."""
     looks = log_uniform(rng, 1, 6)
