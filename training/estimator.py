@@ -88,7 +88,7 @@ def fit(
         **numbers,
     }
     arrays = picture.arrays("picture") | path.arrays("path") | doubt.arrays("doubt")
-    return arrays | {name: np.float32(own) for name, own in numbers.items()}, figures
+    return arrays | {name: np.asarray(own, np.float32) for name, own in numbers.items()}, figures
 
 
 def losses(examples: Example, outputs: NDArray) -> NDArray:

@@ -43,7 +43,7 @@ class Trial:
     """A case as the estimator sees it, which can be solved under any candidate."""
 
     def __init__(self, case: Case, psf: NDArray | None = None, **settings: Any) -> None:
-        keywords = case.keywords | {"tile": 0} | settings
+        keywords: dict[str, Any] = case.keywords | {"tile": 0} | settings
         mask, psf = keywords.pop("mask", None), case.psf if psf is None else psf
         self.case = case
         self.plan = plan = Plan(case.image.shape, case.image.dtype, psf, Options(**keywords))
@@ -69,7 +69,7 @@ class Trial:
 
     def away_from_lights(self) -> NDArray:
         clipped = self.case.image >= (self.evidence.white or math.inf)
-        clipped = clipped.any(axis=-1) if clipped.ndim > self.case.scored.ndim else clipped
+        clipped = np.asarray(clipped.any(-1)) if clipped.ndim > self.case.scored.ndim else clipped
         away = self.case.scored & ~ndimage.maximum_filter(clipped, self.case.true_psf.shape)
         return away if away.any() else self.case.scored
 
@@ -79,7 +79,7 @@ class Trial:
         apart = candidate.sky != "none" and plan.layout.channels > 1
         slices = [slice(n, n + 1) for n in range(plan.layout.channels)] if apart else [slice(None)]
         parts = [Part(own, evidence.frames(own), [], candidate) for own in slices]
-        chosen = {
+        chosen: dict[str, Any] = {
             "outliers": bool(evidence.survey.defects.specks or evidence.survey.defects.margin),
             "white": False if candidate.paper else evidence.white,
         }

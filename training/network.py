@@ -1,6 +1,7 @@
 """The twin of `imgrecon.fitted.network` in torch, and how it is fitted."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
@@ -83,7 +84,7 @@ def fitted(
 
     matrices = [own for key, own in network.layers.items() if "bias" not in key]
     biases = [own for key, own in network.layers.items() if "bias" in key]
-    groups = [{"params": matrices}, {"params": biases, "weight_decay": 0}]
+    groups: list[dict[str, Any]] = [{"params": matrices}, {"params": biases, "weight_decay": 0}]
     optimiser = torch.optim.AdamW(groups, weight_decay=_DECAY, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, steps, pct_start=0.1)
     for _ in range(steps):

@@ -67,4 +67,4 @@ def _entropies(solutions: Sequence[NDArray], low: float, high: float) -> list[fl
     values = np.concatenate([x[:, ::2] for x in solutions], axis=None)
     places = (values[~np.isnan(values)] - float(low)) * float(_LEVELS / (high - low + FLOOR))
     shares = np.bincount((places + _LEVELS).clip(0, 3 * _LEVELS).astype(int)) / max(len(places), 1)
-    return [-shares @ np.log(shares + FLOOR), -math.log(shares @ shares + FLOOR)]
+    return [float(-shares @ np.log(shares + FLOOR)), -math.log(shares @ shares + FLOOR)]

@@ -51,7 +51,8 @@ def estimate_active_set(problem: Problem) -> ActiveSet:
         return ActiveSet()
     sample = problem.data[..., ::3]
     found = problem.data_term.active_set(sample, problem.box, problem.clipped, problem.contrast)
-    return ActiveSet(*(rounded_in_octaves(share, 2) for share in found[:2]), found.sparse_volume)
+    clipped, at_bounds = (rounded_in_octaves(own, 2) for own in (found.clipped, found.at_bounds))
+    return found._replace(clipped=clipped, at_bounds=at_bounds)
 
 
 def choose_steps(

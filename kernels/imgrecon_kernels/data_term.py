@@ -5,7 +5,7 @@ same numba type, so each kernel is compiled once.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,5 +91,6 @@ def new_target_in_strips(
     vectors = data.shape[1] // LANES
     for strip in range(start, stop):
         strip_from_spectrum(scratch, spectrum, strip, plan, scale)
-        new_target(np.intp(0), vectors, scratch, data[strip], weights[strip], dual[strip], term)
+        first: Any = np.intp(0)  # a literal would compile the pass a second time
+        new_target(first, vectors, scratch, data[strip], weights[strip], dual[strip], term)
         strip_to_spectrum(scratch, spectrum, strip, plan)

@@ -92,7 +92,7 @@ def widefield(rng: Generator) -> Family:
         (step * rng.uniform(1, 3), step, step),
         (2 * rng.integers(4, 10) + 1, side, side),
     )
-    return lambda scale: psf.widefield(1.3, 0.5 * scale, spacing, size)
+    return lambda scale: psf.widefield(1.3, 0.5 * scale, spacing, np.array(size))
 
 
 @BLURS.add(4, ("volume",))

@@ -107,7 +107,7 @@ class Simulator:
         true = _normalised(family(1))
         shape = self._shape(rng, form, true.shape)
         margins = [min(side // 2 + 2, 24) for side in true.shape]
-        frame = (..., *(slice(m, m + n) for m, n in zip(margins, shape, strict=True)))
+        frame: Any = (..., *(slice(m, m + n) for m, n in zip(margins, shape, strict=True)))
         scene: Scene = drawn(SCENES, tuple(np.add(shape, 2 * np.array(margins))), self.photos)
         light = _coloured(rng, scene.light, form)
 

@@ -36,7 +36,7 @@ def crop(
     sources: Sequence[Path | str], rng: Generator, shape: tuple[int, ...], zoom: float
 ) -> NDArray:
     """A random part of one source, magnified by `zoom`, as (3, height, width) in [0, 1]."""
-    photo = _opened(sources[rng.integers(len(sources))])
+    photo = _opened(sources[int(rng.integers(len(sources)))])
     sides = [min(n / zoom, whole) for n, whole in zip(shape[::-1], photo.size, strict=True)]
     corner = [int(rng.uniform(0, whole - n)) for n, whole in zip(sides, photo.size, strict=True)]
     box = (corner[0], corner[1], corner[0] + sides[0], corner[1] + sides[1])

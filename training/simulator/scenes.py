@@ -81,7 +81,7 @@ def scanned_page(rng: Generator, shape: Shape, photos: Photos) -> Scene:
 
 @SCENES.add(10)
 def text(rng: Generator, shape: Shape, photos: Photos) -> Scene:
-    page, size = Image.new("L", shape[::-1]), round(log_uniform(rng, 10, 44))
+    page, size = Image.new("L", (shape[1], shape[0])), round(log_uniform(rng, 10, 44))
     margin = int(rng.choice([0, 0.1, 0.25]) * min(shape))
     for top in range(margin, shape[0] - margin, int(rng.uniform(1.15, 1.8) * size)):
         line = "".join(rng.choice(list("etaoinshrdlucmfwypgbETAS 1 8 "), 60))
@@ -247,7 +247,7 @@ def _specimen(rng: Generator, light: NDArray) -> Scene:
     return Scene(light + haze + rng.choice([0, 0, 0.003, 0.03]), "even")
 
 
-def _points(rng: Generator, shape: Shape, count: int) -> NDArray:
+def _points(rng: Generator, shape: Shape, count: int | np.integer) -> NDArray:
     """Heights in (0, 1] at random places, and 0 elsewhere."""
     points = np.zeros(shape)
     points[tuple(rng.integers(0, side, count) for side in shape)] = 1 - rng.random(count)

@@ -37,12 +37,13 @@ SENSORS: Kinds[Callable[[Generator, NDArray, Blur], Recording]] = Kinds("sensor"
 def floats(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
     light = blur(scene)
     deviation = log_uniform(rng, 8e-4, 0.06) if rng.random() < 0.85 else log_uniform(rng, 2e-5, 0.3)
-    return Recording(np.float32(light + rng.normal(0, deviation, light.shape)), light)
+    return Recording((light + rng.normal(0, deviation, light.shape)).astype(np.float32), light)
 
 
 @SENSORS.add(1.5, FORMS)
 def noise_free(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
-    return Recording(np.float32(light := blur(scene)), light)
+    light = blur(scene)
+    return Recording(light.astype(np.float32), light)
 
 
 @SENSORS.add(15)
@@ -83,7 +84,7 @@ def binned_counts(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
     light = blur(scene).clip(0)
     photons = log_uniform(rng, 30, 3e4) / (light.max() or 1)
     counts = rng.poisson(photons * light) + rng.normal(0, log_uniform(rng, 0.3, 10), light.shape)
-    return Recording(np.float32(counts.clip(0) / photons), light, counts_photons=True)
+    return Recording((counts.clip(0) / photons).astype(np.float32), light, counts_photons=True)
 
 
 @SENSORS.add(9, FORMS)
@@ -96,7 +97,7 @@ def smoothed_noise(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
         noise = enlarged[tuple(map(slice, light.shape))] / 2
     else:
         noise = ndimage.gaussian_filter(noise, rng.uniform(0.45, 1.2), axes=range(1, light.ndim))
-    return Recording(np.float32(light + noise), light)
+    return Recording((light + noise).astype(np.float32), light)
 
 
 @SENSORS.add(6)
@@ -123,7 +124,7 @@ def speckle(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
     looks = log_uniform(rng, 1, 6)
     light = blur(scene * rng.gamma(looks, 1 / looks, scene.shape))
     noise = rng.normal(0, log_uniform(rng, 1e-3, 0.02), light.shape)
-    return Recording(np.float32(light + noise), blur(scene))
+    return Recording((light + noise).astype(np.float32), blur(scene))
 
 
 def _developed(rng: Generator, light: NDArray, full_well: float) -> NDArray:
