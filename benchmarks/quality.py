@@ -44,7 +44,8 @@ def captures(folder: Path, targets: Targets) -> None:
     goals = {"input": None, "Wiener": None, "Richardson-Lucy": None, "weight 3e-4": 34.15}
     goals |= {"no keyword": 34.05, "tv2": 34.2}
     for (name, least), score in zip(goals.items(), np.mean(scores, axis=0), strict=True):
-        targets.add(f"Levin's captures, {name}, dB", score, least=least)
+        known = 33.85 if name in ("no keyword", "tv2") else None
+        targets.add(f"Levin's captures, {name}, dB", score, least=least, known=known)
 
 
 def prior(folder: Path, targets: Targets) -> None:
@@ -67,7 +68,9 @@ def microscopy(folder: Path, targets: Targets) -> None:
         ({"noise": "gaussian"}, 0.65),
     ):
         found = correlation(truth, deblur(stack, psf, **keywords))
-        targets.add(f"bars, {keywords or 'no keyword'}, correlation", found, least=least)
+        targets.add(
+            f"bars, {keywords or 'no keyword'}, correlation", found, least=least, known=0.66
+        )
 
 
 def plate(folder: Path, targets: Targets) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import fitted
-from training import estimator, stop
+from training import estimator, known_labels, stop
 from training.examples import example, stacked, walked
 from training.parallel import for_each
 from training.runs import run
@@ -22,8 +22,9 @@ _CASES_PER_RUN = 4
 
 
 def fit_estimator(simulator: Simulator, arguments: argparse.Namespace) -> Fit:
-    make, seeds = partial(example, simulator, arguments.cache), range(arguments.cases)
-    examples = stacked(for_each(make, seeds, "Labelling", arguments.workers))
+    with known_labels.unpacked(arguments.labels) as cache:
+        make, seeds = partial(example, simulator, cache), range(arguments.cases)
+        examples = stacked(for_each(make, seeds, "Labelling", arguments.workers))
 
     def walk(seeds: NDArray, guesses: NDArray) -> NDArray:
         pairs = list(zip(seeds.tolist(), guesses.tolist(), strict=True))
@@ -49,11 +50,11 @@ def main(words: list[str] | None = None) -> None:
     parser.add_argument("--cases", type=int, default=15000, help="the seeds from 0 on")
     parser.add_argument("--steps", type=int, default=6000, help="of each network's descent")
     parser.add_argument("--only", nargs="+", default=(), help="keep to these kinds")
-    parser.add_argument("--cache", type=Path, help="keep the labels here for the next run")
+    parser.add_argument("--labels", type=Path, default=known_labels.FILE, help="read, and added to")
     parser.add_argument("--output", type=Path, default=fitted.FOLDER)
     parser.add_argument("--workers", type=int, help="processes; by default one for each core")
     arguments = parser.parse_args(words)
-    for folder in filter(None, (arguments.cache, arguments.output)):
+    for folder in (arguments.labels.parent, arguments.output):
         folder.mkdir(parents=True, exist_ok=True)
 
     simulator = Simulator(Photos.for_fitting(arguments.data), arguments.only)

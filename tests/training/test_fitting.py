@@ -1,3 +1,5 @@
+import contextlib
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -8,7 +10,7 @@ from imgrecon.fitted.network import evaluate
 
 torch = pytest.importorskip("torch", reason="fitting needs the extra 'training'")
 
-from training import network  # noqa: E402
+from training import known_labels, network  # noqa: E402
 from training.__main__ import FITS, main  # noqa: E402
 
 
@@ -32,7 +34,8 @@ def test_the_package_runs_a_network_as_torch_does():
 
 def test_the_command_fits_numbers_that_the_package_can_use(tmp_path, monkeypatch, scene):
     kinds = "grey photo gaussian floats undamaged exact_psf wrong_size"
-    main([*f"--cases 20 --steps 48 --workers 1 --only {kinds} --output".split(), str(tmp_path)])
+    files = ["--output", str(tmp_path), "--labels", str(tmp_path / "labels.npz")]
+    main([*f"--cases 20 --steps 48 --workers 1 --only {kinds}".split(), *files])
     new = {}
     for name in FITS:
         with np.load(tmp_path / f"{name}.npz") as file:
@@ -47,3 +50,14 @@ def test_the_command_fits_numbers_that_the_package_can_use(tmp_path, monkeypatch
     before = imgrecon.deblur(blurred, psf).weight
     monkeypatch.setattr(fitted, "load", new.get)
     assert 0 < imgrecon.deblur(blurred, psf).weight != before
+
+
+def test_labels_outlast_a_run_that_is_interrupted(tmp_path):
+    file, curves = tmp_path / "labels.npz", {"a": np.ones((2, 3)), "b-true": np.eye(2)}
+    for name, curve in curves.items():
+        with contextlib.suppress(KeyboardInterrupt), known_labels.unpacked(file) as folder:
+            np.save(folder / name, curve)
+            raise KeyboardInterrupt
+    with known_labels.unpacked(file) as folder:
+        for name, curve in curves.items():
+            assert_allclose(np.load(folder / f"{name}.npy"), curve)
