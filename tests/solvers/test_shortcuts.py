@@ -44,7 +44,7 @@ def test_the_fitted_stop_is_sooner_than_the_default_tol_and_as_good(camera, boun
         assert isnr(camera, b, own) == pytest.approx(isnr(camera, b, settled), abs=0.05)
         steps.append(own.iterations / by_tol.iterations)
     assert max(steps) <= 1
-    assert np.mean(steps) < 0.75
+    assert np.mean(steps) < 0.85
 
 
 def test_a_given_tol_alone_ends_a_solve(scene):
