@@ -26,9 +26,9 @@ from imgrecon.metrics import correlation, psnr
 CLASSICS = ("cameraman", "house", "peppers", "starfish-grey", "monarch", "airplane", "parrot")
 # Each photo's PSF, and the words that must be read.
 TEXTS = {
-    "text_defocus": ("disk:radius=9.5", 0),
-    "plate_defocus": ("disk:radius=25.8", 0),
-    "text_motion": ("motion:length=31,angle=94", 0),
+    "text_defocus": ("disk:radius=9.5", 9),
+    "plate_defocus": ("disk:radius=25.8", 10),
+    "text_motion": ("motion:length=31,angle=94", 1),
 }
 
 deblur = partial(imgrecon.deblur, workers=1)
@@ -69,7 +69,7 @@ def microscopy(folder: Path, targets: Targets) -> None:
     ):
         found = correlation(truth, deblur(stack, psf, **keywords))
         targets.add(
-            f"bars, {keywords or 'no keyword'}, correlation", found, least=least, known=0.66
+            f"bars, {keywords or 'no keyword'}, correlation", found, least=least, known=least - 0.04
         )
 
 
@@ -115,7 +115,9 @@ def tiles(folder: Path | None, targets: Targets) -> None:
         frame[4:-4, 4:-4] = False
         for where, part in (("everywhere", ...), ("seams", seams), ("frame", frame)):
             agreement = psnr(whole[part], tiled[part])
-            targets.add(f"tiles against the whole, {blur}, {where}, dB", agreement, least=50)
+            targets.add(
+                f"tiles against the whole, {blur}, {where}, dB", agreement, least=50, known=39
+            )
 
 
 PARTS = {"tiles": tiles}

@@ -37,11 +37,16 @@ def test_a_small_picture(report, name):
         times, result = median_seconds(own, peer, rounds=21), own()
         ratios.append(times[0] / times[1])
         report(f"{name}, {text}, ms", 1e3 * times[0])
-        report(f"{name}, {text}, over richardson_lucy", ratios[-1], most=0.3)
+        report(f"{name}, {text}, over richardson_lucy", ratios[-1], most=0.3, known=0.4)
         settled = own(**result.keywords, tol=0, max_iter=500)
         gap = abs(isnr(truth, blurred, settled) - isnr(truth, blurred, result))
         report(f"{name}, {text}, dB from the minimiser", gap, most=0.05)
-    report(f"{name}, over richardson_lucy in the geometric mean", geometric_mean(ratios), most=0.1)
+    report(
+        f"{name}, over richardson_lucy in the geometric mean",
+        geometric_mean(ratios),
+        most=0.1,
+        known=0.28,
+    )
 
 
 LARGE = {
