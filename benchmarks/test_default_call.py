@@ -64,8 +64,8 @@ def test_twelve_megapixels_through_the_command(report, tmp_path, text):
     planes = np.ascontiguousarray(np.moveaxis(blurred, 2, 0), np.float32) / 255
     psf, out = imgrecon.psf.load(text).astype(np.float32), tmp_path / f"out.{suffix}"
 
-    def command(*flags):
-        return cost_of_imgrecon("deblur", given, "-o", out, "--psf", text, "--quiet", *flags)
+    def command():
+        return cost_of_imgrecon("deblur", given, "-o", out, "--psf", text, "--quiet")
 
     command()  # compiles
     costs, peer = [], 0.0

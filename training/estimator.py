@@ -50,7 +50,6 @@ def fit(
     guesses = (first[:, 0, WEIGHT, None] + errors).clip(*DECADES)
     twice = Example(*(np.concatenate([field, field]) for field in examples))
     walks = walk(examples.seed, guesses)
-    guesses = walks[..., 0]  # as they were walked
     along = np.hstack([twice.features, np.concatenate(walks.swapaxes(0, 1))])
     cost = _cost(twice, guesses.T.ravel())
     path, second = fitted(along, twice.rows, cost, _WIDTH, _START, steps)

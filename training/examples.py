@@ -40,7 +40,7 @@ class Example(NamedTuple):
     """Whether the PSF is the true one, and whether it is clearly not."""
 
 
-def example(simulator: Simulator, cache: Path | None, seed: int) -> Example | None:
+def example(simulator: Simulator, cache: Path, seed: int) -> Example | None:
     """None for a blank."""
     trial = for_labels(case := simulator(seed))
     if (sample := trial.sample) is None:

@@ -34,7 +34,7 @@ _SLOWER = {"bright_stars": 2}  # scenes that get a multiple of those
 # A solve ends once a few steps move its score by under these dB, plus this share of its lag behind
 # the best. Poor weights converge slowly, and their scores matter little.
 _SETTLED, _SETTLED_PER_LAG = 0.02, 0.1
-# In dB. The likelihood converges more slowly than these solves last, and microscopists expect it.
+# In dB. A preference and no measurement: microscopists expect the likelihood.
 _HEAD_START_IN_STACKS = 0.3
 _UNSUITED_SHARE = 0.12  # of the cases also try a model that does not suit them, as a user might
 
@@ -129,8 +129,8 @@ class Label(NamedTuple):
     """The best score of the plain model, had the PSF been right."""
 
 
-def label(trial: Trial, sample: Sample, seed: int, cache: Path | None) -> Label:
-    """`cache` keeps the trials of each case. Empty it after a change to the model."""
+def label(trial: Trial, sample: Sample, seed: int, cache: Path) -> Label:
+    """`cache` is a folder of `known_labels`, which keeps the trials of each case."""
     case, rng = trial.case, stream(seed, "label")
     tried = [c for c in CANDIDATES if trial.is_open(c) and trial.suits(c)]
     others = [c for c in CANDIDATES if trial.is_open(c) and c not in tried and not c.paper]
@@ -141,16 +141,15 @@ def label(trial: Trial, sample: Sample, seed: int, cache: Path | None) -> Label:
 
     def curve(name: str, own: Callable[[], Trial], candidate: Candidate, start: float) -> NDArray:
         unit = weight_unit(trial.plan.setup, sample, candidate)
-        file = cache / f"{key}-{name}.npy" if cache else None
-        if file and file.exists():
+        file = cache / f"{key}-{name}.npy"
+        if file.exists():
             weights, scores = np.load(file)
         else:
             score = own().scorer(candidate)
             found = climb(lambda decades: score(unit * 10**decades), start)
             weights, scores = unit * 10 ** np.array(list(found)), np.array(list(found.values()))
-            if file:
-                np.save(partial := file.with_suffix(".part.npy"), [weights, scores])
-                partial.replace(file)
+            np.save(partial := file.with_suffix(".part.npy"), [weights, scores])
+            partial.replace(file)
         return tabulated(np.log10(weights / unit), scores)
 
     noise = np.std((case.image - case.clean)[case.scored]) / sample.deviation
