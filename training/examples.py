@@ -12,7 +12,7 @@ from imgrecon.estimate.features import picture_features
 from imgrecon.estimate.path import path_features
 from imgrecon.estimate.weight import CANDIDATES, candidate_features
 from training.labels import Trial, for_labels, label
-from training.simulator import Simulator
+from training.simulator.mixture import Mixture
 
 Record = TypeVar("Record", bound=Any)
 
@@ -40,9 +40,9 @@ class Example(NamedTuple):
     """Whether the PSF is the true one, and whether it is clearly not."""
 
 
-def example(simulator: Simulator, cache: Path, seed: int) -> Example | None:
+def example(cases: Mixture, cache: Path, seed: int) -> Example | None:
     """None for a blank."""
-    trial = for_labels(case := simulator(seed))
+    trial = for_labels(case := cases(seed))
     if (sample := trial.sample) is None:
         return None
     setup, found = trial.plan.setup, label(trial, sample, seed, cache)
@@ -69,9 +69,9 @@ def example(simulator: Simulator, cache: Path, seed: int) -> Example | None:
     return Example(*map(np.asarray, fields))
 
 
-def walked(simulator: Simulator, seed_and_guesses: tuple[int, list[float]]) -> NDArray:
+def walked(cases: Mixture, seed_and_guesses: tuple[int, list[float]]) -> NDArray:
     seed, guesses = seed_and_guesses
-    sample = Trial(simulator(seed)).sample
+    sample = Trial(cases(seed)).sample
     assert sample is not None
     return np.array([path_features(sample, guess, SERIAL) for guess in guesses], np.float32)
 

@@ -14,8 +14,9 @@ from imgrecon.pipeline.runner import TileRun
 from imgrecon.solvers.fbf import SpectralSolver
 from imgrecon.solvers.stopping import FITTED_STEPS
 from training.labels import Trial
-from training.simulator import Case, Simulator
+from training.simulator import Case
 from training.simulator.kinds import stream
+from training.simulator.mixture import Mixture
 
 ALLOWED = 0.05
 """In dB."""
@@ -35,10 +36,10 @@ class Run(NamedTuple):
     """Until then."""
 
 
-def run(simulator: Simulator, seed: int) -> Run | None:
+def run(cases: Mixture, seed: int) -> Run | None:
     """None where the channels are solved apart."""
     rng = stream(seed, "run")
-    case = simulator(seed)
+    case = cases(seed)
     if rng.random() < _OTHER_BOUNDARY:
         case = _with_boundary(case, rng.choice(["periodic", "reflect"]))
     strength = 10 ** rng.normal(0, _MISJUDGED) if rng.random() < _GIVEN_WEIGHT else 1.0

@@ -11,6 +11,7 @@ from imgrecon.estimate.model import Setup
 from imgrecon.estimate.noise import local_noise, sparse_sample
 from imgrecon.estimate.sample import Sample
 from imgrecon.estimate.spectrum import Spectrum
+from imgrecon_kernels.measures import interpolated_sums
 
 _VALUES = 4000  # in the samples that give quantiles
 _QUANTILES = np.array([0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98])
@@ -44,8 +45,12 @@ def picture_features(setup: Setup, sample: Sample) -> NDArray:
     found += [np.sqrt([np.mean(values <= low), np.mean(values >= high), np.mean(gaps == 0)])]
 
     problem, richest = patches[-1].problem, patches[-1].problem.data
-    others = np.delete(richest, sample.lead, 0)[:1] if len(richest) > 1 else richest
-    own, other = (local_noise(each, _VALUES)[1] for each in (richest[sample.lead], others[0]))
+    # How far the noise and the scene of another channel go with the leading one's.
+    alike = [1.0, 0.0]
+    if len(richest) > 1:
+        pair = richest[sample.lead], richest[sample.lead - 1]
+        own, other = (np.rint(local_noise(each, _VALUES)[1] / FLOOR) for each in pair)
+        alike = [np.sign(own * other).mean(), sparse_sample(np.subtract(*pair)).std()]
     widths = np.minimum(np.divide(setup.extents, problem.frame), 1)
     shape = [
         problem.frame[0] > 1,
@@ -57,9 +62,9 @@ def picture_features(setup: Setup, sample: Sample) -> NDArray:
         math.sqrt(widths[2] * widths[1]),
         widths[0],
         math.sqrt(sum(p.share * (1 - p.seen.mean()) for p in patches if p.seen is not None)),
-        np.mean(np.sign(np.round(own / FLOOR)) * np.sign(np.round(other / FLOOR))),
-        np.std(sparse_sample(others[0] - richest[sample.lead])),
+        *alike,
         _blockiness(richest[sample.lead]),
+        _isotropy(coarse[-1]),
     ]
     return np.nan_to_num(np.concatenate([*found, np.array(shape)], axis=None))
 
@@ -67,25 +72,30 @@ def picture_features(setup: Setup, sample: Sample) -> NDArray:
 def _noise_by_level(local: list[tuple[NDArray, NDArray]]) -> NDArray:
     """From the darkest patches to the few brightest. It grows where photons are counted."""
     means, errors = (np.concatenate(part, axis=None) for part in zip(*local, strict=True))
-    seen = ~np.isnan(means)
-    means, sizes = means[seen], np.abs(errors[seen])
-    if not means.size:
+    ordered = np.sort(means[~np.isnan(means)])
+    if not ordered.size:
         return np.zeros(len(_QUANTILES))
     # Each level takes the patches near it, so that ties and rounding change little.
-    levels = np.sort(means)[(_QUANTILES * len(means)).astype(int)]
-    levels[-1] = (levels[-1] + means.max()) / 2
-    places = np.interp(means, levels + FLOOR * np.arange(len(levels)), range(len(levels)))
-    lower, upper = places.astype(int), places % 1
-    sums, counts = (
-        np.bincount(lower, each * (1 - upper), 8) + np.bincount(lower + 1, each * upper, 8)
-        for each in (sizes, 1.0)
+    levels = ordered[(_QUANTILES * len(ordered)).astype(int)] + FLOOR * np.arange(len(_QUANTILES))
+    levels[-1] = (levels[-1] + ordered[-1] + FLOOR * len(levels)) / 2
+    interpolated_sums(means, errors, levels, totals := np.zeros((2, len(levels))))
+    sums, counts = totals
+    return _log((sums + sums.sum() / len(ordered)) / (counts + 1))
+
+
+def _isotropy(planes: NDArray) -> float:
+    """The structure tensor's determinant over its squared trace. Stripes have next to none."""
+    corner = planes[:, :-1, :-1]
+    down, across = (
+        np.nan_to_num(d - corner).ravel() for d in (planes[:, 1:, :-1], planes[:, :-1, 1:])
     )
-    return _log((sums + sizes.mean()) / (counts + 1))[:-1]
+    yy, xx, yx = float(down @ down), float(across @ across), float(down @ across)
+    return math.log10(max(yy * xx - yx**2, 0) / (yy + xx + FLOOR) ** 2 + 10 * FLOOR)
 
 
 def _blockiness(planes: NDArray) -> float:
     """How much more the rows bend at the worst place in JPEG's blocks than at the others."""
-    bends = np.abs(np.diff(planes[:, ::2], 2)).sum(axis=(0, 1))
+    bends = np.abs(np.diff(planes[:, ::3], 2)).sum(axis=(0, 1))
     phases = bends[: len(bends) // _JPEG_BLOCK * _JPEG_BLOCK].reshape(-1, _JPEG_BLOCK).sum(axis=0)
     return float(phases.std() / (phases.mean() + FLOOR * planes.size))
 

@@ -8,22 +8,24 @@ from numpy.typing import NDArray
 
 from imgrecon.estimate.moments import extremes
 from imgrecon.estimate.sample import Patch
-from imgrecon_kernels.measures import power_sums
+from imgrecon_kernels import measures
 
 FLOOR = 1e-5
 """Of the deviation. Smaller magnitudes are rounding errors."""
-_POWERS = np.array([1, 2, 0.5, 4, 0.25])
+_POWERS = (1, 2, 0.5, 4, 0.25)
 
 
 def power_means(patches: list[Patch], fields: Iterable[NDArray], unit: float = 0.0) -> NDArray:
     """Logarithms: the mean magnitude over 10^`unit`, then four other power means over that one."""
-    means = np.zeros(len(_POWERS))
+    means = [0.0] * len(_POWERS)
     for patch, field in zip(patches, fields, strict=True):
-        sums = np.zeros_like(means)
-        count = power_sums(field.astype(np.float32, copy=False).ravel(), FLOOR, sums)
-        means += patch.share / (count or 1) * sums
-    logs = np.maximum(np.log10(means + 1e-30) / _POWERS, math.log10(FLOOR))
-    return logs - [unit, *[logs[0]] * 4]
+        sums = np.zeros(len(_POWERS))
+        count = measures.power_sums(field.astype(np.float32, copy=False).ravel(), FLOOR, sums)
+        share = patch.share / (count or 1)
+        means = [mean + share * own for mean, own in zip(means, sums.tolist(), strict=True)]
+    pairs = zip(means, _POWERS, strict=True)
+    first, *others = (math.log10(max(mean ** (1 / power), FLOOR)) for mean, power in pairs)
+    return np.array([first - unit, *(other - first for other in others)])
 
 
 def ends(fields: Iterable[NDArray]) -> NDArray:
@@ -35,10 +37,10 @@ def slopes(planes: NDArray) -> NDArray:
     """In every other row."""
     if min(planes.shape[1:]) < 2:
         return np.diff(planes, axis=int(np.argmax(planes.shape)))
-    corner = planes[:, :-1:2, :-1]
-    return np.sqrt(
-        np.square(planes[:, 1::2, :-1] - corner) + np.square(planes[:, :-1:2, 1:] - corner)
-    )
+    depth, height, width = planes.shape
+    out = np.empty((depth, height // 2, width - 1), planes.dtype)
+    measures.slopes(np.require(planes, requirements=["C", "W"]), out)
+    return out
 
 
 def binned(planes: NDArray, times: int = 1) -> NDArray:

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.common.threads import SERIAL
 from imgrecon.estimate.fields import FLOOR
 from imgrecon.estimate.sample import Patch, Sample
-from imgrecon.transforms import Shape
+from imgrecon.transforms import Field, Fourier, Shape, fast_length, fourier
+from imgrecon_kernels import spectra
 from imgrecon_kernels.measures import binned_sums
 
 # Frequencies are pooled by octaves of the Laplacian's eigenvalue Λ, and by half decades of |H|².
@@ -20,29 +22,29 @@ _TAPERED = 0.6  # share of each axis under the window's cosine
 
 class _Bins(NamedTuple):
     window: NDArray
-    adjoint: NDArray
-    gain: NDArray
-    """H̄ and |H|²."""
-    laplacian: NDArray
+    response: NDArray
     places: NDArray
+    """Each frequency's bin. A spectrum's padding goes to one beyond the last."""
     means: NDArray
     """Each bin's share of the frequencies, and that times its mean |H|² and Λ."""
 
 
 class Spectrum:
     def __init__(self, sample: Sample) -> None:
-        self._leads: list[tuple[_Bins, NDArray]] = []
+        self._leads: list[tuple[Fourier, _Bins, Field]] = []
         self._totals = np.zeros((5, _RINGS * _GAINS))
+        self._scales = sample.patches[0].problem.scales
         for patch in sample.patches:
             for channel in range(channels := len(patch.problem.data)):
-                bins, spectrum = _transformed(patch, channel)
-                power = np.square(spectrum.real) + np.square(spectrum.imag)
+                _, bins, field = transformed = _transformed(patch, channel)
                 # What fills the holes has next to no noise.
-                power /= 1 if patch.seen is None else max(patch.seen.mean(), 0.1)
-                sums = _binned(bins.places, power, np.log10(power + FLOOR**2))
-                self._totals += patch.share / channels * np.vstack([bins.means, sums])
+                seen = 1 if patch.seen is None else max(patch.seen.mean(), 0.1)
+                power = spectra.power(field.spectrum, 1 / (seen * bins.window.size))
+                sums = _binned(bins.places, power, np.log(power + FLOOR**2))
+                sums[1] /= math.log(10)
+                self._totals += patch.share / channels * np.concatenate([bins.means, sums])
                 if channel == sample.lead:
-                    self._leads.append((bins, spectrum * bins.adjoint))
+                    self._leads.append(transformed)
 
     def features(self) -> list[NDArray]:
         totals = self._totals.reshape(5, _RINGS, _GAINS)
@@ -56,7 +58,10 @@ class Spectrum:
         departures = totals[4] - totals[0] * logs[:, None]
         cells = np.add.reduceat([totals[0], departures], [0, 1, 2, 3, 5], 1)
         cells = np.add.reduceat(cells, np.arange(0, _GAINS, 2), 2)
+        # Where the picture's slopes lie. A blur along stripes leaves them all untouched.
+        slopes = (totals[3] * totals[2] / (totals[0] + 1e-30)).sum(axis=0).reshape(-1, 2).sum(1)
         return [
+            np.log10(slopes / (slopes.sum() + 1e-30) + FLOOR),
             np.log10(gains + FLOOR**2),
             np.log10(powers + FLOOR**2) - logs,
             np.diff(logs, prepend=0),
@@ -68,12 +73,11 @@ class Spectrum:
     def tikhonov_solutions(self, weight: float) -> list[NDArray]:
         """Of the leading channel under the window, which frees them of the frame."""
         solutions = []
-        for bins, spectrum in self._leads:
-            solved = spectrum * (1 / (bins.gain + weight * bins.laplacian))
-            axes = _long_axes(bins.window.shape)
-            solutions.append(
-                np.fft.irfftn(solved, [bins.window.shape[a] for a in axes], axes, "ortho")
-            )
+        for transform, bins, (pixels, spectrum) in self._leads:
+            solved, laplacian = transform.spectrum(1), transform.laplacian(self._scales)
+            spectra.tikhonov(solved, spectrum, bins.response, laplacian, weight)
+            transform.inverse(Field(pixels, solved))
+            solutions.append(transform.inside(pixels)[0].copy())
         return solutions
 
     def _tikhonov_path(self) -> NDArray:
@@ -88,47 +92,45 @@ class Spectrum:
         return np.array([residual / freedom, residual, change, solution @ laplacian])
 
 
-def _transformed(patch: Patch, channel: int) -> tuple[_Bins, NDArray]:
+def _transformed(patch: Patch, channel: int) -> tuple[Fourier, _Bins, Field]:
+    """Of the largest part whose FFT is fast."""
     problem = patch.problem
+    shape = tuple(fast_length(length, way=-1) for length in problem.frame)
     kernel = problem.psf[channel % len(problem.psf)].astype(float, copy=False)
-    bins = _bins(problem.frame, problem.scales, kernel.shape, kernel.tobytes())
+    bins = _bins(shape, problem.scales, kernel.shape, kernel.tobytes())
+    transform = fourier(shape, bins.window.dtype, SERIAL)
+    field, part = transform.field(1), problem.data[channel, *map(slice, shape)]
     # The mean would leak into the lowest frequencies.
-    tapered = problem.data[channel] * bins.window
-    tapered -= bins.window * (tapered.sum() / bins.window.sum())
-    return bins, np.fft.rfftn(tapered, axes=_long_axes(problem.frame), norm="ortho")
-
-
-def _long_axes(shape: Shape) -> list[int]:
-    return [axis for axis in (0, 1) if shape[axis] > 1] + [2]
+    mean = np.einsum("zyx,zyx", part, bins.window) / bins.window.sum()
+    np.multiply(part - mean, bins.window, out=transform.inside(field.pixels)[0])
+    transform.forward(field)
+    return transform, bins, field
 
 
 def _binned(places: NDArray, first: NDArray, second: NDArray) -> NDArray:
-    binned_sums(places, first.ravel(), second.ravel(), sums := np.zeros((_RINGS * _GAINS, 2)))
-    return sums.T / len(places)
+    """Each bin's sums over the count of all frequencies."""
+    binned_sums(places, first, second, sums := np.zeros((_RINGS * _GAINS + 1, 2)))
+    return sums[:-1].T / np.count_nonzero(places < _RINGS * _GAINS)
 
 
 @lru_cache(4)
 def _bins(shape: Shape, scales: tuple[float, ...], psf_shape: Shape, psf: bytes) -> _Bins:
-    wrapped = np.zeros(shape, np.float32)
-    offsets = ((np.arange(k) - k // 2) % n for k, n in zip(psf_shape, shape, strict=True))
-    np.add.at(wrapped, np.ix_(*offsets), np.frombuffer(psf).reshape(psf_shape))
-    response = np.fft.rfftn(wrapped, axes=_long_axes(shape))
-    gain = np.square(np.abs(response))
-    sizes = zip(scales, shape, response.shape, strict=True)
-    slopes = (np.square(2 * scale * np.sin(np.pi * np.arange(m) / n)) for scale, n, m in sizes)
-    laplacian = reduce(np.add.outer, slopes).astype(np.float32)
+    window = reduce(np.multiply.outer, map(_tukey, shape))
+    transform = fourier(shape, window.dtype, SERIAL)
+    response = transform.response(np.frombuffer(psf).reshape(1, *psf_shape))
+    gain, laplacian = spectra.power(response, 1.0), transform.laplacian(scales).ravel()
     # The offsets keep round values off the bins' edges, where rounding would decide.
-    ring = np.clip(np.log2(8.1 / (laplacian + 1e-9)), 0, _RINGS - 1).astype(int)
-    level = np.clip(0.01 - 2 * np.log10(gain + 1e-30), 0, _GAINS - 1).astype(int)
-    places = (ring * _GAINS + level).ravel()
-    shares = np.bincount(places, minlength=_RINGS * _GAINS) / len(places)
-    means = np.vstack([shares, _binned(places, gain, laplacian)])
-    window = reduce(np.multiply.outer, map(_tukey, shape)).astype(np.float32)
-    return _Bins(window, response.conj(), gain + 1e-12, laplacian, places, means)
+    ring = np.clip(np.log(8.1 / (laplacian + 1e-9)) / math.log(2), 0, _RINGS - 1)
+    level = np.clip(0.01 - np.log(gain + 1e-30) * (2 / math.log(10)), 0, _GAINS - 1)
+    places = ring.astype(np.uint8) * _GAINS + level.astype(np.uint8)
+    places[transform.padding()] = _RINGS * _GAINS
+    counts = np.bincount(places, minlength=_RINGS * _GAINS + 1)[:-1]
+    means = np.vstack([counts / counts.sum(), _binned(places, gain, laplacian)])
+    return _Bins(window, response, places, means)
 
 
 def _tukey(length: int) -> NDArray:
     """With a mean square of 1."""
     places = np.arange(1, length + 1) / (length + 1)
     taper = np.sin(np.pi * np.minimum(np.minimum(places, 1 - places) / _TAPERED, 0.5)) ** 2
-    return taper / math.sqrt(np.square(taper).mean())
+    return (taper / math.sqrt(np.square(taper).mean())).astype(np.float32)

@@ -1,12 +1,14 @@
 """When a solve may end. docs/method.md gives both rules."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import fitted
-from imgrecon.fitted.network import evaluate
+from imgrecon.fitted.network import with_features
 from imgrecon.model.priors import PRIORS
 from imgrecon.solvers.spectral import SpectralFBF
 
@@ -89,6 +91,10 @@ class FittedStop:
     def allows(self) -> bool:
         if len(self._seen) not in FITTED_STEPS:
             return False
-        numbers = fitted.load("stop")
-        gap = evaluate(numbers, "gap", self.features, self.row()[None])[0, 0]
-        return bool(gap < numbers["most_gap"] + self._slack)
+        return bool(
+            self._gap(self.row()[None])[0, 0] < fitted.load("stop")["most_gap"] + self._slack
+        )
+
+    @cached_property
+    def _gap(self) -> Callable[[NDArray], NDArray]:
+        return with_features(fitted.load("stop"), "gap", self.features)

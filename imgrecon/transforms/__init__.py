@@ -29,9 +29,9 @@ __all__ = [
 ]
 
 
-def fast_length(length: int) -> int:
-    """The least length from this one on with no prime factor above 5."""
-    return next(n for n in count(length) if radices(n) is not None)
+def fast_length(length: int, way: int = 1) -> int:
+    """The nearest length with no prime factor above 5: from this one up, or with −1 down."""
+    return next(n for n in count(length, way) if radices(n) is not None)
 
 
 def fourier(grid: Shape, dtype: np.dtype, pool: ThreadPool) -> Fourier:

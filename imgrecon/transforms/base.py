@@ -90,6 +90,10 @@ class Transform(ABC):
             self._laplacians[scales] = compute(type(self), self.grid, self.dtype, scales)
         return self._laplacians[scales]
 
+    def padding(self) -> NDArray:
+        """Which entries of a flattened real multiplier stand for no frequency."""
+        return self.arranged_sum([np.zeros(n, self.dtype) for n in self.grid]).ravel() > 0
+
     def shared_response(self, psf: NDArray) -> NDArray:
         """`response`, kept for the next tile or call. Do not write to it."""
         if len(psf) * math.prod(self.grid) > CACHED_PIXELS:

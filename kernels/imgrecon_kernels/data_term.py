@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon_kernels.fft import Plan, strip_from_spectrum, strip_to_spectrum
+from imgrecon_kernels.fft import ENTRY, Plan, strip_from_spectrum, strip_to_spectrum
 from imgrecon_kernels.jit import kernel, part
 from imgrecon_kernels.lanes import LANES, Vector, address, load, sqrt, store, where_less
 
@@ -90,7 +90,9 @@ def new_target_in_strips(
     """
     vectors = data.shape[1] // LANES
     for strip in range(start, stop):
-        strip_from_spectrum(scratch, spectrum, strip, plan, scale)
+        strip_from_spectrum(scratch, spectrum, strip, plan, scale, (address(data[strip]), 0, ENTRY))
         first: Any = np.intp(0)  # a literal would compile the pass a second time
         new_target(first, vectors, scratch, data[strip], weights[strip], dual[strip], term)
-        strip_to_spectrum(scratch, spectrum, strip, plan)
+        strip_to_spectrum(
+            scratch, spectrum, strip, plan, (address(dual[strip]), data.shape[1], ENTRY)
+        )

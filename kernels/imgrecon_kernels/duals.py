@@ -96,6 +96,12 @@ def _across_and_down(
     return across, load(v, row + i + size) + along_y * (load(image, row + i + down) - here)
 
 
+@part
+def _store_pair(v: Pointer, at: int, size: int, across: Vector, down: Vector) -> None:
+    store(v, at, across)
+    store(v, at + size, down)
+
+
 @kernel
 def gradient_step(
     start: int, stop: int, x: NDArray, dual: NDArray, stencil: Stencil, radius: float, rho: float
@@ -115,8 +121,20 @@ def gradient_step(
             for i in range(0, width, LANES):
                 u, w = _across_and_down(image, v, line * stride, i, down, size, stencil)
                 factor = relaxed_projection(u * u + w * w, radius, rho, held - i, width - i)
-                store(v, line * stride + i, factor * u)
-                store(v, line * stride + i + size, factor * w)
+                _store_pair(v, line * stride + i, size, factor * u, factor * w)
+            continue
+        if channels == 3 and depth == 1:
+            # So can that of three colours.
+            red, green, blue = line * stride, line * stride + volume, line * stride + 2 * volume
+            for i in range(0, width, LANES):
+                a, b = _across_and_down(image, v, red, i, down, size, stencil)
+                c, d = _across_and_down(image, v, green, i, down, size, stencil)
+                e, f = _across_and_down(image, v, blue, i, down, size, stencil)
+                square = (a * a + b * b) + (c * c + d * d) + (e * e + f * f)
+                factor = relaxed_projection(square, radius, rho, held - i, width - i)
+                _store_pair(v, red + i, size, factor * a, factor * b)
+                _store_pair(v, green + i, size, factor * c, factor * d)
+                _store_pair(v, blue + i, size, factor * e, factor * f)
             continue
         for i in range(0, width, LANES):
             square = repeat(v, 0.0)
@@ -125,8 +143,7 @@ def gradient_step(
                 at = row + i
                 here = load(image, at)
                 u, w = _across_and_down(image, v, row, i, down, size, stencil)
-                store(v, at, u)
-                store(v, at + size, w)
+                _store_pair(v, at, size, u, w)
                 square += u * u + w * w
                 if depth > 1:
                     u = load(v, at + 2 * size) + along_z * (load(image, at + deeper) - here)

@@ -16,12 +16,13 @@ from numba import types
 from numpy.typing import NDArray
 
 from imgrecon_kernels.jit import call, kernel, part, shared
-from imgrecon_kernels.lanes import LANES, Pointer, Vector, address, load, store, transpose
+from imgrecon_kernels.lanes import LANES, Pointer, Vector, address, load, prefetch, store, transpose
 
 ENTRY = 2 * LANES
 SQUARE = LANES * LANES
 Pair = tuple[Vector, Vector]
 Line = tuple[Pointer, Pointer]  # to the real and the imaginary parts
+Strided = tuple[Pointer, int, int]  # an array, the first entry's place, and the step to the next
 # A constant passed as a NumPy scalar. numba would compile anew for each literal; LLVM folds it.
 Folded = Any
 Plan = tuple[NDArray, NDArray, NDArray, int]
@@ -221,7 +222,17 @@ def transform_window(
 
 
 @part
-def strip_to_spectrum(scratch: NDArray, spectrum: NDArray, strip: int, plan: Plan) -> None:
+def _fetch(coming: Strided, row: int) -> None:
+    """Called between computations, which then hide the wait for memory."""
+    pointer, top, stride = coming
+    prefetch(pointer, top + row * stride)
+    prefetch(pointer, top + (row + 1) * stride)
+
+
+@part
+def strip_to_spectrum(
+    scratch: NDArray, spectrum: NDArray, strip: int, plan: Plan, coming: Strided
+) -> None:
     """Transform the 2·LANES columns in `scratch`. Half are packed as the imaginary part."""
     out, work, places = address(spectrum), address(scratch), address(plan[2])
     height, (blocks, columns) = len(plan[2]), spectrum.shape[1:3]
@@ -231,6 +242,8 @@ def strip_to_spectrum(scratch: NDArray, spectrum: NDArray, strip: int, plan: Pla
     for block in range(blocks):
         for lane in range(LANES):
             k = block * LANES + lane
+            _fetch(coming, 2 * k)
+            _fetch((out, ((plane * blocks + block + 2) * columns + x) * ENTRY, ENTRY), 2 * lane)
             half, k = (0.5, k) if 2 * k <= height else (0.0, 0)
             here, mirror = places[k] * ENTRY, places[height - k if k else 0] * ENTRY
             ar, ai = half * load(work, here), half * load(work, here + LANES)
@@ -248,7 +261,7 @@ def strip_to_spectrum(scratch: NDArray, spectrum: NDArray, strip: int, plan: Pla
 
 @part
 def strip_from_spectrum(
-    scratch: NDArray, spectrum: NDArray, strip: int, plan: Plan, scale: float
+    scratch: NDArray, spectrum: NDArray, strip: int, plan: Plan, scale: float, coming: Strided
 ) -> None:
     source, work, places = address(spectrum), address(scratch), address(plan[2])
     height, (blocks, columns) = len(plan[2]), spectrum.shape[1:3]
@@ -261,6 +274,8 @@ def strip_from_spectrum(
             transpose(source, origin, ENTRY, work, tile + square * SQUARE, LANES)
         for lane in range(min(LANES, height // 2 + 1 - block * LANES)):
             k, at = block * LANES + lane, tile + lane * LANES
+            _fetch(coming, 2 * k)
+            _fetch((source, ((plane * blocks + block + 3) * columns + x) * ENTRY, ENTRY), 2 * lane)
             here, mirror = places[k] * ENTRY, places[height - k if k else 0] * ENTRY
             # A frequency that is its own mirror image has no imaginary part.
             odd = 0.0 if here == mirror else scale
@@ -302,11 +317,11 @@ def columns(
         plane, x = divmod(strip * ENTRY, spectrum.shape[2])
         top = plane * height * stride + x
         if inverse:
-            strip_from_spectrum(scratch, spectrum, strip, plan, scale)
+            strip_from_spectrum(scratch, spectrum, strip, plan, scale, (image, top, stride))
             copy_entries(work, 0, ENTRY, image, top, stride, height)
         else:
             copy_entries(image, top, stride, work, 0, ENTRY, height)
-            strip_to_spectrum(scratch, spectrum, strip, plan)
+            strip_to_spectrum(scratch, spectrum, strip, plan, (image, top + ENTRY, stride))
 
 
 @kernel

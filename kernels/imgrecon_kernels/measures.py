@@ -110,6 +110,31 @@ def patch_statistics(planes: NDArray, skip: int, means: NDArray, errors: NDArray
 
 
 @kernel
+def slopes(planes: NDArray, out: NDArray) -> None:
+    """The length of the forward differences, in every other row."""
+    for z in range(out.shape[0]):
+        for y in range(out.shape[1]):
+            row, below, lengths = planes[z, 2 * y], planes[z, 2 * y + 1], out[z, y]
+            for x in range(len(lengths)):
+                across, down = row[x + 1] - row[x], below[x] - row[x]
+                lengths[x] = np.sqrt(across * across + down * down)
+
+
+@kernel
+def interpolated_sums(keys: NDArray, values: NDArray, levels: NDArray, sums: NDArray) -> None:
+    """Share each |value|, and a count of 1, between the two rising `levels` around its key."""
+    for at in range(keys.size):
+        key, lower = keys[at], 0
+        if not math.isnan(key):
+            for level in range(1, len(levels) - 1):
+                lower += levels[level] <= key
+            upper = min(max((key - levels[lower]) / (levels[lower + 1] - levels[lower]), 0.0), 1.0)
+            for place, share in ((lower, 1 - upper), (lower + 1, upper)):
+                sums[0, place] += share * abs(values[at])
+                sums[1, place] += share
+
+
+@kernel
 def binned_sums(places: NDArray, first: NDArray, second: NDArray, sums: NDArray) -> None:
     """Add each pair of values to the row of `sums` that `places` names."""
     for at in range(places.size):

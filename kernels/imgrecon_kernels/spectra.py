@@ -1,5 +1,6 @@
 """Plain passes over complex spectra, whose layout `primal` describes."""
 
+import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon_kernels.jit import kernel
@@ -19,6 +20,38 @@ def multiply(out: NDArray, spectrum: NDArray, response: NDArray, sign: float) ->
             br, bi = load(b, own + i), sign * load(b, own + i + LANES)
             store(target, at, ar * br - ai * bi)
             store(target, at + LANES, ar * bi + ai * br)
+
+
+def power(spectrum: NDArray, scale: float) -> NDArray:
+    """scale·|spectrum|², as a flat real multiplier."""
+    _power(spectrum, scale, out := np.empty(spectrum.size // 2, spectrum.dtype))
+    return out
+
+
+@kernel
+def _power(spectrum: NDArray, scale: float, out: NDArray) -> None:
+    source, target = address(spectrum), address(out)
+    for i in range(0, out.size, LANES):
+        real, imag = load(source, 2 * i), load(source, 2 * i + LANES)
+        store(target, i, scale * (real * real + imag * imag))
+
+
+@kernel
+def tikhonov(
+    out: NDArray, spectrum: NDArray, response: NDArray, laplacian: NDArray, weight: float
+) -> None:
+    """out ← H̄·spectrum/(|H|² + weight·Λ), for one channel."""
+    target, b, h, eigenvalues = (
+        address(out),
+        address(spectrum),
+        address(response),
+        address(laplacian),
+    )
+    for i in range(0, out.size, 2 * LANES):
+        br, bi, hr, hi = load(b, i), load(b, i + LANES), load(h, i), load(h, i + LANES)
+        inverse = 1.0 / (hr * hr + hi * hi + weight * load(eigenvalues, i // 2) + 1e-12)
+        store(target, i, inverse * (hr * br + hi * bi))
+        store(target, i + LANES, inverse * (hr * bi - hi * br))
 
 
 @kernel

@@ -12,6 +12,7 @@ torch = pytest.importorskip("torch", reason="fitting needs the extra 'training'"
 
 from training import known_labels, network  # noqa: E402
 from training.__main__ import FITS, main  # noqa: E402
+from training.simulator.mixture import Part  # noqa: E402
 
 
 def test_the_package_runs_a_network_as_torch_does():
@@ -33,9 +34,11 @@ def test_the_package_runs_a_network_as_torch_does():
 
 
 def test_the_command_fits_numbers_that_the_package_can_use(tmp_path, monkeypatch, scene):
-    kinds = "grey photo gaussian floats undamaged exact_psf wrong_size"
+    few = [Part(20, "grey photo gaussian floats undamaged exact_psf wrong_size", side=64)] * 2
+    for name in ("FOR_THE_WEIGHT", "FOR_THE_STOP"):
+        monkeypatch.setattr(f"training.__main__.{name}", few)
     files = ["--output", str(tmp_path), "--labels", str(tmp_path / "labels.npz")]
-    main([*f"--cases 20 --steps 48 --workers 1 --only {kinds}".split(), *files])
+    main(["--share", "0.5", "--steps", "48", "--workers", "1", *files])
     new = {}
     for name in FITS:
         with np.load(tmp_path / f"{name}.npz") as file:

@@ -95,6 +95,14 @@ def widefield(rng: Generator) -> Family:
     return lambda scale: psf.widefield(1.3, 0.5 * scale, spacing, np.array(size))
 
 
+@BLURS.add(0.2, ("volume",))
+def hazy_widefield(rng: Generator) -> Family:
+    """As large as the stack, so that it holds the light from far out of focus."""
+    step = log_uniform(rng, 0.1, 0.3)
+    spacing = (step * rng.uniform(1, 2.5), step, step)
+    return lambda scale: psf.widefield(1.35, 0.5 * scale, spacing, np.array([21, 31, 31]))
+
+
 @BLURS.add(4, ("volume",))
 def confocal(rng: Generator) -> Family:
     sigma = log_uniform(rng, 0.7, 1.9) * np.array([rng.uniform(0.9, 1.7), 1, 1])
@@ -165,6 +173,14 @@ def calibrated_psf(rng: Generator, family: Family) -> Error:
     true = family(1)
     given = true * np.exp(log_uniform(rng, 0.05, 0.25) * rng.normal(size=true.shape))
     return Error(given, family(1 + rng.choice([-1, 1]) * log_uniform(rng, 0.01, 0.06)))
+
+
+@ERRORS.add(0.5, FORMS)
+def displaced_psf(rng: Generator, family: Family) -> Error:
+    """Off centre by a part of a pixel, as after binning or where the camera has also turned."""
+    true = family(1)
+    shifts = rng.uniform(-0.4, 0.4, (2, true.ndim)) * (np.array(true.shape) > 2)
+    return Error(*(ndimage.shift(true, own, order=1, mode="grid-constant") for own in shifts))
 
 
 @ERRORS.add(0.5)

@@ -100,6 +100,16 @@ def smoothed_noise(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
     return Recording((light + noise).astype(np.float32), light)
 
 
+@SENSORS.add(1)
+def resampled_photo(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
+    """Shot and read noise, smoothed by demosaicing and by the correction of a lens's distortion."""
+    light = blur(scene)
+    noise = log_uniform(rng, 0.003, 0.04) * np.sqrt(light.clip(0) + log_uniform(rng, 0.003, 0.3))
+    noise = noise * rng.normal(size=light.shape)
+    noise = ndimage.gaussian_filter(noise, rng.uniform(0.5, 0.95), axes=(1, 2))
+    return Recording((light + noise).astype(np.float32), light)
+
+
 @SENSORS.add(6)
 def raw_photo(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
     """Shot and read noise in linear light, then demosaicing."""

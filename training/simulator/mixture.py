@@ -1,0 +1,58 @@
+"""What is fitted on: all kinds by their shares, and more cases of some that go together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from training.simulator.cases import Case, Simulator
+from training.simulator.photos import Photos
+
+_SEEDS_IN_PART = 50_000
+
+
+class Part(NamedTuple):
+    cases: int
+    kinds: str = ""
+    """Those that it keeps to."""
+    side: int | None = None
+
+
+_COUNTS = "photon_counts scientific_camera binned_counts"
+_NEARLY_RIGHT = "calibrated_psf drifting_blur displaced_psf"
+# Kinds are drawn independently, so those that meet in practice would meet too seldom. Print needs
+# many cases, since a wrong weight costs it several dB. Add a new part at the end.
+FOR_THE_WEIGHT = (
+    Part(15000),
+    Part(700, f"soft_photo resampled_photo raw_photo {_NEARLY_RIGHT}"),
+    Part(500, f"grey soft_photo shake resampled_photo {_NEARLY_RIGHT}"),
+    Part(350, f"volume {_COUNTS}"),
+    Part(300, f"volume tissue cells guessed_size {_COUNTS}"),
+    Part(120, f"volume fibres hazy_widefield binned_counts exact_psf {_NEARLY_RIGHT}"),
+    Part(3200, "grey undamaged code drawing text"),
+    Part(700, "grey undamaged code motion"),
+    Part(800, "grey undamaged stars"),
+    Part(600, "grey undamaged shading"),
+)
+# The larger a picture, the less its score depends on chance, and the sooner a solve can end.
+FOR_THE_STOP = (
+    Part(2200),
+    Part(1800, "grey undamaged photo texture floats eight_bits jpeg", side=256),
+    Part(300, "colour undamaged photo overexposed_photo eight_bits jpeg", side=360),
+)
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Each part has a range of seeds to itself, so that more cases leave the others as they are."""
+
+    photos: Photos
+    parts: Sequence[Part]
+
+    def __call__(self, seed: int) -> Case:
+        part = self.parts[seed // _SEEDS_IN_PART]
+        return Simulator(self.photos, part.kinds.split(), part.side)(seed)
+
+    def seeds(self, share: float = 1.0) -> list[int]:
+        """This share of each part's."""
+        counts = (round(share * part.cases) for part in self.parts)
+        return [n * _SEEDS_IN_PART + at for n, count in enumerate(counts) for at in range(count)]
