@@ -23,6 +23,13 @@ _PRICES = np.array(
 _UNSUITED = np.array([2.0 if c.sky != "none" else 0.6 for c in CANDIDATES])
 _TILT = 0.02  # for each decade: where the score is flat, the smoother picture converges sooner
 _WORST = 8.0  # a greater loss is no worse
+# In decades, where no walk checks the picture's answer. Real captures have errors that they do not
+# show, and the curves there are so flat that this costs next to nothing.
+_SMOOTHER_UNCHECKED = 0.05
+# The final answer fears too low a weight among stars, which makes false ones, so many times more
+# than too high a one. It also fears too low a peak, which would cap the scene, and least squares
+# on a stack of counts.
+_CAUTION = 3.0
 
 _WALKING = 0.55  # share of the cases that take the steps along the path
 _BLAMED = 0.004  # share of the exact PSFs that get the notice
@@ -51,11 +58,13 @@ def fit(
     twice = Example(*(np.concatenate([field, field]) for field in examples))
     walks = walk(examples.seed, guesses)
     along = np.hstack([twice.features, np.concatenate(walks.swapaxes(0, 1))])
-    cost = _cost(twice, guesses.T.ravel())
+    cost = _cost(twice, guesses.T.ravel(), _CAUTION)
     path, second = fitted(along, twice.rows, cost, _WIDTH, _START, steps)
     second = second[:count]
     second[..., WEIGHT] += guesses[:, :1]
 
+    for outputs in (first, picture.layers["output_bias"].data):
+        outputs[..., WEIGHT] += _SMOOTHER_UNCHECKED
     before, after = losses(examples, first), losses(examples, second)
     # A PSF is blamed only after the walk, so a likely misfit is a reason for it too.
     wanted = torch.tensor(np.sqrt(before.clip(0, 2)) + 0.3 * examples.misfits, dtype=torch.float32)
@@ -99,7 +108,7 @@ def losses(examples: Example, outputs: NDArray) -> NDArray:
     return np.where(np.isnan(loss), _UNSUITED[chosen], loss)
 
 
-def _cost(examples: Example, guesses: NDArray) -> Cost:
+def _cost(examples: Example, guesses: NDArray, caution: float = 1.0) -> Cost:
     """The expected loss in dB on each case's own curves, so that flat curves count little.
 
     The network gives the weight's departure from `guesses`.
@@ -110,8 +119,11 @@ def _cost(examples: Example, guesses: NDArray) -> Cost:
     regret = best[..., None] - scores
     # To end worse than the input costs twice.
     regret += (np.minimum(examples.before[:, None], best)[..., None] - scores).clip(0)
+    among_stars = np.array([each.sky == "stars" for each in CANDIDATES])[:, None]
+    regret[among_stars & (GRID[scores.argmax(axis=2), None] > GRID)] *= caution
     net = best - _PRICES - np.where(examples.suits, 0, _UNSUITED)
     net = np.where(tried, net, best[:, :1] - _PRICES - _UNSUITED)
+    net += (caution - 1) * examples.head_starts * examples.suits
     behind = np.where(examples.open, net, -100).max(axis=1, keepdims=True) - net
     importance = tried * np.where(examples.suits, 0.25 + 0.75 * np.exp(-behind.clip(0)), 0.25)
     # The distance from the best weights pulls where a curve is flat or far.
@@ -148,7 +160,9 @@ def _cost(examples: Example, guesses: NDArray) -> Cost:
         blame = functional.binary_cross_entropy_with_logits(
             plain[..., MISFIT], misfits[cases], certain[cases]
         )
-        levels = (plain[..., NOISE] - noise[cases]).abs() + (plain[..., PEAK] - peak[cases]).abs()
+        too_low = peak[cases] - plain[..., PEAK]
+        levels = (plain[..., NOISE] - noise[cases]).abs() + too_low.abs()
+        levels = levels + (caution - 1) * too_low.relu()
         return (loss + choice).sum(dim=-1).mean() + 0.3 * blame + 0.3 * levels.mean()
 
     return cost

@@ -11,7 +11,7 @@ from imgrecon.common.threads import SERIAL
 from imgrecon.estimate.features import picture_features
 from imgrecon.estimate.path import path_features
 from imgrecon.estimate.weight import CANDIDATES, candidate_features
-from training.labels import Trial, for_labels, label
+from training.labels import Trial, for_labels, head_starts, label
 from training.simulator.mixture import Mixture
 
 Record = TypeVar("Record", bound=Any)
@@ -38,6 +38,8 @@ class Example(NamedTuple):
     exact: NDArray
     misfits: NDArray
     """Whether the PSF is the true one, and whether it is clearly not."""
+    head_starts: NDArray
+    """Those that are part of the `scores`."""
 
 
 def example(cases: Mixture, cache: Path, seed: int) -> Example | None:
@@ -65,6 +67,7 @@ def example(cases: Mixture, cache: Path, seed: int) -> Example | None:
         peak,
         case.kinds["error"] == "exact_psf",
         found.with_true_psf - found.scores[0].max() > _CLEAR_MISFIT,
+        head_starts(case),
     )
     return Example(*map(np.asarray, fields))
 

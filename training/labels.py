@@ -129,6 +129,12 @@ class Label(NamedTuple):
     """The best score of the plain model, had the PSF been right."""
 
 
+def head_starts(case: Case) -> NDArray:
+    """What each candidate's scores get on top."""
+    counts = np.array([each.noise == "poisson" for each in CANDIDATES])
+    return _HEAD_START_IN_STACKS * (case.psf.ndim == 3) * counts
+
+
 def label(trial: Trial, sample: Sample, seed: int, cache: Path) -> Label:
     """`cache` is a folder of `known_labels`, which keeps the trials of each case."""
     case, rng = trial.case, stream(seed, "label")
@@ -165,8 +171,7 @@ def label(trial: Trial, sample: Sample, seed: int, cache: Path) -> Label:
             start,
         )
         start = GRID[own.argmax()]
-    if case.psf.ndim == 3:
-        scores[[each.noise == "poisson" for each in CANDIDATES]] += _HEAD_START_IN_STACKS
+    scores += head_starts(case)[:, None]
     best = scores[0].max()
     if case.kinds["error"] != "exact_psf":
         start = min(GRID[scores[0].argmax()], 1.65 * math.log10(noise + 1e-3) + 0.5)

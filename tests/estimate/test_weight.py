@@ -119,7 +119,7 @@ def test_a_fine_jpeg_under_a_mild_blur(camera):
 
 @pytest.mark.parametrize(
     ("settings", "least"),
-    [({"weight": 3e-4}, 33.9), ({}, 33.85), ({"prior": "tv2"}, 33.85)],
+    [({"weight": 3e-4}, 33.9), ({}, 34.05), ({"prior": "tv2"}, 34.05)],
     ids=str,
 )
 def test_really_captured_photos(public_data, settings, least):
@@ -130,10 +130,10 @@ def test_really_captured_photos(public_data, settings, least):
     assert np.mean(scores) >= least
 
 
-@pytest.mark.xfail(reason="known miss: the weight is three times too high, which gives 0.67")
 def test_a_simulated_microscope_stack(public_data):
     folder = public_data / "microscopy" / "bars"
     b, psf, truth = (
         imgrecon.io.read(folder / f"{n}.tif").image for n in ("data", "kernel", "actual")
     )
     assert correlation(truth, deblur(b, psf, boundary="periodic", noise="poisson")) >= 0.70
+    assert correlation(truth, deblur(b, psf)) >= 0.70
