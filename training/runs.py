@@ -18,8 +18,6 @@ from training.simulator import Case
 from training.simulator.kinds import stream
 from training.simulator.mixture import Mixture
 
-ALLOWED = 0.05
-"""In dB."""
 _LEAST_SETTLING, _SETTLING = 100, 5  # steps for the minimiser, and those over the stop's
 _OTHER_BOUNDARY, _GIVEN_WEIGHT = 0.12, 0.5  # shares of the cases
 _MISJUDGED = 0.45  # decades by which a given weight deviates from the automatic one

@@ -7,9 +7,9 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from imgrecon.solvers.stopping import FITTED_STEPS
+from imgrecon.solvers.stopping import ALLOWED, FITTED_STEPS
 from training.network import fitted
-from training.runs import ALLOWED, Run
+from training.runs import Run
 
 _QUANTILE = 0.85  # of the gap, which the network learns
 _TOO_EARLY = 0.02  # share of the cases that it may end further away than is allowed

@@ -99,7 +99,7 @@ def _transformed(patch: Patch, channel: int) -> tuple[Fourier, _Bins, Field]:
     kernel = problem.psf[channel % len(problem.psf)].astype(float, copy=False)
     bins = _bins(shape, problem.scales, kernel.shape, kernel.tobytes())
     transform = fourier(shape, bins.window.dtype, SERIAL)
-    field, part = transform.field(1), problem.data[channel, *map(slice, shape)]
+    field, part = transform.field(1), problem.data[channel][tuple(map(slice, shape))]
     # The mean would leak into the lowest frequencies.
     mean = np.einsum("zyx,zyx", part, bins.window) / bins.window.sum()
     np.multiply(part - mean, bins.window, out=transform.inside(field.pixels)[0])

@@ -29,6 +29,9 @@ from imgrecon.solvers.stopping import FittedStop, residual
 _WARM_UP = ((0.01, 1.05), (0.005, 1.0), (0.0025, 1.0), (0.00125, 1.0))
 _THREADS_PAY_FROM = 2**18  # values on the grid
 _STEPS_IN_OCTAVE = 4
+# In dB, and from so many pixels on. Over a large photo the gaps average out, so a tile needs no
+# margin of safety.
+_GAP_OF_A_TILE, _LARGE_TILE = 0.1, 300**2
 
 
 def begin(
@@ -47,10 +50,12 @@ def begin(
 class SpectralSolver(Solver):
     """Where only a weight is given, it aims at 0.05 dB from the minimiser and at no more.
 
-    A tile aims at 0.1 dB.
+    A large tile aims at 0.1 dB.
     """
 
     default_tol = 1e-3
+    allowed_gap: float | None = None
+    """In dB, where a rougher solution will do."""
 
     def __init__(self, problem: Problem, settings: Settings, pool: ThreadPool) -> None:
         super().__init__(problem, settings, pool)
@@ -58,6 +63,7 @@ class SpectralSolver(Solver):
         first = settings.weight if settings.schedule is None else self.point(1)[1]
         self._tuned_for = alpha = self.alpha(first or 0.0)
         pool = pool if len(problem.data) * math.prod(problem.grid) >= _THREADS_PAY_FROM else SERIAL
+        self._pool = pool
         # Not in `begin`: the estimator's trial steps are fitted without an active set.
         problem = replace(problem, active_set=estimate_active_set(problem))
         self.stop: FittedStop | None = None
@@ -68,8 +74,9 @@ class SpectralSolver(Solver):
         self._iteration = screened(
             problem, alpha, lambda own: begin(own, shared, pool, core=settings.core)
         )
-        is_tile = problem.data[settings.core].size < problem.data.size
-        self.stop = FittedStop(self._iteration, alpha, is_tile)
+        is_tile = _LARGE_TILE <= problem.data[settings.core][0].size < problem.data[0].size
+        allowed = self.allowed_gap or (_GAP_OF_A_TILE if is_tile else None)
+        self.stop = FittedStop(self._iteration, alpha, allowed)
 
     def default_point(self, k: int) -> tuple[float, float]:
         # ε and β = 1/weight are the parameters of (5).

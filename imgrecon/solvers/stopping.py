@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +17,10 @@ _USUAL_STEPS = 20
 # Pixels in the active set converge slowly, so a small move understates their distance.
 _ACTIVE_SET_SLOWDOWN = 3.0
 
+ALLOWED = 0.05
+"""In dB. The network gives the logarithm of a gap over this."""
 FITTED_STEPS = range(5, 49)
 """Those after which the fitted stop is asked. Before them ε is not 0."""
-_ALLOWED_IN_TILES = 2.0  # times the gap of a whole picture
 _SAMPLED_ROWS, _LARGE = 24, 300**2
 _TINY = 1e-8
 
@@ -36,9 +36,11 @@ def residual(iteration: SpectralFBF, move: float, steps: int) -> float:
 class FittedStop:
     """Predicts from the iterates how many dB the result may still differ from the minimiser's."""
 
-    def __init__(self, iteration: SpectralFBF, alpha: float, is_tile: bool) -> None:
+    def __init__(self, iteration: SpectralFBF, alpha: float, allowed: float | None) -> None:
+        """It keeps within 0.05 dB in all but a few cases, or within the `allowed` dB in most."""
         problem, self._contrast = iteration.problem, iteration.problem.contrast
-        self._iteration, self._slack = iteration, is_tile * math.log10(_ALLOWED_IN_TILES)
+        self._iteration, self._allowed = iteration, allowed
+        self._gap: Callable[[NDArray], NDArray] | None = None
         self._seen: list[list[float]] = []
         rows = problem.data[
             :, :: problem.frame[0] // 4 + 1, :: problem.frame[1] // _SAMPLED_ROWS + 1
@@ -91,10 +93,7 @@ class FittedStop:
     def allows(self) -> bool:
         if len(self._seen) not in FITTED_STEPS:
             return False
-        return bool(
-            self._gap(self.row()[None])[0, 0] < fitted.load("stop")["most_gap"] + self._slack
-        )
-
-    @cached_property
-    def _gap(self) -> Callable[[NDArray], NDArray]:
-        return with_features(fitted.load("stop"), "gap", self.features)
+        numbers = fitted.load("stop")
+        self._gap = self._gap or with_features(numbers, "gap", self.features)
+        most = numbers["most_gap"] if self._allowed is None else math.log10(self._allowed / ALLOWED)
+        return bool(self._gap(self.row()[None])[0, 0] < most)

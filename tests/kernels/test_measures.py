@@ -5,10 +5,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
+from imgrecon.common.threads import SERIAL
+from imgrecon.estimate.fields import slopes
 from imgrecon.estimate.moments import Moments, extremes
 from imgrecon.estimate.noise import local_noise
+from imgrecon.transforms import fourier
 from imgrecon.transforms.memory import aligned_zeros
-from imgrecon_kernels import measures
+from imgrecon_kernels import measures, spectra
 from imgrecon_kernels.blur import convolve, convolve_adjoint
 
 DTYPES = pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -89,3 +92,36 @@ def test_roughness_equals_numpy(left, right):
     assert_allclose(sums, [each.sum() for each in wanted], rtol=1e-5)
     kept[:, left:right] = x
     assert_allclose(before, kept)
+
+
+@pytest.mark.parametrize("shape", [(1, 2, 2), (2, 7, 19)])
+def test_slopes(shape):
+    x = with_holes(np.prod(shape)).reshape(shape)
+    wanted = np.hypot(np.diff(x, axis=1)[..., :-1], np.diff(x, axis=2)[:, :-1])[:, ::2]
+    assert_allclose(slopes(x), wanted, rtol=1e-5)
+
+
+def test_interpolated_sums():
+    keys, values = with_holes(200), np.random.default_rng(1).normal(size=200).astype("f4")
+    levels, seen = np.nanquantile(keys, [0.1, 0.2, 0.6, 0.9]).astype(float), ~np.isnan(keys)
+    hats = np.array([np.interp(keys[seen], levels, own) for own in np.eye(4)])
+    measures.interpolated_sums(keys, values, levels, sums := np.zeros((2, 4)))
+    assert_allclose(sums, [hats @ np.abs(values[seen]), hats.sum(axis=1)], rtol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(1, 9, 20), (3, 4, 5), (1, 1, 30)])
+def test_power_and_tikhonov_equal_numpy(shape):
+    rng, transform = np.random.default_rng(0), fourier(shape, np.dtype(float), SERIAL)
+    x, psf, field = rng.normal(size=shape), rng.random(shape), transform.field(1)
+    transform.inside(field.pixels)[0] = x
+    transform.forward(field)
+    power, half = spectra.power(field.spectrum, 2.0), np.fft.rfftn(x, axes=(0, 2, 1))
+    assert_allclose(np.sort(power[~transform.padding()]), np.sort(2 * np.abs(half) ** 2, None))
+
+    response = np.fft.fftn(np.fft.ifftshift(psf))
+    laplacian = sum(np.ix_(*(4 * np.sin(np.pi * np.arange(n) / n) ** 2 for n in shape)))
+    wanted = response.conj() * np.fft.fftn(x) / (np.abs(response) ** 2 + 0.3 * laplacian)
+    own = transform.response(psf[None]), transform.laplacian((1.0, 1.0, 1.0))
+    spectra.tikhonov(field.spectrum, field.spectrum, *own, 0.3)
+    transform.inverse(field)
+    assert_allclose(transform.inside(field.pixels)[0], np.fft.ifftn(wanted).real, atol=1e-9)

@@ -20,14 +20,26 @@ def test_tiles_agree_with_the_whole_along_seams_and_frame(camera, boundary, psf)
     b = imgrecon.blur(camera, psf, boundary=boundary, noise_level=0.005, seed=0)
     whole, tiled = (deblur(b, psf, boundary=boundary, tile=tile) for tile in (0, 128))
     assert tiled.weight == whole.weight
+    assert abs(isnr(camera, whole, tiled)) < 0.1
+    assert psnr(whole, tiled) > 47
+    # The fitted stop ends each at a step of its own, which would hide what the cuts do.
+    whole, tiled = (deblur(b, psf, **own.keywords, tol=1e-3) for own in (whole, tiled))
     assert psnr(whole, tiled) > 50
-    # The frame settles last, and a tile may stop sooner than the whole.
-    edge = [deblur(b, psf, **own.keywords, tol=1e-3).image for own in (whole, tiled)]
     seams, frame = np.zeros((2, *b.shape), bool)
     seams[124:132] = seams[:, 124:132] = frame[:] = True
     frame[4:-4, 4:-4] = False
     assert psnr(whole.image[seams], tiled.image[seams]) > 50
-    assert psnr(*(own[frame] for own in edge)) > 50
+    assert psnr(whole.image[frame], tiled.image[frame]) > 50
+
+
+def test_large_tiles_stop_sooner_and_within_a_tenth_of_a_decibel():
+    truth = data.immunohistochemistry()[..., 0].repeat(2, 1)[:, :700] / 255
+    b = imgrecon.blur(truth, "disk:radius=4", noise_level=0.005, seed=0)
+    whole, tiled = (deblur(b, "disk:radius=4", tile=tile) for tile in (0, (512, 350)))
+    settled = deblur(b, "disk:radius=4", **whole.keywords, tol=0, max_iter=80).image
+    assert tiled.iterations < whole.iterations
+    assert abs(isnr(truth, settled, tiled)) < 0.1
+    assert psnr(settled[:, 346:354], tiled.image[:, 346:354]) > psnr(settled, tiled) - 2
 
 
 def test_tiles_of_a_volume(camera):

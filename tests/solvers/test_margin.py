@@ -149,7 +149,9 @@ def test_the_frame_is_settled_within_a_few_steps(camera, psf, noise, weight):
     assert isnr(truth, b, result) == pytest.approx(isnr(truth, b, settled), abs=0.05)
     frame = np.ones(b.shape, bool)
     frame[4:-4, 4:-4] = False
-    assert imgrecon.metrics.psnr(settled.image[frame], result.image[frame]) > 48
+    by_tol = imgrecon.deblur(b, psf, weight=weight, tol=1e-3)
+    assert by_tol.iterations < 35
+    assert imgrecon.metrics.psnr(settled.image[frame], by_tol.image[frame]) > 48
 
 
 @pytest.mark.parametrize("weight", ["auto", 0])
