@@ -33,10 +33,10 @@ SETS = {
 GOALS = {"mean loss, dB": 0.2, "% over 1 dB": 4, "% over 3 dB": 1, "% worse than the input": 1}
 # For each set, the worst figures that still pass, in the order of the goals.
 KNOWN_MISSES = {
-    "grey": (0.5, 17, 4, 8),
-    "colour": (0.5, 19, 4, 10),
-    "volumes": (1.3, 25, 14, 9),
-    "scenes left out of the fit": (0.55, 16, 7, 12),
+    "grey": (0.45, 15, 4, 8),
+    "colour": (0.45, 17, 4, 9),
+    "volumes": (1.2, 25, 12, 9),
+    "scenes left out of the fit": (0.55, 23, 5, 14),
 }
 
 

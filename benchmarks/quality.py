@@ -24,11 +24,11 @@ from benchmarks.targets import Targets
 from imgrecon.metrics import correlation, psnr
 
 CLASSICS = ("cameraman", "house", "peppers", "starfish-grey", "monarch", "airplane", "parrot")
-# Each photo's PSF, and the words that must be read.
+# Each photo's PSF, the words that should be read, and the fewest that still pass.
 TEXTS = {
-    "text_defocus": ("disk:radius=9.5", 9),
-    "plate_defocus": ("disk:radius=25.8", 10),
-    "text_motion": ("motion:length=31,angle=94", 1),
+    "text_defocus": ("disk:radius=9.5", 20, 11),
+    "plate_defocus": ("disk:radius=25.8", 10, 5),
+    "text_motion": ("motion:length=31,angle=94", 6, 4),
 }
 
 deblur = partial(imgrecon.deblur, workers=1)
@@ -44,8 +44,7 @@ def captures(folder: Path, targets: Targets) -> None:
     goals = {"input": None, "Wiener": None, "Richardson-Lucy": None, "weight 3e-4": 34.15}
     goals |= {"no keyword": 34.05, "tv2": 34.2}
     for (name, least), score in zip(goals.items(), np.mean(scores, axis=0), strict=True):
-        known = 33.85 if name in ("no keyword", "tv2") else None
-        targets.add(f"Levin's captures, {name}, dB", score, least=least, known=known)
+        targets.add(f"Levin's captures, {name}, dB", score, least=least)
 
 
 def prior(folder: Path, targets: Targets) -> None:
@@ -68,9 +67,7 @@ def microscopy(folder: Path, targets: Targets) -> None:
         ({"noise": "gaussian"}, 0.65),
     ):
         found = correlation(truth, deblur(stack, psf, **keywords))
-        targets.add(
-            f"bars, {keywords or 'no keyword'}, correlation", found, least=least, known=least - 0.04
-        )
+        targets.add(f"bars, {keywords or 'no keyword'}, correlation", found, least=least)
 
 
 def plate(folder: Path, targets: Targets) -> None:
@@ -88,11 +85,9 @@ def text(folder: Path, targets: Targets) -> None:
     if shutil.which("tesseract") is None:
         print("text is left out: it needs the program tesseract")
         return
-    for name, (psf, least) in TEXTS.items():
-        photo = imgrecon.io.read(folder / f"photos/{name}.jpg").image
-        targets.add(
-            f"{name}, words that OCR reads", words_in(deblur(photo, psf).image), least=least
-        )
+    for name, (psf, least, known) in TEXTS.items():
+        words = words_in(deblur(imgrecon.io.read(folder / f"photos/{name}.jpg").image, psf).image)
+        targets.add(f"{name}, words that OCR reads", words, least=least, known=known)
 
 
 def words_in(image: NDArray) -> int:

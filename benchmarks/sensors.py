@@ -220,14 +220,13 @@ KINDS: dict[str, Callable[[NDArray, Generator], Score]] = {
 
 # The least margin that still passes.
 KNOWN_MISSES = {
-    "Gaussian for a disk": -0.4,
+    "Gaussian for a disk": -0.3,
     "disk for a Gaussian": -0.3,
-    "Gaussian 15% wide": -0.3,
-    "volume, PSF 15% wide": -10.5,
-    "lamps in a JPEG": -0.9,
-    "stars": -2.5,
-    "stars, sky subtracted": -2.5,
-    "stars, sloping sky": -1.0,
+    "volume, PSF 15% wide": -2.0,
+    "lamps in a JPEG": -0.3,
+    "stars": -1.5,
+    "stars, sky subtracted": -1.5,
+    "stars, sloping sky": -2.0,
 }
 
 

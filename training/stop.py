@@ -12,7 +12,7 @@ from training.network import fitted
 from training.runs import Run
 
 _QUANTILE = 0.85  # of the gap, which the network learns
-_TOO_EARLY = 0.02  # share of the cases that it may end further away than is allowed
+_TOO_EARLY = 0.01  # share of the cases that it may end further away than is allowed
 _WIDTH, _JITTER = 48, 0.02
 
 

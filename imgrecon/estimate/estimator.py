@@ -121,7 +121,7 @@ def _choices(evidence: Evidence, parts: list[Part]) -> dict[str, Any]:
     floats, (low, high) = conversion.dtype.kind == "f", conversion.range
     if floats and evidence.setup.dimensions == 3 and evidence.least >= 0:
         # A volume's blur leaves so much open that least squares would fill it with negative light.
-        if options.noise == "auto" and candidate.noise == "gaussian":
+        if candidate.noise == "gaussian":
             found["bounds"] = (0.0, None)
     elif peak > FAR_BRIGHTER * high and "sky" not in found and not candidate.paper:
         found["bounds"] = (float(low), None)

@@ -72,7 +72,7 @@ TROUBLES = {
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_comes_out_well(request, rng, kind):
     if kind == "volume, PSF 15% wide":
-        request.applymarker(pytest.mark.xfail(reason="known miss: the PSF passes for exact"))
+        request.applymarker(pytest.mark.xfail(reason="known miss: over 1 dB under the best weight"))
     assert KINDS[kind](PICTURES["motorcycle"]()[:160, :160], rng).margin >= 0
 
 

@@ -137,3 +137,4 @@ def test_a_simulated_microscope_stack(public_data):
     )
     assert correlation(truth, deblur(b, psf, boundary="periodic", noise="poisson")) >= 0.70
     assert correlation(truth, deblur(b, psf)) >= 0.70
+    assert deblur(b, psf, noise="gaussian", max_iter=5).image.min() >= 0
