@@ -64,18 +64,22 @@ def test_twelve_megapixels_through_the_command(report, tmp_path, text):
     planes = np.ascontiguousarray(np.moveaxis(blurred, 2, 0), np.float32) / 255
     psf, out = imgrecon.psf.load(text).astype(np.float32), tmp_path / f"out.{suffix}"
 
-    def command():
-        return cost_of_imgrecon("deblur", given, "-o", out, "--psf", text, "--quiet")
+    def command(prior):
+        words = "deblur", given, "-o", out, "--psf", text, "--prior", prior, "--quiet"
+        return cost_of_imgrecon(*words)
 
-    command()  # compiles
-    costs, peer = [], 0.0
+    goals = {"auto": 20, "learned": 8}
+    command("learned")  # compiles for both
+    costs, peer = {prior: [] for prior in goals}, 0.0
     for plane in planes:
-        costs.append(command())
+        for prior in goals:
+            costs[prior].append(command(prior))
         peer += median_seconds(partial(richardson_lucy, plane, psf), rounds=1, warm=False)[0]
-    own = median(cost.seconds for cost in costs)
-    report(f"{text}, the command, seconds", own)
-    report(f"{text}, richardson_lucy's time over that", peer / own, least=20)
-    report(f"{text}, peak memory in GB", max(cost.peak_mb for cost in costs) / 1e3, most=1)
+    for prior, least in goals.items():
+        name, own = f"{text}, prior {prior}", median(cost.seconds for cost in costs[prior])
+        report(f"{name}, the command, seconds", own)
+        report(f"{name}, richardson_lucy's time over that", peer / own, least=least)
+        report(f"{name}, peak memory in GB", max(c.peak_mb for c in costs[prior]) / 1e3, most=1)
 
     call = partial(imgrecon.deblur, imgrecon.io.read(given).image, psf)
     result = call()

@@ -86,6 +86,13 @@ def priors() -> None:
     strip("guide-prior.jpg", {"Blurred": blurred} | restored(truth, blurred, runs), inches=3.2)
 
 
+def learned_prior() -> None:
+    truth, text = data.coffee()[50:290, 190:430], "disk:radius=4"
+    blurred = imgrecon.blur(truth, text, noise_level=0.02, seed=0)
+    runs = {f"--prior {prior}": {"psf": text, "prior": prior} for prior in ("tv", "learned")}
+    strip("learned.jpg", {"Blurred": blurred} | restored(truth, blurred, runs), inches=3.2)
+
+
 def unknown_blurs() -> None:
     def enlarged(psf: NDArray, frame: int = 35) -> NDArray:
         framed = np.pad(psf / psf.max(), [((frame - side) // 2,) * 2 for side in psf.shape])
@@ -122,5 +129,6 @@ def unknown_blurs() -> None:
 
 if __name__ == "__main__":
     IMAGES.mkdir(exist_ok=True)
-    for make in (before_and_after, demo, kinds_of_blur, sample, priors, unknown_blurs):
+    figures = before_and_after, demo, kinds_of_blur, sample, priors, learned_prior, unknown_blurs
+    for make in figures:
         make()

@@ -14,6 +14,7 @@ from imgrecon.common.messages import keyword
 from imgrecon.model.data_terms import DATA_TERMS, DataTerm
 from imgrecon.model.priors import PRIORS
 from imgrecon.solvers.base import Schedule, Solver
+from imgrecon.solvers.learned import LearnedSolver
 from imgrecon.solvers.methods import METHODS
 
 Bounds = tuple[float | None, float | None]
@@ -25,7 +26,7 @@ CHOICES = {
     "boundary": ("unknown", "reflect", "periodic"),
     "method": tuple(METHODS),
     "noise": ("auto", *DATA_TERMS),
-    "prior": ("auto", *PRIORS),
+    "prior": ("auto", *PRIORS, "learned"),
     "precision": tuple(PRECISIONS),
 }
 SWITCHES = ("outliers", "sky", "balance")
@@ -66,7 +67,7 @@ class Options:
 
     @property
     def solver(self) -> type[Solver]:
-        return METHODS[self.method]
+        return LearnedSolver if self.prior == "learned" else METHODS[self.method]
 
     @property
     def data_term(self) -> type[DataTerm]:
@@ -74,8 +75,8 @@ class Options:
 
     @property
     def plain_prior(self) -> str:
-        """The prior where none is chosen."""
-        return "tv" if self.prior == "auto" else self.prior
+        """The objective's prior, where none is chosen. The learned one starts from TV."""
+        return self.prior if self.prior in PRIORS else "tv"
 
     @property
     def untiled(self) -> bool:
@@ -124,6 +125,11 @@ class Options:
         """The given bounds as two numbers."""
         return checks.interval(self.bounds)
 
+    def refuse_learned_prior(self, beside: str) -> None:
+        if self.prior == "learned":
+            remedy = "; for smooth shading without it, give " + keyword("prior", "tv2")
+            raise ValueError(keyword("prior", "learned") + " does not work with " + beside + remedy)
+
     def _check_each(self) -> None:
         for name, allowed in CHOICES.items():
             checks.choice(keyword(name), getattr(self, name), allowed)
@@ -156,6 +162,14 @@ class Options:
             raise TypeError(keyword("schedule") + wanted)
 
     def _check_together(self) -> None:
+        for is_given, what in (
+            (self.method != "fbf", keyword("method", self.method)),
+            (self.schedule is not None, keyword("schedule")),
+            (self.denoiser is not None, keyword("denoiser")),
+            (self.weight == 0, keyword("weight", 0)),
+        ):
+            if is_given:
+                self.refuse_learned_prior(what)
         high = self.limits[1]
         if high <= self.data_term.least:
             wanted = f" the upper bound must be above {self.data_term.least:g}"

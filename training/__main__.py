@@ -1,6 +1,6 @@
 """Fit every fitted number again, and write it into the package.
 
-python -m training --data FOLDER [--fit estimator stop]
+python -m training --data FOLDER [--fit estimator stop prior]
 """
 
 import argparse
@@ -14,9 +14,11 @@ from imgrecon import fitted
 from training import estimator, known_labels, stop
 from training.examples import example, stacked, walked
 from training.parallel import for_each
+from training.prior.descent import trained
+from training.prior.examples import example as prior_example
 from training.runs import run
 from training.simulator import Photos
-from training.simulator.mixture import FOR_THE_STOP, FOR_THE_WEIGHT, Mixture
+from training.simulator.mixture import FOR_THE_PRIOR, FOR_THE_STOP, FOR_THE_WEIGHT, Mixture
 
 Fit = tuple[dict[str, NDArray], dict[str, float]]
 
@@ -40,8 +42,15 @@ def fit_stop(photos: Photos, arguments: argparse.Namespace) -> Fit:
     return stop.fit(stacked(runs), arguments.steps // 4)
 
 
-# In this order, since the stop is fitted at the weights that the estimator chooses.
-FITS = {"estimator": fit_estimator, "stop": fit_stop}
+def fit_prior(photos: Photos, arguments: argparse.Namespace) -> Fit:
+    cases = Mixture(photos, FOR_THE_PRIOR)
+    make, seeds = partial(prior_example, cases), cases.seeds(arguments.share)
+    examples = list(filter(None, for_each(make, seeds, "Simulating", arguments.workers)))
+    return trained(examples, arguments.prior_steps, arguments.checkpoint)
+
+
+# In this order, since each is fitted to what those before it give.
+FITS = {"estimator": fit_estimator, "stop": fit_stop, "prior": fit_prior}
 
 
 def main(words: list[str] | None = None) -> None:
@@ -50,17 +59,21 @@ def main(words: list[str] | None = None) -> None:
     parser.add_argument("--fit", nargs="+", choices=FITS, default=FITS, help="by default all")
     parser.add_argument("--share", type=float, default=1.0, help="of the cases, for a trial")
     parser.add_argument("--steps", type=int, default=6000, help="of each network's descent")
+    parser.add_argument("--prior-steps", type=int, default=8400, help="of the learned prior's")
+    parser.add_argument("--checkpoint", type=Path, default=Path("results/prior.pt"), help="resumed")
     parser.add_argument("--labels", type=Path, default=known_labels.FILE, help="read, and added to")
     parser.add_argument("--output", type=Path, default=fitted.FOLDER)
     parser.add_argument("--workers", type=int, help="processes; by default one for each core")
     arguments = parser.parse_args(words)
-    for folder in (arguments.labels.parent, arguments.output):
+    for folder in (arguments.labels.parent, arguments.checkpoint.parent, arguments.output):
         folder.mkdir(parents=True, exist_ok=True)
 
     photos = Photos.for_fitting(arguments.data)
     for name in (name for name in FITS if name in arguments.fit):
         arrays, figures = FITS[name](photos, arguments)
         np.savez_compressed(arguments.output / f"{name}.npz", allow_pickle=False, **arrays)
+        if name == "prior":
+            arguments.checkpoint.unlink()
         for what, figure in figures.items():
             print(f"{name}: {what}: {figure:.3f}", flush=True)
 

@@ -76,9 +76,11 @@ def deblur(
         maximum still counts as `white`.
     strength : float
         Multiplies the weight: 2 is smoother than the automatic choice, 0.5 sharper.
-    prior : {"auto", "tv", "tv2"}
+    prior : {"auto", "tv", "tv2", "learned"}
         ``"tv2"`` adds a second-order term, which avoids staircases in smooth shading.
-        ``"auto"`` takes it for a scene of hardly anything else, and otherwise ``"tv"``.
+        ``"learned"`` finishes TV's result with a small network, which gives 2-D photos a natural
+        look but minimises no objective. ``"auto"`` takes ``"tv2"`` for a scene of hardly anything
+        but shading, and otherwise ``"tv"``.
     denoiser : callable, optional
         ``denoiser(image, sigma)`` refines the result in six rounds. It gets floats in the image's
         axes and units, one frame or tile at a time and possibly on several threads, with the

@@ -92,7 +92,8 @@ def estimate_for_deblur(
         return Found(found.psf, found.fitted, options, _least_weight(found))
     # The automatic weight would take the finest texture for noise, and smooth it away.
     if options.searches:
-        options = replace(options, weight=0.0)
+        prior = "tv" if options.prior == "learned" else options.prior
+        options = replace(options, weight=0.0, prior=prior)
     return Found(np.ones((1, 1)), dict(_NO_BLUR[spec.kind]), options)
 
 

@@ -115,7 +115,11 @@ def _deblur(commands: Any) -> None:
         metavar="W",
         help="the weight of TV (default: auto)",
     )
-    add("--prior", metavar="{auto,tv,tv2}", help="tv2 avoids staircases in smooth shading")
+    add(
+        "--prior",
+        metavar="{auto,tv,tv2,learned}",
+        help="learned gives photos a natural look; tv2 avoids staircases in smooth shading",
+    )
 
     add = parser.add_argument_group("how the image was made").add_argument
     add("--boundary", metavar=_BOUNDARIES, help="the scene outside the frame (default: unknown)")

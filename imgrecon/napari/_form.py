@@ -38,7 +38,7 @@ _TIPS = {
     "Mend PSF": "Remove a measured PSF's camera offset, and recentre it",
     "Weight": "auto, or a number: larger is smoother",
     "Strength": "Multiplies the weight: 2 is smoother, 0.5 sharper",
-    "Prior": "tv2 avoids staircases in smooth shading; auto takes it where there are no edges",
+    "Prior": "learned gives 2-D photos a natural look; tv2 avoids staircases in smooth shading",
     "Noise": "poisson for photon counts",
     "White": "auto, off, or the level at which the light was clipped",
     "Outliers": "Leave out hot pixels, cosmic rays and a zero margin",

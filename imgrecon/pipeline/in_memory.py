@@ -124,6 +124,8 @@ class ImageRun:
             residual = max(run.residual for run in every)
             step = Step(iteration, residual, partial(self._assembled, every))
             stopped = asks_to_stop(callback(step))
+        for solver in (solver for run in every for solver in run.solvers):
+            solver.wrap_up()
         image = self._assembled(every)
         outcome = overall(self._plan, self.model, [run.outcome for run in every])
         return image, outcome._replace(status="stopped") if stopped else outcome

@@ -42,6 +42,8 @@ class Plan:
         self.layout, self.psf, self.psf_as_given = match_psf(
             shape, psf, options.channel_axis, options.spacing, options.mend_psf
         )
+        if self.layout.dimensions != 2:
+            options.refuse_learned_prior("a volume" if self.layout.dimensions == 3 else "a signal")
         self.varying: VaryingBlur | None = None
         if isinstance(self.psf_as_given, Grid):
             blur = local_blur(self.psf_as_given, self.layout.space)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from statistics import fmean
 from typing import NamedTuple
 
@@ -97,6 +96,7 @@ class TileRun:
         groups = [group for group in model.groups if tile.frame in group.units]
         self._runs = [_GroupRun(model, plan, tile, group, values, pool) for group in groups]
         self.solvers = [run.solver for run in self._runs]
+        self._final: list[NDArray] = []
         self._denoiser, self._layout, self._dtype = (
             plan.options.denoiser,
             plan.layout,
@@ -134,7 +134,9 @@ class TileRun:
 
     def values(self) -> NDArray:
         """The tile's core in the image's units. What was not observed at all stays as it was."""
-        solutions = self._final if self.ended else [solver.solution() for solver in self.solvers]
+        if self.ended and not self._final:
+            self._final = self._final_solutions()
+        solutions = self._final or [solver.solution() for solver in self.solvers]
         parts = [run.values(x) for run, x in zip(self._runs, solutions, strict=True)]
         if self._unobserved is None:
             return parts[0] if len(parts) == 1 else np.concatenate(parts)
@@ -147,8 +149,7 @@ class TileRun:
         """The same in the output's type."""
         return saturate(self.values(), self._dtype)
 
-    @cached_property
-    def _final(self) -> list[NDArray]:
+    def _final_solutions(self) -> list[NDArray]:
         if self._denoiser is None or not self._runs:
             return [solver.solution() for solver in self.solvers]
         from imgrecon.pipeline.denoising import refined

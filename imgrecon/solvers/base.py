@@ -83,6 +83,9 @@ class Solver(ABC):
         """Whether a stop of the method's own ends the solve before the tolerance does."""
         return False
 
+    def wrap_up(self) -> None:  # noqa: B027
+        """No further step will be asked for, though the solve may not have ended."""
+
     def advance(self) -> None:
         self.iterations += 1
         before = self.epsilon, self.weight

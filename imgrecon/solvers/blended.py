@@ -64,6 +64,10 @@ class BlendedSolver(Solver):
         if None not in statuses:
             self.status = "max_iter" if "max_iter" in statuses else "converged"
 
+    def wrap_up(self) -> None:
+        for solver in self._solvers:
+            solver.wrap_up()
+
     @property
     def progress(self) -> float:
         return sum(solver.progress for solver in self._solvers) / len(self._solvers)

@@ -8,7 +8,7 @@ from imgrecon.common.threads import ThreadPool
 from imgrecon.transforms.base import CACHED_PIXELS, Field, Shape, Transform, round_up
 from imgrecon.transforms.dct import Cosine, LaneCosine, ScipyCosine
 from imgrecon.transforms.fft import Fourier, LaneFourier, ScipyFourier, for_both_parts
-from imgrecon.transforms.memory import aligned_zeros, recycling
+from imgrecon.transforms.memory import aligned_zeros, briefly, recycled_zeros, recycling
 from imgrecon_kernels.fft import radices
 
 __all__ = [
@@ -20,10 +20,12 @@ __all__ = [
     "Shape",
     "Transform",
     "aligned_zeros",
+    "briefly",
     "cosine",
     "fast_length",
     "for_both_parts",
     "fourier",
+    "recycled_zeros",
     "recycling",
     "round_up",
 ]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 
 import numpy as np
@@ -38,6 +38,11 @@ def recycling(spares: list[NDArray]) -> Iterator[None]:
     finally:
         _lending.reset(token)
         spares += reversed(lent)
+
+
+def briefly() -> AbstractContextManager[None]:
+    """What `recycled_zeros` takes within goes back at once, for the next piece of the same tile."""
+    return nullcontext() if (lending := _lending.get()) is None else recycling(lending[0])
 
 
 def recycled_zeros(size: int, dtype: np.dtype) -> NDArray:

@@ -63,6 +63,13 @@ def test_every_field_reaches_the_solver(viewer, widget, run, grey, tmp_path):
     assert_array_equal(viewer.layers[-1].data, expected.image)
 
 
+def test_the_learned_prior_is_offered(viewer, widget, run, grey):
+    viewer.add_image(grey)
+    widget.form.prior.setCurrentText("learned")
+    assert "prior='learned'" in run()
+    assert_array_equal(viewer.layers[-1].data, imgrecon.deblur(grey, PSF, prior="learned").image)
+
+
 def test_the_blur_can_be_estimated(viewer, widget, run):
     shaken = imgrecon.blur(
         data.camera()[60:252, 160:352], "motion:length=9", noise_level=0.005, seed=0

@@ -183,6 +183,20 @@ def displaced_psf(rng: Generator, family: Family) -> Error:
     return Error(*(ndimage.shift(true, own, order=1, mode="grid-constant") for own in shifts))
 
 
+@ERRORS.add(1, held_out=True)
+def rough_estimate(rng: Generator, family: Family) -> Error:
+    """As `estimate_psf` errs, in a thousandth of its time: uneven, with gaps and stray specks."""
+    true = np.pad(family(1), 2)
+    true /= true.max()
+    uneven = ndimage.gaussian_filter(rng.normal(size=true.shape), rng.uniform(0.6, 2))
+    given = true ** rng.uniform(0.8, 1.3) * np.exp(rng.uniform(0.1, 0.45) * uneven / uneven.std())
+    given += rng.uniform(0, 0.15) * (rng.random(true.shape) < 0.03)
+    given = ndimage.gaussian_filter(given, rng.uniform(0, 0.6))
+    given = (given - rng.uniform(0.01, 0.08) * given.max()).clip(0)
+    drift = np.subtract(ndimage.center_of_mass(true), ndimage.center_of_mass(given))
+    return Error(ndimage.shift(given, drift, order=1), family(rng.uniform(0.9, 1.1)))
+
+
 @ERRORS.add(0.5)
 def estimated_psf(rng: Generator, family: Family) -> Error:
     return Error(None)

@@ -35,9 +35,26 @@ FOR_THE_WEIGHT = (
 )
 # The larger a picture, the less its score depends on chance, and the sooner a solve can end.
 FOR_THE_STOP = (
-    Part(2200),
-    Part(1800, "grey undamaged photo texture floats eight_bits jpeg", side=256),
-    Part(300, "colour undamaged photo overexposed_photo eight_bits jpeg", side=360),
+    Part(1700),
+    Part(1500, "grey undamaged photo texture floats eight_bits jpeg", side=256),
+    Part(250, "colour undamaged photo overexposed_photo eight_bits jpeg", side=360),
+)
+PRIOR_SIDE = 108
+_CLEAN = "undamaged photo exact_psf floats eight_bits"
+_CAMERA = "photo soft_photo dark_photo overexposed_photo lamps camera_jpeg raw_photo jpeg"
+# Training begins with the first half.
+FOR_THE_PRIOR = tuple(
+    Part(cases, kinds, PRIOR_SIDE)
+    for cases, kinds in (
+        (2300, f"grey {_CLEAN}"),
+        (1400, f"grey shake {_CLEAN}"),
+        (1700, f"colour {_CLEAN}"),
+        (600, f"grey soft_photo shake resampled_photo {_NEARLY_RIGHT}"),
+        (500, f"colour {_CAMERA} exact_psf guessed_size measured_psf"),
+        (700, f"colour {_CAMERA} shake rough_estimate"),
+        (2600, "grey"),
+        (200, "colour"),
+    )
 )
 
 
