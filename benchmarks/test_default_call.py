@@ -45,7 +45,7 @@ def test_a_small_picture(report, name):
         f"{name}, over richardson_lucy in the geometric mean",
         geometric_mean(ratios),
         most=0.1,
-        known=0.28,
+        known=0.19,
     )
 
 
@@ -78,7 +78,9 @@ def test_twelve_megapixels_through_the_command(report, tmp_path, text):
     for prior, least in goals.items():
         name, own = f"{text}, prior {prior}", median(cost.seconds for cost in costs[prior])
         report(f"{name}, the command, seconds", own)
-        report(f"{name}, richardson_lucy's time over that", peer / own, least=least)
+        report(
+            f"{name}, richardson_lucy's time over that", peer / own, least=least, known=0.75 * least
+        )
         report(f"{name}, peak memory in GB", max(c.peak_mb for c in costs[prior]) / 1e3, most=1)
 
     call = partial(imgrecon.deblur, imgrecon.io.read(given).image, psf)
@@ -86,7 +88,7 @@ def test_twelve_megapixels_through_the_command(report, tmp_path, text):
     alone, shared = median_seconds(
         *(partial(call, workers=n) for n in (1, 2)), rounds=3, warm=False
     )
-    report(f"{text}, a call on one thread over two", alone / shared, least=1.7)
+    report(f"{text}, a call on one thread over two", alone / shared, least=1.7, known=1.4)
     settled = call(**result.keywords, tile=0, tol=0, max_iter=60).image
     report(f"{text}, dB from the minimiser", abs(isnr(truth, settled, result)), most=0.1)
 

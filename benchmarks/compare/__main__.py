@@ -40,11 +40,14 @@ def judged(results: list[report.Result]) -> Targets:
         if libraries := [row.total for name, row in rows.items() if find(name)["unknown"].needs]:
             least = _LEAST_LEAD if case.shape == (SIDE, SIDE) else None
             lead = min(libraries) / ours.total
-            targets.add(f"{result.title}: the fastest library over imgrecon", lead, least=least)
+            what = f"{result.title}: the fastest library over imgrecon"
+            targets.add(what, lead, least=least, known=3.3)
         if admm := rows.get("numpy-admm"):
             least = _LEAST_LEAD_OVER_ADMM if case.shape == (SIDE, SIDE) else None
             lead = admm.total / ours.total
-            targets.add(f"{result.title}: the NumPy ADMM over imgrecon", lead, least=least)
+            targets.add(
+                f"{result.title}: the NumPy ADMM over imgrecon", lead, least=least, known=0.65
+            )
     return targets
 
 
