@@ -163,7 +163,7 @@ def test_the_stored_settings_of_the_default_problem_take_their_steps():
 
 
 @pytest.mark.parametrize(
-    ("library_seconds", "isnr", "missed"), [(9, 8.95, 0), (7, 8.95, 1), (9, 8.85, 1)]
+    ("library_seconds", "isnr", "missed"), [(9, 8.95, 0), (3, 8.95, 1), (9, 8.85, 1)]
 )
 def test_a_slow_or_a_poor_default_call_misses(library_seconds, isnr, missed):
     def row(name, seconds):
