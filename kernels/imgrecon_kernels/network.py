@@ -84,28 +84,26 @@ def layer(
 
 
 @kernel
-def to_cells(
-    start: int, stop: int, planes: NDArray, window: tuple[int, int, int, int], cells: NDArray
+def exchange(
+    start: int,
+    stop: int,
+    planes: NDArray,
+    window: tuple[int, int, int, int],
+    cells: NDArray,
+    to_cells: bool,
 ) -> None:
-    """Each plane's 2×2 pixels in the `window` (top, left, height, width) become four channels."""
+    """Each plane's 2×2 pixels in the `window` (top, left, height, width) are four channels.
+
+    They are copied `to_cells`, or else the cells are added to them.
+    """
     top, left, height, width = window
     for row in range(start, stop):
         for plane in range(len(planes)):
             for down in range(min(2, height - 2 * row)):
                 line, channel = planes[plane, top + 2 * row + down, left:], 4 * plane + 2 * down
                 for x in range(width):
-                    cells[row + 1, (x >> 1) + 1, channel + (x & 1)] = line[x]
-
-
-@kernel
-def add_cells(
-    start: int, stop: int, planes: NDArray, window: tuple[int, int, int, int], cells: NDArray
-) -> None:
-    """The reverse of `to_cells`, added to the planes."""
-    top, left, height, width = window
-    for row in range(start, stop):
-        for plane in range(len(planes)):
-            for down in range(min(2, height - 2 * row)):
-                line, channel = planes[plane, top + 2 * row + down, left:], 4 * plane + 2 * down
-                for x in range(width):
-                    line[x] += cells[row + 1, (x >> 1) + 1, channel + (x & 1)]
+                    place = row + 1, (x >> 1) + 1, channel + (x & 1)
+                    if to_cells:
+                        cells[place] = line[x]
+                    else:
+                        line[x] += cells[place]

@@ -185,7 +185,7 @@ def displaced_psf(rng: Generator, family: Family) -> Error:
 
 @ERRORS.add(1, held_out=True)
 def rough_estimate(rng: Generator, family: Family) -> Error:
-    """As `estimate_psf` errs, in a thousandth of its time: uneven, with gaps and stray specks."""
+    """As `estimate_psf` errs, without its cost: uneven, with gaps and stray specks."""
     true = np.pad(family(1), 2)
     true /= true.max()
     uneven = ndimage.gaussian_filter(rng.normal(size=true.shape), rng.uniform(0.6, 2))

@@ -103,7 +103,7 @@ class FeatureMaps:
         inputs, state, first, second, outputs = self._maps
         run, rows, nowhere = self._pool.run, self._rows, state[:0]
         early, late = stage.biases @ levels
-        run(network.to_cells, rows, views, self._window, inputs)
+        run(network.exchange, rows, views, self._window, inputs, True)
         for source, *layer in (
             (inputs, stage.first, state, True, early, first),
             (first, stage.inner, nowhere, False, late, second),
@@ -111,4 +111,4 @@ class FeatureMaps:
             (state, stage.last, outputs, False, late, nowhere),
         ):
             run(network.layer, rows, source, self._columns, *layer)
-        run(network.add_cells, rows, change, self._window, outputs)
+        run(network.exchange, rows, change, self._window, outputs, False)
