@@ -6,11 +6,14 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from imgrecon.common.geometry import Geometry
+
 
 class Spec(NamedTuple):
     """A parsed PSF text. Each parameter is a number, or a tuple with one for each axis.
 
-    An `estimated` PSF has to be fitted to an image, and has no parameter but `size`, an int.
+    An `estimated` PSF has to be fitted to an image. Its parameters are `size`, an int; `region`
+    and `streak`, each a `Geometry`; and `force`, which is True.
     """
 
     kind: str
@@ -31,6 +34,7 @@ class _Syntax(NamedTuple):
 
 LENS = ("na", "wavelength")
 LENS_EXAMPLE = "na=1.4,wavelength=0.52"
+_SEARCH = ("size", "region", "force")
 _KINDS = {
     "gaussian": _Syntax(("sigma",), ("size",), "sigma=2"),
     "motion": _Syntax(("length",), ("angle",), "length=21,angle=30"),
@@ -42,7 +46,7 @@ _KINDS = {
     "confocal": _Syntax(
         (), (*LENS, "spacing", "size", "index", "excitation", "pinhole"), LENS_EXAMPLE
     ),
-    "blind": _Syntax((), ("size",), "size=31"),
+    "blind": _Syntax((), (*_SEARCH, "streak"), "size=31"),
 }
 OPTICAL_AXES = {"airy": 2, "widefield": 3, "confocal": 3}
 _FITTED = ("gaussian", "motion", "disk")
@@ -85,19 +89,19 @@ def _parse(text: str) -> Spec:
         if kind not in (*_FITTED, "blind"):
             raise ValueError(f"only {', '.join(_FITTED)} can be fitted; or use blind")
         items.remove("auto")
-        syntax = _Syntax((), ("size",), "auto,size=31")
+        syntax = _Syntax((), syntax.optional if kind == "blind" else _SEARCH, "auto,size=31")
     example = f"as in {kind}:{syntax.example}"
 
     parameters: dict[str, Any] = {}
     for item in items:
         name, equals, value = (part.strip() for part in item.partition("="))
-        if not equals:
+        if not equals and not (estimated and name == "force"):
             raise ValueError(f"{item!r} is not of the form name=value, {example}")
         if name not in (names := syntax.required + syntax.optional):
             raise ValueError(f"unknown parameter {name!r}; {_suggestion(name, names)}")
         if name in parameters:
             raise ValueError(f"{name} is given twice; keep one")
-        parameters[name] = _numbers(name, value)
+        parameters[name] = _value(name, value)
     if missing := [name for name in syntax.required if name not in parameters]:
         raise ValueError(f"give {' and '.join(missing)}, {example}")
     if estimated and "size" in parameters:
@@ -105,6 +109,16 @@ def _parse(text: str) -> Spec:
         if not isinstance(size, int) or size < 3:
             raise ValueError(f"size must be one whole number of at least 3, {example}")
     return Spec(kind, parameters, estimated)
+
+
+def _value(name: str, text: str) -> Any:
+    if name == "force":
+        if text:
+            raise ValueError("force takes no value; write blind:force")
+        return True
+    if name in ("region", "streak"):
+        return Geometry.parse(name, text, point=name == "streak")
+    return _numbers(name, text)
 
 
 def _numbers(name: str, text: str) -> float | tuple[float, ...]:
