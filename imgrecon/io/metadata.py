@@ -103,6 +103,9 @@ class Metadata:
     optics : Optics or None
     records : tuple of str
         What else the file held, in the words of the notice given when an output drops it.
+    record : str
+        How imgrecon made the picture, as JSON text. A format with no room for it drops it
+        without a notice.
     """
 
     bits: int | None = None
@@ -126,6 +129,7 @@ class Metadata:
     nodata: float | None = None
     optics: Optics | None = None
     records: tuple[str, ...] = ()
+    record: str = field(default="", repr=False)
 
     @property
     def gamma(self) -> float | None:

@@ -69,10 +69,12 @@ def bare_axes(shape: tuple[int, ...]) -> str:
 
 def _read_bare(form: Format, request: Request) -> Picture:
     path, axes = request.path, request.axes
-    array = np.atleast_2d(form.load(path).read_array(request))
+    module = form.load(path)
+    array = np.atleast_2d(module.read_array(request))
+    record = module.read_record(path) if hasattr(module, "read_record") else ""
     with about(path):
         letters = axes or bare_axes(array.shape)
-        picture = Picture(array, letters, metadata=Metadata(axes_guessed=not axes))
+        picture = Picture(array, letters, metadata=Metadata(axes_guessed=not axes, record=record))
     planes_last = letters == "ZYX" and array.shape[0] == array.shape[1] != array.shape[2]
     if form is _MATLAB and planes_last and not axes:
         notify(
@@ -107,7 +109,9 @@ def _as_kernel(path: Path, picture: Picture) -> Picture:
         np.ascontiguousarray(kernel.transpose(order)),
         axes,
         voxel_size=picture.voxel_size,
-        metadata=Metadata(length_unit=kept.length_unit, axes_guessed=kept.axes_guessed),
+        metadata=Metadata(
+            length_unit=kept.length_unit, axes_guessed=kept.axes_guessed, record=kept.record
+        ),
     )
 
 

@@ -1,6 +1,6 @@
 """Telling a Zarr store from other folders, and one image's store from a larger one.
 
-Nothing here needs the zarr library, so any path can be asked about at no cost.
+No question here needs the zarr library, so any path can be asked about at no cost.
 """
 
 import json
@@ -9,6 +9,10 @@ import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+from imgrecon.common.extras import require
+from imgrecon.io.errors import FileError, system_failure
+from imgrecon.io.record import KEY
 
 _MARKS = ("zarr.json", ".zarray", ".zgroup")
 _METADATA = {*_MARKS, ".zattrs", ".zmetadata"}
@@ -21,6 +25,17 @@ _CHUNK = re.compile(r"(c|\d+)(\.\d+)*(\.[0-9a-f]{32}\.partial)?")
 def is_store(path: str | os.PathLike[str]) -> bool:
     """Whether `path` is the folder of a Zarr array or group."""
     return any(os.path.isfile(Path(path, name)) for name in _MARKS)
+
+
+def add_record(path: str | os.PathLike[str], text: str) -> None:
+    """Give a finished store its `Metadata.record`, in place of any earlier one."""
+    if not is_store(path):
+        raise FileError.about(path, "not a Zarr store; name the folder that holds zarr.json")
+    zarr = require("zarr", "dask")
+    try:
+        zarr.open(zarr.storage.LocalStore(Path(path)), mode="r+").attrs[KEY] = text
+    except OSError as error:
+        raise system_failure(path, "written", error) from error
 
 
 def root_in_zip(path: Path) -> str | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -22,11 +22,13 @@ def store_to_store(
     """The result's image is the new store's array, not loaded."""
     arrays = require("dask.array", "dask")
     as_stored = arrangement.solved == arrangement.stored
+    # The input's record does not say how these pixels are made.
+    like = replace(store, metadata=replace(store.metadata, record=""))
 
     @contextmanager
     def create(dtype: np.dtype, chunks: tuple[int, ...]) -> Iterator[Any]:
         with io.create_store(
-            output, store, dtype=dtype, chunks=arrangement.restack(chunks)
+            output, like, dtype=dtype, chunks=arrangement.restack(chunks)
         ) as array:
             yield array if as_stored else _Reordered(array, arrangement)
 

@@ -24,13 +24,14 @@ from imgrecon.io.flatten import FlatFormat, check_fits, flatten
 from imgrecon.io.formats.pillow import as_pillow, metadata_from
 from imgrecon.io.metadata import Metadata, as_text
 from imgrecon.io.picture import Picture, from_samples
+from imgrecon.io.record import MARK, as_line, from_line
 from imgrecon.io.request import Request
 
 _FLAT = FlatFormat("JPEG", 65_500, cmyk=True)
 # Chroma subsampling would blur the colours again.
 _OPTIONS = {"quality": 95, "subsampling": 0}
 _LONGEST_RECORD = 65_500
-_END, _CAPTIONS = b"\xff\xd9", b"\xff\xed"
+_END, _CAPTIONS, _COMMENT = b"\xff\xd9", b"\xff\xed", b"\xff\xfe"
 # The start of a frame with another depth than 8 bits, up to that depth.
 _ODD_FRAME = re.compile(rb"\xff[\xc1-\xc3\xc9-\xcb]\0[\x0b\x11\x14][\x02-\x07\x09-\x10]")
 # Phones append a short film to the picture.
@@ -74,10 +75,13 @@ def _metadata(image: Any) -> Metadata:
     if info.get("jfif_unit") not in (1, 2) and X_RESOLUTION not in image.getexif():
         info["dpi"] = None  # Pillow makes up 72.
     captions = [body for name, body in image.applist if name == "APP13"]
+    comments = [as_text(body) for name, body in image.applist if name == "COM"]
+    own = "".join(text.removeprefix(MARK) for text in comments if text.startswith(MARK))
     return replace(
         metadata_from(info),
         colour="CMYK" if image.mode == "CMYK" else None,
-        description="\n".join(as_text(body) for name, body in image.applist if name == "COM"),
+        description="\n".join(text for text in comments if not text.startswith(MARK)),
+        record=from_line(MARK + own),
         records=("IPTC captions",) if captions else (),
         native={"captions": captions},
     )
@@ -131,9 +135,12 @@ def write(partial: Path, picture: Picture, path: Path) -> None:
     if metadata.dpi and not all(1 <= dots < 2**16 for dots in metadata.dpi):
         notify(f"{path}: the resolution is beyond JPEG's range; write .tif to keep it")
         del options["dpi"]
+    segments = [(_CAPTIONS, body) for body in metadata.native.get("captions", ())]
+    own = as_line(metadata.record).removeprefix(MARK)
+    for at in range(0, len(own), _LONGEST_RECORD):
+        segments.append((_COMMENT, (MARK + own[at : at + _LONGEST_RECORD]).encode()))
     options["extra"] = b"".join(
-        _CAPTIONS + struct.pack(">H", len(body) + 2) + body
-        for body in metadata.native.get("captions", ())
+        marker + struct.pack(">H", len(body) + 2) + body for marker, body in segments
     )
     with CheckedFile(partial) as file:
         as_pillow(picture).save(file, "JPEG", **_OPTIONS, **{k: v for k, v in options.items() if v})

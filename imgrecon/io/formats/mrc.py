@@ -11,13 +11,15 @@ from imgrecon.common.notices import notify
 from imgrecon.io.calibration import in_unit, micrometres
 from imgrecon.io.errors import FileError, damaged, silenced
 from imgrecon.io.formats.volumes import as_type, in_order, own_header
-from imgrecon.io.metadata import Metadata
+from imgrecon.io.metadata import Metadata, as_text
 from imgrecon.io.picture import Picture
+from imgrecon.io.record import as_cards, from_cards
 from imgrecon.io.request import Request
 
 _TYPES = ("int8", "uint16", "int16", "float16", "float32")
 # mrcfile sets these from the pixels; all other fields are copied.
 _DERIVED = {"nx", "ny", "nz", "mode", "dmin", "dmax", "dmean", "rms", "map", "machst", "nsymbt"}
+_MOST_LABELS, _LABEL_WIDTH = 10, 80
 _IMOD_STAMP, _IMOD_FIELDS = 1146047817, 40  # And where it lies in `extra2`, before the flags.
 
 
@@ -37,13 +39,28 @@ def read(request: Request) -> Picture:
     if pixels.dtype == np.int8 and _has_unsigned_bytes(header):
         pixels = pixels.view(np.uint8)
     axes = _axes(header, pixels.ndim, is_stack=path.suffix.lower() == ".mrcs")
+    labels = _labels(header)
+    record, own = from_cards([as_text(label) for label in labels], _LABEL_WIDTH)
+    if own:
+        _set_labels(header, labels[: own.start] + labels[own.stop :])
     metadata = Metadata(
-        length_unit="Å", records=("MRC header",), native={"MRC": (pixels.shape, (header, extended))}
+        record=record,
+        length_unit="Å",
+        records=("MRC header",),
+        native={"MRC": (pixels.shape, (header, extended))},
     )
     # The sections of a stack may be slices after all, if the user's axes say so.
     named = request.letters(axes)
     sizes = {letter: size for letter, size in _voxel_size(header).items() if letter in named}
     return Picture(pixels, axes, None, sizes, metadata)
+
+
+def _labels(header: Any) -> list[bytes]:
+    return header.label[: max(int(header.nlabl), 0)].tolist()
+
+
+def _set_labels(header: Any, labels: list[bytes]) -> None:
+    header.label, header.nlabl = labels + [b""] * (_MOST_LABELS - len(labels)), len(labels)
 
 
 def _has_unsigned_bytes(header: Any) -> bool:
@@ -98,6 +115,11 @@ def write(partial: Path, picture: Picture, path: Path) -> None:
                 file.set_extended_header(extended)
             for name in set(header.dtype.names) - _DERIVED:
                 file.header[name] = header[name]
+        # The standard has no kind of extended header for text, so a long record finds no room.
+        own = [card.encode() for card in as_cards(picture.metadata.record, _LABEL_WIDTH)]
+        labels = ([] if source is None else _labels(file.header)) + own
+        if own and len(labels) <= _MOST_LABELS:
+            _set_labels(file.header, labels)
         if pixels.ndim == 3 and ("Z" in axes) == (file.header.ispg == 0):
             (file.set_volume if "Z" in axes else file.set_image_stack)()
         for letter, size in picture.voxel_size.items():

@@ -14,8 +14,9 @@ from imgrecon.io.axes import SPATIAL
 from imgrecon.io.calibration import in_unit, micrometres, seconds, symbol
 from imgrecon.io.errors import FileError, about, complaints_of
 from imgrecon.io.formats.volumes import as_type, in_order, own_header
-from imgrecon.io.metadata import Metadata
+from imgrecon.io.metadata import Metadata, as_text
 from imgrecon.io.picture import Picture, check_pixels, join_alpha, split_alpha
+from imgrecon.io.record import as_line, from_line
 from imgrecon.io.request import Request
 
 _AXES = "XYZTCRQ"
@@ -24,6 +25,7 @@ _TYPES = (
     *("float32", "float64"),
 )
 _LONGEST_SIDE_OF_VERSION_1 = 2**15 - 1
+_COMMENT = 6  # The code of an extension that holds plain text.
 _LOG = "nibabel.global"
 
 
@@ -48,7 +50,10 @@ def read(request: Request) -> Picture:
     if length_unit == "unknown":
         length_unit, stated = "mm", {} if set(stated.values()) == {"1"} else stated
     sizes = {a: size for a, step in stated.items() if (size := micrometres(step, length_unit))}
+    record = "".join(map(_record_in, header.extensions))
+    header.extensions[:] = [part for part in header.extensions if not _record_in(part)]
     metadata = Metadata(
+        record=record,
         colour="RGB" if "S" in axes else None,
         length_unit=length_unit,
         time_step=seconds(steps.get("T"), time_unit),
@@ -59,6 +64,10 @@ def read(request: Request) -> Picture:
     with about(request.path):
         check_pixels(pixels.shape, pixels.dtype)
         return Picture(pixels, axes, alpha, sizes, metadata)
+
+
+def _record_in(extension: Any) -> str:
+    return from_line(as_text(extension.content)) if extension.get_code() == _COMMENT else ""
 
 
 def check(path: Path, picture: Picture) -> None:
@@ -83,6 +92,9 @@ def write(partial: Path, picture: Picture, path: Path) -> None:
         if "affine" in picture.metadata.records:
             notify(f"{path}: the input's affine does not fit these pixels, and is left out")
         image = _new_image(kind, pixels, picture)
+    if record := picture.metadata.record:
+        comment = nibabel.nifti1.Nifti1Extension(_COMMENT, as_line(record).encode())
+        image.header.extensions.append(comment)
     with gzipped.created(partial, path) as file:
         image.to_stream(file)
 

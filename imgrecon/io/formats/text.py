@@ -15,6 +15,7 @@ from imgrecon.io.atomic import CheckedFile
 from imgrecon.io.errors import FileError
 from imgrecon.io.flatten import check_flat, single_plane
 from imgrecon.io.picture import Picture, join_alpha
+from imgrecon.io.record import as_line, from_line
 from imgrecon.io.request import Request
 
 _LARGEST_FILE = 2**27
@@ -56,6 +57,11 @@ def read_array(request: Request) -> NDArray[np.float64]:
     return np.array([[float(cell.replace(",", ".")) for cell in row.cells] for row in rows])
 
 
+def read_record(path: Path) -> str:
+    first = _decode(path.read_bytes()).partition("\n")[0]
+    return from_line(first.removeprefix("\ufeff").removeprefix("# ").rstrip())
+
+
 def check(path: Path, picture: Picture) -> None:
     samples, axes = join_alpha(picture)
     check_flat(path, axes, samples.shape, "text", channels=set())
@@ -66,6 +72,8 @@ def write(partial: Path, picture: Picture, path: Path) -> None:
     table = single_plane(picture.image, picture.axes)
     delimiter = "," if path.suffix.lower() == ".csv" else " "
     with CheckedFile(partial) as file:
+        if record := picture.metadata.record:
+            file.write(f"# {as_line(record)}\n".encode())
         for row in table.astype(np.uint8 if table.dtype == bool else table.dtype).tolist():
             file.write((delimiter.join(map(str, row)) + "\n").encode())
 

@@ -18,6 +18,7 @@ from imgrecon.io.formats.fits.header import axes_of, cards_for, pixel_size
 from imgrecon.io.formats.volumes import as_type, in_order, own_header
 from imgrecon.io.metadata import Metadata
 from imgrecon.io.picture import Picture
+from imgrecon.io.record import as_cards, from_cards
 from imgrecon.io.request import Request
 
 _TYPES = (
@@ -26,6 +27,7 @@ _TYPES = (
 )
 # These describe the stored numbers, which change.
 _OUTDATED = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
+_HISTORY_WIDTH = 72
 
 
 @dataclass(frozen=True)
@@ -65,10 +67,19 @@ def read(request: Request) -> Picture:
         length_unit=unit,
         axes_guessed=guessed,
         nodata=blank + source.header.get("BZERO", 0) if isinstance(blank, int) else None,
+        record=_take_record(source.header),
         records=("FITS header",),
         native={"FITS": (pixels.shape, source)},
     )
     return Picture(pixels, axes, None, voxel_size, metadata)
+
+
+def _take_record(header: Any) -> str:
+    """Remove the record from the history, so that the next one replaces it."""
+    record, own = from_cards([str(text) for text in header.get("HISTORY", ())], _HISTORY_WIDTH)
+    for index in reversed(own):
+        del header["HISTORY", index]
+    return record
 
 
 def _source(path: Path, image: Any, place: dict[str, Any]) -> _Source:
@@ -116,6 +127,8 @@ def _image(pixels: NDArray, source: _Source, metadata: Metadata, compressed: boo
     for line in metadata.description.splitlines():
         header.add_comment(line.encode("unicode_escape").decode())
     header.add_history(f"Written by imgrecon {imgrecon.__version__}")
+    for card in as_cards(metadata.record, _HISTORY_WIDTH):
+        header.add_history(card)
     # astropy would swap the bytes of the caller's own array, and back again.
     pixels = np.array(pixels, order="C")
     if compressed:

@@ -8,11 +8,13 @@ from pathlib import Path
 from imgrecon.common.notices import notify
 from imgrecon.io.errors import damaged
 from imgrecon.io.metadata import Metadata, as_text
+from imgrecon.io.record import KEY
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _TEXTS = {b"tEXt", b"zTXt", b"iTXt"}
 _CARRIED = {b"gAMA", b"cHRM", b"sRGB", b"cICP", *_TEXTS}
 _XMP = b"XML:com.adobe.xmp\0"
+_RECORD = KEY.encode() + b"\0"
 _CAPTIONS = (b"Description\0", b"Comment\0", b"comment\0")
 # Programs stamp these on every file, so nobody misses them.
 _STAMPS = (b"Software\0", b"Creation Time\0", b"date:")
@@ -34,7 +36,7 @@ def chunks_in(path: Path, data: bytes) -> Iterator[tuple[bytes, memoryview]]:
 
 def metadata_from(path: Path, chunks: list[tuple[bytes, bytes]], bits: int | None) -> Metadata:
     icc = xmp = resolution = None
-    carried, description, records = [], "", set()
+    carried, description, record, records = [], "", "", set()
     for name, body in chunks:
         try:
             if name == b"iCCP":
@@ -45,6 +47,8 @@ def metadata_from(path: Path, chunks: list[tuple[bytes, bytes]], bits: int | Non
                     resolution = (x / 100, y / 100, "cm") if metric else (x, y, "")
             elif name == b"iTXt" and body.startswith(_XMP):
                 xmp = _text(name, body)
+            elif name in _TEXTS and body.startswith(_RECORD):
+                record = as_text(_text(name, body))
             elif name in _TEXTS and body.startswith(_CAPTIONS) and not description:
                 description = as_text(_text(name, body))
                 carried.append((name, body))
@@ -68,6 +72,7 @@ def metadata_from(path: Path, chunks: list[tuple[bytes, bytes]], bits: int | Non
         linear=named.get(b"gAMA") == _LINEAR_GAMMA and not overridden,
         description=description,
         records=tuple(sorted(records)),
+        record=record,
     )
 
 
@@ -105,6 +110,8 @@ def chunks_for(metadata: Metadata) -> Iterator[tuple[bytes, bytes]]:
     if metadata.description and not captioned:
         yield b"iTXt", _CAPTIONS[0] + b"\0\0\0\0" + metadata.description.encode()
     yield from metadata.png_chunks
+    if metadata.record:
+        yield b"iTXt", _RECORD + b"\0\0\0\0" + metadata.record.encode()
 
 
 def chunk(name: bytes, body: bytes) -> bytes:

@@ -18,6 +18,7 @@ from imgrecon.io.calibration import (
 )
 from imgrecon.io.metadata import Metadata
 from imgrecon.io.picture import Picture
+from imgrecon.io.record import MARK, as_line, from_line
 
 TYPES = {"uint8", "uint16", "int16", "float32"}
 _LAYOUT = {"ImageJ", "images", "channels", "slices", "frames", "hyperstack", "Info"}
@@ -49,6 +50,7 @@ def described(path: Path, stated: dict[str, Any], picture: Picture) -> Picture:
     channels = {key: carried.pop(key) for key in _PER_CHANNEL if key in carried}
     tag_unit = metadata.resolution[2] if metadata.resolution else ""
     z_unit = stated.get("zunit", stated.get("unit")) if sizes and "spacing" not in stated else None
+    lines = str(stated.get("Info", "")).split("\n")
     metadata = replace(
         metadata,
         flavour="imagej",
@@ -56,7 +58,8 @@ def described(path: Path, stated: dict[str, Any], picture: Picture) -> Picture:
         length_unit=known_length(stated.get("unit", tag_unit)),
         time_step=time_step,
         time_unit=known_time(time_unit),
-        description=str(stated.get("Info", "")),
+        description="\n".join(line for line in lines if not line.startswith(MARK)),
+        record=next(filter(None, map(from_line, lines)), ""),
         native={**metadata.native, "imagej": carried, "channels": channels, "z unit": z_unit},
     )
     if _ANNOTATIONS & carried.keys() and "TIFF tags" not in metadata.records:
@@ -113,8 +116,11 @@ def options(picture: Picture, axes: str) -> dict[str, Any]:
         )
         if symbol(time_unit) != "s" or "tunit" in stated:
             stated["tunit"] = time_unit
-    if metadata.description:
-        stated["Info"] = metadata.description
+    # Image > Show Info shows this text in full.
+    if texts := [
+        *filter(None, (metadata.description, metadata.record and as_line(metadata.record)))
+    ]:
+        stated["Info"] = "\n".join(texts)
     # The description must be ASCII; the capitalised entries go into a tag of their own.
     stated |= {k: _escaped(v) for k, v in stated.items() if k.islower() and type(v) is str}
     return chosen

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import tifffile
+
 from imgrecon.io.calibration import (
     in_unit,
     is_unknown,
@@ -19,6 +21,7 @@ from imgrecon.io.calibration import (
 )
 from imgrecon.io.metadata import Optics, names_if_any, stated_optics
 from imgrecon.io.picture import Picture, with_depth
+from imgrecon.io.record import KEY
 
 # For each of a channel's numbers in `Optics`, its attribute and OME's default unit.
 _CHANNEL_OPTICS = {
@@ -28,12 +31,14 @@ _CHANNEL_OPTICS = {
 }
 _STEPS = ("PhysicalSizeZ", "PhysicalSizeY", "PhysicalSizeX", "TimeIncrement")
 _NOT_WRITTEN = ("Instrument", "Plane", "ROI", "Plate", "MapAnnotation", "CommentAnnotation")
+_RECORD = f"{{*}}StructuredAnnotations/{{*}}CommentAnnotation[@Namespace='{KEY}']"
 
 
 @lru_cache(maxsize=1)  # A file may have thousands of series, all described in one text.
 def _parsed(xml: str) -> tuple[Any, list[Any], tuple[str, ...]]:
     root = ElementTree.fromstring(xml)
-    more = any(root.find(f".//{{*}}{name}") is not None for name in _NOT_WRITTEN)
+    found = {element for name in _NOT_WRITTEN for element in root.iterfind(f".//{{*}}{name}")}
+    more = found - set(root.findall(_RECORD))
     return root, root.findall("{*}Image"), ("rest of the OME-XML",) if more else ()
 
 
@@ -80,6 +85,7 @@ def described(path: Path, tiff: Any, series: Any, picture: Picture) -> Picture:
         time_unit=known_time(time_unit),
         channel_names=names_if_any([channel.pop("Name", "") for channel in channels]),
         description=image.findtext("{*}Description") or "",
+        record=root.findtext(_RECORD + "/{*}Value") or "",
         optics=_optics(root, image, channels),
         records=metadata.records + records,
         native={**metadata.native, "ome": carried, "channels": channels},
@@ -121,6 +127,29 @@ def options(picture: Picture, axes: str) -> dict[str, Any]:
         picture, picture.shape[picture.axes.index("C")] if "C" in axes else 1
     )
     return {"metadata": {key: value for key, value in stated.items() if value is not None}}
+
+
+def complete(written: Path, picture: Picture) -> None:
+    """Add to the finished file's XML what tifffile has no options for."""
+    if not picture.metadata.record:
+        return
+    root = ElementTree.fromstring(str(tifffile.tiffcomment(written)))
+    # Without their namespace in each name, the elements are written with no prefix.
+    root.set("xmlns", root.tag[1:].partition("}")[0])
+    for element in root.iter():
+        element.tag = element.tag.partition("}")[2]
+    _add_record(root, picture.metadata.record)
+    xml = ElementTree.tostring(root, "us-ascii").replace(b"\r", b"&#13;")
+    tifffile.tiffcomment(written, b'<?xml version="1.0" encoding="UTF-8"?>' + xml)
+
+
+def _add_record(root: Any, record: str) -> None:
+    add, name = ElementTree.SubElement, f"Annotation:{KEY}"
+    if (annotations := root.find("StructuredAnnotations")) is None:
+        annotations = add(root, "StructuredAnnotations")
+    add(add(annotations, "CommentAnnotation", ID=name, Namespace=KEY), "Value").text = record
+    for image in root.findall("Image"):
+        add(image, "AnnotationRef", ID=name)
 
 
 def _channels(picture: Picture, count: int) -> list[dict[str, Any]]:

@@ -14,8 +14,9 @@ from imgrecon.io.formats.tiff.exif import read_exif
 from imgrecon.io.formats.tiff.series import LOOSE_PAGES
 from imgrecon.io.metadata import as_text
 from imgrecon.io.picture import Picture, with_depth
+from imgrecon.io.record import from_line
 
-XMP, NODATA = 700, 42113
+XMP, IMAGE_HISTORY, NODATA = 700, 37395, 42113
 RESOLUTION_UNITS = {1: "", 2: "inch", 3: "cm"}
 _ASCII, _UNDEFINED = 2, 7
 _IPTC = 33723
@@ -41,6 +42,8 @@ def described(path: Path, tiff: Any, series: Any, picture: Picture) -> Picture:
     xmp = page.tags.valueof(XMP)
     tags = [_copied(tiff, page.tags[code]) for code in _CARRIED if code in page.tags]
     private = {tag.code for tag in page.tags if tag.code >= _FIRST_PRIVATE_TAG} - _UNDERSTOOD
+    if record := from_line(str(tiff.pages.first.tags.valueof(IMAGE_HISTORY, ""))):
+        private.discard(IMAGE_HISTORY)
     plain = series.kind in (*LOOSE_PAGES, "shaped")
     foreign = private or not (plain or tiff.is_ome or tiff.is_imagej)
     metadata = replace(
@@ -53,6 +56,7 @@ def described(path: Path, tiff: Any, series: Any, picture: Picture) -> Picture:
         resolution=_resolution(page),
         description=_description(page) if plain else "",
         nodata=_nodata(page),
+        record=record,
         records=("TIFF tags",) * bool(tags) + ("maker's own tags",) * bool(foreign),
         native={
             "compressed": page.compression != 1,

@@ -15,9 +15,10 @@ from imgrecon.io.axes import order_like
 from imgrecon.io.formats.tiff import imagej, ome
 from imgrecon.io.formats.tiff.depth import packed_bits, widened
 from imgrecon.io.formats.tiff.exif import ExifTags
-from imgrecon.io.formats.tiff.tags import NODATA, RESOLUTION_UNITS, XMP
+from imgrecon.io.formats.tiff.tags import IMAGE_HISTORY, NODATA, RESOLUTION_UNITS, XMP
 from imgrecon.io.metadata import as_text
 from imgrecon.io.picture import Picture, join_alpha
+from imgrecon.io.record import as_line
 
 _LARGEST_CLASSIC = 2**32 - 2**26
 _OME_TYPES = imagej.TYPES | {"int8", "int32", "uint32", "float64"}
@@ -42,9 +43,13 @@ def write(partial: Path, picture: Picture, path: Path) -> None:
         ) as tiff,
     ):
         tags = exif.extratags(big)
+        if picture.metadata.record and not flavour:
+            tags.append((IMAGE_HISTORY, _ASCII, 0, as_line(picture.metadata.record), True))
         for part in _parts(picture, flavour, path):
             _write_series(tiff, part, flavour, tags, path)
             tags = []
+    if flavour == "ome":
+        ome.complete(partial, picture)
     exif.link(partial)
 
 

@@ -18,6 +18,7 @@ from imgrecon.io.errors import FileError, PathLike, about, local_path, reading, 
 from imgrecon.io.formats.zarr.axis_names import LETTERS_BY_NAME, completed, letters_of
 from imgrecon.io.metadata import Metadata, names_if_any
 from imgrecon.io.picture import Picture, check_pixels
+from imgrecon.io.record import KEY
 from imgrecon.io.request import Request, listing
 from imgrecon.io.stores import is_store, ome_part, root_in_zip
 
@@ -100,7 +101,10 @@ def open_store(
             letters = checked_axes(axes or completed(store.axes, store.shape), store.shape)
     native = {**store.metadata.native, "stated axes": store.axes, "axes given": True}
     metadata = replace(
-        store.metadata, axes_guessed=not axes and letters != store.axes, native=native
+        store.metadata,
+        axes_guessed=not axes and letters != store.axes,
+        native=native,
+        record=str(node.attrs.get(KEY, "")),
     )
     if axes and letters.find("C") != store.axes.find("C"):
         metadata = metadata.without_channels()
@@ -156,8 +160,12 @@ def _image_in(root: Any, request: Request) -> Any:
     return images[request.choose(names)]
 
 
+def _foreign_attributes(node: Any) -> dict[str, Any]:
+    return {key: value for key, value in node.attrs.asdict().items() if key != KEY}
+
+
 def _open_plain(array: Any) -> Store:
-    attributes = array.attrs.asdict()
+    attributes = _foreign_attributes(array)
     names = getattr(array.metadata, "dimension_names", None) or attributes.get("_ARRAY_DIMENSIONS")
     records = ("Zarr attributes",) if attributes.keys() - KEYS - {"_ARRAY_DIMENSIONS"} else ()
     voxel_size, metadata = from_attributes(attributes, Metadata(records=records))
@@ -176,7 +184,7 @@ def scale_of(owner: Mapping[str, Any], ndim: int) -> np.ndarray:
 
 
 def _open_ome(path: Path, group: Any) -> Store:
-    attributes = group.attrs.asdict()
+    attributes = _foreign_attributes(group)
     ome = ome_part(attributes)
     multiscale = ome["multiscales"][0]
     levels = tuple(group[dataset["path"]] for dataset in multiscale["datasets"])

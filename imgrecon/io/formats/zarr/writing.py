@@ -18,6 +18,7 @@ from imgrecon.io.formats.zarr.ome import ORDER, ome_attributes, wants_ome
 from imgrecon.io.formats.zarr.pyramid import reduction_factors, regions, shrink_into
 from imgrecon.io.formats.zarr.reading import Store, import_zarr, named_axes
 from imgrecon.io.picture import Picture, join_alpha
+from imgrecon.io.record import KEY
 from imgrecon.io.stores import ome_part
 
 _CHUNK_SIDES = {"Z": 16, "Y": 512, "X": 512, "S": 4}
@@ -74,6 +75,7 @@ def create_store(
         names = []
 
     fill_value = _fill_value(path, source, kind)
+    record = {KEY: like.metadata.record} if like.metadata.record else {}
 
     with _partial_store(path) as folder:
 
@@ -98,7 +100,7 @@ def create_store(
         if not ome:
             array = new_array(None, like.shape)
             yield array
-            array.attrs.update(_plain_attributes(like, names if version == 2 else []))
+            array.attrs.update(_plain_attributes(like, names if version == 2 else []) | record)
             return
         group = zarr.create_group(folder, zarr_format=version)
         datasets = multiscale["datasets"]
@@ -113,7 +115,7 @@ def create_store(
             finer, array = array, new_array(datasets[index]["path"], shapes[index])
             shrink_into(array, finer, factor)
         # Last, so that what a killed process leaves behind is not an OME image.
-        group.attrs.update(ome)
+        group.attrs.update(ome | record)
 
 
 def write_store(path: Path, picture: Picture) -> None:
@@ -124,7 +126,8 @@ def write_store(path: Path, picture: Picture) -> None:
     like: Store | Picture
     if source and (source.shape, source.voxel_size) == (pixels.shape, picture.voxel_size):
         guessed = picture.metadata.axes_guessed and axes == source.axes
-        like = replace(source, axes=axes, metadata=replace(source.metadata, axes_guessed=guessed))
+        metadata = replace(source.metadata, axes_guessed=guessed, record=picture.metadata.record)
+        like = replace(source, axes=axes, metadata=metadata)
     else:
         as_channels = axes if "C" in axes else axes.replace("S", "C")
         if wants_ome(path, picture) and set(as_channels) <= set(ORDER):
