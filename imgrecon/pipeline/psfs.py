@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from imgrecon.common.messages import keyword
 from imgrecon.pipeline.axes import NO_CHANNELS, Layout, Shape, checked_axis
 from imgrecon.psf import Grid, mend
+from imgrecon.psf.acquisition import Acquisition
 from imgrecon.psf.loading import Loaded, is_named, load_with_channels, mended_grid, stacked
 from imgrecon.psf.preparation import prepare, real_array
 
@@ -25,7 +26,8 @@ def match_psf(
     For a grid, the first of the two is the mean of its kernels.
     """
     if is_named(psf):
-        psf = load_with_channels(psf, spacing, mended=mend_psf)
+        acquisition = _acquisition(shape, channel_axis)
+        psf = load_with_channels(psf, spacing, mended=mend_psf, acquisition=acquisition)
     elif isinstance(psf, Grid) and mend_psf:
         psf = mended_grid(psf)
     if isinstance(psf, Grid):
@@ -51,6 +53,13 @@ def match_psf(
         stack[0] if own_axis is None else np.moveaxis(stack, 0, min(own_axis, stack.ndim - 1))
     )
     return layout, stack[(slice(None), *(None,) * (4 - stack.ndim))], as_given
+
+
+def _acquisition(shape: Shape, channel_axis: int | None) -> Acquisition:
+    named = channel_axis is not None and channel_axis is not NO_CHANNELS
+    available = len(shape) - named
+    stack = Layout.infer(shape, 3, channel_axis).space if available >= 3 else None
+    return Acquisition(stack=stack, signal=available == 1)
 
 
 def _own_channel_axis(

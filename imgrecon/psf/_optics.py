@@ -1,31 +1,20 @@
 """Diffraction-limited PSFs from scalar theory, integrated over each pixel's area."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.psf.arguments import (
-    MAX_SAMPLES,
-    PerAxis,
-    by,
-    given_shape,
-    per_axis,
-    positive,
-    shape_reaching,
-)
-from imgrecon.psf.models import disk, offsets
+from imgrecon.psf._extent import RINGS, Shape, own_reach, sized
+from imgrecon.psf._lens import Lens, best_focus
+from imgrecon.psf._radial import FineGrid, through_pinhole
+from imgrecon.psf.arguments import PerAxis, given_shape, per_axis, positive, shape_reaching
+from imgrecon.psf.models import offsets
 
-# Sampling, for each Airy radius: of the pixels' areas, and of the radial profile.
-_AREA_SAMPLES = 12
-_PROFILE_SAMPLES = 64
-# The default array reaches this many Airy radii, and this many axial zeros from the focus.
-_RINGS = 6
-_LOBES = 3
-# Air, water, oil.
-_USUAL_INDICES = (1.0, 1.333, 1.515)
+_Profiles = Callable[[float, NDArray], tuple[NDArray, NDArray]]
+"""As `Lens.profiles`, for a whole microscope."""
+_SHEET_REACH = 1.5  # thicknesses, where a Gaussian has fallen to 0.2%
 
 
 def airy(
@@ -51,11 +40,11 @@ def airy(
     """
     from scipy.special import j1
 
-    lens = _Lens.checked(na, wavelength, index=None, needs_medium=False)
+    lens = Lens.checked(na, wavelength, needs_medium=False)
     pixel = per_axis("spacing", spacing, 2)
-    reaches = [_RINGS * lens.airy_radius / step for step in pixel]
+    reaches = [RINGS * lens.airy_radius / step for step in pixel]
     shape = shape_reaching(reaches) if size is None else given_shape(size, 2)
-    grid = _FineGrid(shape, pixel, lens.airy_radius)
+    grid = FineGrid(shape, pixel, lens.airy_radius)
     phase = np.maximum(grid.radii * (2 * math.pi * lens.na / lens.wavelength), 1e-12)
     pattern = grid.binned(np.square(j1(phase) / phase))
     return pattern / pattern.sum()
@@ -68,8 +57,11 @@ def widefield(
     size: PerAxis | None = None,
     *,
     index: float | None = None,
+    sample_index: float | None = None,
+    depth: float = 0.0,
+    stack: PerAxis | None = None,
 ) -> NDArray[np.float64]:
-    """The 3-D PSF of a widefield fluorescence microscope without aberrations.
+    """The 3-D PSF of a widefield fluorescence microscope.
 
     Parameters
     ----------
@@ -78,26 +70,32 @@ def widefield(
     wavelength : float
         Emission wavelength in micrometres.
     spacing : float or (float, float, float)
-        Voxel size in the sample, in micrometres: Z, Y, X.
+        Voxel size in the sample, in micrometres: Z, Y, X. Z is the step of the focus drive.
     size : int or (int, int, int), optional
-        The array's shape; by default it holds the cone of light out to the third axial zero.
+        The array's shape. By default it suits `stack`, or without one holds the cone of light
+        out to the third axial zero.
     index : float, optional
-        Refractive index of the immersion medium and the sample. By default the first of
-        air (1), water (1.333) and oil (1.515) that exceeds `na`.
+        Refractive index of the immersion medium. By default the first of air (1), water (1.333)
+        and oil (1.515) that exceeds `na`.
+    sample_index : float, optional
+        Refractive index of the specimen, by default the immersion's. Where they differ, the PSF
+        has spherical aberration that grows with `depth`, and is centred on its best focus.
+    depth : float
+        The distance of what is imaged from the coverslip, in micrometres. Make it negative if
+        the stack's planes go towards the coverslip, which mirrors the PSF along Z.
+    stack : (int, int, int), optional
+        The shape of the stack to be deblurred. The PSF then holds the light that reaches its
+        other planes, and a `size` that loses much of it gets a notice.
 
     Examples
     --------
     >>> widefield(1.4, 0.52, spacing=(0.2, 0.1, 0.1), size=(15, 33, 33)).shape
     (15, 33, 33)
+    >>> widefield(1.4, 0.52, (0.2, 0.1, 0.1), stack=(20, 512, 512)).shape
+    (31, 57, 57)
     """
-    lens = _Lens.checked(na, wavelength, index)
-    voxel = per_axis("spacing", spacing, 3)
-    # The steepest rays of an immersion lens carry too little light to be worth their room.
-    cone = _LOBES * lens.axial_zero * min(math.tan(lens.half_angle), 1.5)
-    shape = _volume_shape(size, voxel, lens, max(_RINGS * lens.airy_radius, cone))
-    grid = _FineGrid(shape[1:], voxel[1:], lens.airy_radius)
-    planes = lens.planes(grid.radii, _depths(shape, voxel))
-    return _mirrored([grid.binned(plane) for plane in planes], shape[0])
+    lens = Lens.checked(na, wavelength, index, sample_index, depth)
+    return _volume([lens], lens.profiles, own_reach(lens, hazy=True), spacing, size, stack)
 
 
 def confocal(
@@ -109,12 +107,15 @@ def confocal(
     index: float | None = None,
     excitation: float | None = None,
     pinhole: float = 1.0,
+    sample_index: float | None = None,
+    depth: float = 0.0,
+    stack: PerAxis | None = None,
 ) -> NDArray[np.float64]:
     """The 3-D PSF of a confocal microscope: the excitation times what the pinhole lets through.
 
     Parameters
     ----------
-    na, wavelength, spacing, size, index
+    na, wavelength, spacing, size, index, sample_index, depth, stack
         As for `widefield`.
     excitation : float, optional
         Excitation wavelength in micrometres; by default the same as the emission's.
@@ -126,134 +127,110 @@ def confocal(
     >>> confocal(1.4, 0.52, (0.2, 0.1, 0.1), excitation=0.488).shape
     (19, 29, 29)
     """
-    from scipy.signal import fftconvolve
-
-    lens = _Lens.checked(na, wavelength, index)
-    laser = lens if excitation is None else _Lens.checked(na, excitation, index)
+    medium = index, sample_index, depth
+    lens = Lens.checked(na, wavelength, *medium)
+    laser = lens if excitation is None else Lens.checked(na, excitation, *medium)
     opening = positive("pinhole", pinhole, or_zero=True) * lens.airy_radius
-    voxel = per_axis("spacing", spacing, 3)
-    shape = _volume_shape(size, voxel, lens, _RINGS * lens.airy_radius)
-    grid = _FineGrid(shape[1:], voxel[1:], min(lens.airy_radius, laser.airy_radius))
-    depths = _depths(shape, voxel)
 
-    # Detection is round too, so one strip through the axis gives its radial profile.
-    step = lens.airy_radius / (2 * _AREA_SAMPLES)
-    length = grid.radii.max() / step + 2
-    _check_work((2 * opening / step + 2) * (2 * opening / step + length), voxel)
-    hole = disk(max(opening / step, 0.5))
-    rim, radii = len(hole) // 2, np.arange(int(length)) * step
-    strip = step * np.hypot(offsets(len(hole))[:, None], np.arange(-rim, len(radii) + rim))
-    detected = (
-        np.interp(grid.radii, radii, np.maximum(fftconvolve(plane, hole, "valid")[0], 0))
-        for plane in lens.planes(strip, depths)
-    )
-    excited = laser.planes(grid.radii, depths)
-    return _mirrored([grid.binned(a * b) for a, b in zip(excited, detected, strict=True)], shape[0])
+    def profiles(radius: float, foci: NDArray) -> tuple[NDArray, NDArray]:
+        wider, emitted = lens.profiles(radius + opening, foci)
+        radii, excited = laser.profiles(radius, foci)
+        detected = [np.interp(radii, wider, p) for p in through_pinhole(wider, emitted, opening)]
+        return radii, excited * detected
+
+    return _volume([lens, laser], profiles, own_reach(lens), spacing, size, stack)
 
 
-@dataclass(frozen=True)
-class _Lens:
-    na: float
-    wavelength: float
-    index: float
+def light_sheet(
+    na: float,
+    wavelength: float,
+    spacing: PerAxis,
+    size: PerAxis | None = None,
+    *,
+    thickness: float,
+    index: float | None = None,
+    sample_index: float | None = None,
+    depth: float = 0.0,
+    stack: PerAxis | None = None,
+) -> NDArray[np.float64]:
+    """The 3-D PSF of a light-sheet microscope: widefield detection, lit by a Gaussian sheet.
 
-    @classmethod
-    def checked(
-        cls, na: float, wavelength: float, index: float | None, needs_medium: bool = True
-    ) -> "_Lens":
-        na, wavelength = positive("na", na), positive("wavelength", wavelength)
-        if wavelength >= 100:
-            raise ValueError(
-                f"the PSF's wavelengths are in micrometres; for {wavelength:g} nm "
-                f"give {wavelength / 1000:g}"
-            )
-        if index is None:
-            index = next((usual for usual in _USUAL_INDICES if usual > na), _USUAL_INDICES[-1])
-        if na >= positive("index", index) and needs_medium:
-            raise ValueError(
-                f"the PSF's na ({na:g}) must be below the refractive index ({index:g}); "
-                "give the immersion medium's as index"
-            )
-        return cls(na, wavelength, index)
+    The sheet lies in the plane of focus, and Z is the detecting objective's axis.
 
-    @property
-    def half_angle(self) -> float:
-        return math.asin(self.na / self.index)
+    Parameters
+    ----------
+    na, wavelength, spacing, size, index, sample_index, depth, stack
+        As for `widefield`, of the detecting objective.
+    thickness : float
+        The full width of the sheet's intensity at half its maximum, in micrometres.
 
-    @property
-    def airy_radius(self) -> float:
-        return 0.61 * self.wavelength / self.na
+    Examples
+    --------
+    >>> light_sheet(1.0, 0.52, (0.5, 0.16, 0.16), thickness=2).shape
+    (13, 45, 45)
+    """
+    lens = Lens.checked(na, wavelength, index, sample_index, depth)
+    thickness, sheet = positive("thickness", thickness), best_focus(lens)
 
-    @property
-    def axial_zero(self) -> float:
-        """λ / (n·(1 − cos α)), in a form that keeps its digits at small apertures."""
-        return self.wavelength * self.index * (1 + math.cos(self.half_angle)) / self.na / self.na
+    def profiles(radius: float, foci: NDArray) -> tuple[NDArray, NDArray]:
+        radii, emitted = lens.profiles(radius, foci)
+        return radii, emitted * np.exp2(-np.square(2 * (foci[:, None] - sheet) / thickness))
 
-    def planes(self, radii: NDArray, depths: NDArray) -> Iterator[NDArray]:
-        """Intensity at `radii` for each depth, from the Debye integral of an aplanatic lens.
-
-        The amplitude is ∫ √cos θ · J₀(kr·sin θ) · exp(ikz·cos θ) · sin θ dθ over the aperture.
-        """
-        from scipy.special import j0, roots_legendre
-
-        rings = radii.max() / self.airy_radius
-        # The integrand turns about once for each ring and each axial lobe.
-        nodes = 24 + 4 * (rings + depths.max() / self.axial_zero)
-        samples = 2 + _PROFILE_SAMPLES * rings
-        _check_work(max(nodes, samples, len(depths)) * max(nodes, len(depths)))
-        points, weights = roots_legendre(int(nodes))
-        theta = (points + 1) * self.half_angle / 2
-        weights = weights * np.sqrt(np.cos(theta)) * np.sin(theta)
-        wavenumber = 2 * math.pi * self.index / self.wavelength
-        profile = np.linspace(0, radii.max(), int(samples))
-        bessel = j0(wavenumber * np.outer(np.sin(theta), profile))
-        for depth in depths:
-            pupil = weights / weights.sum() * np.exp(1j * wavenumber * depth * np.cos(theta))
-            intensity = np.square(pupil.real @ bessel) + np.square(pupil.imag @ bessel)
-            yield np.interp(radii, profile, intensity)
+    reach = own_reach(lens, hazy=True, lit=_SHEET_REACH * thickness)
+    return _volume([lens], profiles, reach, spacing, size, stack)
 
 
-class _FineGrid:
-    """Several samples in each pixel, so that coarse pixels collect the light that falls on them."""
+def two_photon(
+    na: float,
+    excitation: float,
+    spacing: PerAxis,
+    size: PerAxis | None = None,
+    *,
+    index: float | None = None,
+    sample_index: float | None = None,
+    depth: float = 0.0,
+    stack: PerAxis | None = None,
+) -> NDArray[np.float64]:
+    """The 3-D PSF of a two-photon microscope without a pinhole: the laser's intensity, squared.
 
-    def __init__(self, shape: tuple[int, ...], pixel: tuple[float, ...], detail: float) -> None:
-        wanted = [max(_AREA_SAMPLES * step / detail, 1) for step in pixel]
-        _check_work(math.prod(wanted) * math.prod(shape), pixel)
-        factors = [math.ceil(factor) for factor in wanted]
-        y, x = (
-            ((np.arange(side * factor) + 0.5) / factor - 0.5 - side // 2) * step
-            for side, factor, step in zip(shape, factors, pixel, strict=True)
-        )
-        self.radii = np.hypot(y[:, None], x)
-        self._blocks = (shape[0], factors[0], shape[1], factors[1])
+    Parameters
+    ----------
+    na, spacing, size, index, sample_index, depth, stack
+        As for `widefield`. The laser is taken to fill the aperture.
+    excitation : float
+        The laser's wavelength in micrometres. The emission's does not matter.
 
-    def binned(self, values: NDArray) -> NDArray[np.float64]:
-        return values.reshape(self._blocks).sum(axis=(1, 3))
+    Examples
+    --------
+    >>> two_photon(1.0, 0.92, (0.5, 0.2, 0.2)).shape
+    (27, 35, 35)
+    """
+    laser = Lens.checked(na, positive("excitation", excitation), index, sample_index, depth)
 
+    def profiles(radius: float, foci: NDArray) -> tuple[NDArray, NDArray]:
+        radii, intensity = laser.profiles(radius, foci)
+        return radii, np.square(intensity)
 
-def _check_work(samples: float, spacing: tuple[float, ...] = ()) -> None:
-    if samples > MAX_SAMPLES:
-        stated = f" ({by(spacing)})" if spacing else ""
-        raise ValueError(
-            "the PSF's array spans too many wavelengths to model; give a smaller size or "
-            f"pinhole, and check that the spacing{stated} is in micrometres"
-        )
-
-
-def _volume_shape(
-    size: PerAxis | None, voxel: tuple[float, ...], lens: _Lens, radius: float
-) -> tuple[int, ...]:
-    if size is not None:
-        return given_shape(size, 3)
-    depth = _LOBES * lens.axial_zero
-    return shape_reaching([depth / voxel[0], radius / voxel[1], radius / voxel[2]])
+    return _volume([laser], profiles, own_reach(laser), spacing, size, stack)
 
 
-def _depths(shape: tuple[int, ...], voxel: tuple[float, ...]) -> NDArray:
-    """One side of the focus: without aberrations the other is its mirror image."""
-    return np.arange(shape[0] // 2 + 1) * voxel[0]
+def _volume(
+    lenses: list[Lens],
+    profiles: _Profiles,
+    reach: tuple[float, float],
+    spacing: PerAxis,
+    size: PerAxis | None,
+    stack: PerAxis | None,
+) -> NDArray[np.float64]:
+    voxel, focus, depth = per_axis("spacing", spacing, 3), best_focus(*lenses), lenses[0].depth
 
+    def sample(shape: Shape) -> NDArray[np.float64]:
+        grid = FineGrid(shape[1:], voxel[1:], min(lens.airy_radius for lens in lenses))
+        # Without aberration, one side of the focus is the other's mirror image.
+        steps = np.sign(depth) * offsets(shape[0]) if depth else np.abs(offsets(shape[0]))
+        steps, order = np.unique(steps, return_inverse=True)
+        radii, rows = profiles(grid.radii.max(), focus + steps * voxel[0])
+        volume = np.stack([grid.binned(np.interp(grid.radii, radii, row)) for row in rows])[order]
+        return volume / volume.sum()
 
-def _mirrored(planes: list[NDArray], count: int) -> NDArray[np.float64]:
-    volume = np.stack([planes[abs(z - count // 2)] for z in range(count)])
-    return volume / volume.sum()
+    return sized(sample, lenses[0], voxel, reach, size, stack)

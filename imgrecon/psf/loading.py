@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.psf.acquisition import BARE_ARRAY, Acquisition, completed
-from imgrecon.psf.arguments import PerAxis
+from imgrecon.psf.acquisition import NO_IMAGE, Acquisition, completed
+from imgrecon.psf.arguments import PerAxis, listed
 from imgrecon.psf.building import build
 from imgrecon.psf.grid import Grid
 from imgrecon.psf.grid_file import holds_grid, read_grid
@@ -25,7 +25,9 @@ class Loaded(NamedTuple):
     has_channels: bool
 
 
-def load(source: Name | Sequence[Name], spacing: PerAxis | None = None) -> Any:
+def load(
+    source: Name | Sequence[Name], spacing: PerAxis | None = None, *, stack: PerAxis | None = None
+) -> Any:
     """The PSF that a text describes or a file holds.
 
     Parameters
@@ -36,6 +38,9 @@ def load(source: Name | Sequence[Name], spacing: PerAxis | None = None) -> Any:
     spacing : float or sequence of float, optional
         The image's voxel size in micrometres. The optical models use it where the text states
         none, and a file that states another is resampled, with a notice.
+    stack : (int, int, int), optional
+        The shape of the stack to be deblurred. A microscope's model is then as large as `deblur`
+        makes it.
 
     Returns
     -------
@@ -47,7 +52,8 @@ def load(source: Name | Sequence[Name], spacing: PerAxis | None = None) -> Any:
     >>> load("gaussian:sigma=4,size=9").shape
     (9, 9)
     """
-    loaded = load_with_channels(source, spacing)
+    acquisition = Acquisition(stack=None if stack is None else tuple(listed(stack)))
+    loaded = load_with_channels(source, spacing, acquisition=acquisition)
     return loaded if isinstance(loaded, Grid) else loaded.array
 
 
@@ -62,7 +68,7 @@ def load_with_channels(
     spacing: PerAxis | None = None,
     *,
     mended: bool = False,
-    acquisition: Acquisition = BARE_ARRAY,
+    acquisition: Acquisition = NO_IMAGE,
 ) -> Loaded | Grid:
     """`load`, also saying whether there are channels. `mended` mends a file before resampling.
 
@@ -87,10 +93,20 @@ def load_with_channels(
         own = read_kernels(name, spacing, mended, acquisition.angular)
         if len(own) > 1 and len(names) > 1:
             raise ValueError(f"{os.fspath(name)}: it holds a PSF for each channel; give it alone")
-        kernels += own
+        kernels += [as_signal(kernel) for kernel in own] if acquisition.signal else own
+    return one_or_several(kernels)
+
+
+def one_or_several(kernels: Sequence[NDArray]) -> Loaded:
+    """From one kernel for all channels, or one for each."""
     if len({kernel.ndim for kernel in kernels}) > 1:
         raise ValueError("some of the channels' PSFs are 2-D and some 3-D; make them all the same")
     return Loaded(stacked(kernels), True) if len(kernels) > 1 else Loaded(kernels[0], False)
+
+
+def as_signal(kernel: NDArray) -> NDArray:
+    """A single row or column as a 1-D kernel. Any other stays as it is."""
+    return kernel.ravel() if kernel.size == max(kernel.shape) else kernel
 
 
 def mended_grid(grid: Grid) -> Grid:

@@ -17,6 +17,8 @@ from imgrecon.psf.arguments import (
 )
 
 _GAUSSIAN_REACH = 4  # standard deviations, as in scipy.ndimage
+_MOFFAT_LOSS = 0.005  # of the light, beyond the default array
+_MOFFAT_REACH = 12  # full widths at most, for wings that hardly fall
 _ROUNDING = 1e-9
 
 
@@ -42,6 +44,45 @@ def gaussian(sigma: PerAxis, size: PerAxis | None = None) -> NDArray[np.float64]
     else:
         shape = given_shape(size, ndim)
     return reduce(np.multiply.outer, map(_bell, sigmas, shape))
+
+
+def moffat(fwhm: PerAxis, beta: float = 3.0, size: PerAxis | None = None) -> NDArray[np.float64]:
+    """A star through the atmosphere: (1 + r²/α²)^−β, sampled at the pixel centres.
+
+    After Moffat, "A theoretical investigation of focal stellar images in the photographic emulsion
+    and application to photographic photometry".
+
+    Parameters
+    ----------
+    fwhm : float or (float, float)
+        Full width at half maximum in pixels: one for both axes, or one for each. 0 leaves an axis
+        sharp.
+    beta : float
+        Above 1. The lower, the brighter the wings; a large one gives a Gaussian.
+    size : int or (int, int), optional
+        The array's shape; by default it holds 99.5% of the light, but reaches at most 12 widths.
+
+    Examples
+    --------
+    >>> moffat(3.5, beta=3).shape
+    (27, 27)
+    """
+    if finite("beta", beta) <= 1:
+        raise ValueError(
+            f"the PSF's beta must be above 1, or its wings hold infinite light; it is {beta:g}"
+        )
+    widths = per_axis("fwhm", fwhm, 2, or_zero=True)
+    alpha_in_widths = 0.5 / math.sqrt(math.expm1(math.log(2) / beta))
+    # The light beyond r is (1 + r²/α²)^(1 − β). The exponent is capped where it would overflow.
+    reach = alpha_in_widths * math.sqrt(math.expm1(min(math.log(_MOFFAT_LOSS) / (1 - beta), 100)))
+    reaches = [min(reach, _MOFFAT_REACH) * width for width in widths]
+    shape = shape_reaching(reaches) if size is None else given_shape(size, 2)
+    y, x = (
+        offsets(side) / (alpha_in_widths * max(width, _ROUNDING))
+        for side, width in zip(shape, widths, strict=True)
+    )
+    values = np.exp(-beta * np.log1p(np.square(y)[:, None] + np.square(x)))
+    return values / values.sum()
 
 
 def motion(length: float, angle: float = 0) -> NDArray[np.float64]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from imgrecon.common.arrays import as_numpy
 from imgrecon.common.messages import Message
 from imgrecon.common.notices import notify
 from imgrecon.psf.arguments import by
@@ -85,7 +86,7 @@ def normalised(array: ArrayLike) -> NDArray[np.float64]:
 
 def real_array(name: str, array: ArrayLike) -> NDArray:
     try:
-        values = np.asarray(array)
+        values = np.asarray(as_numpy(array))
     except ValueError:
         raise ValueError(f"{name} has rows of unequal length; give a rectangular array") from None
     if values.dtype.kind not in "biuf":

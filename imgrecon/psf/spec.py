@@ -23,7 +23,16 @@ class Spec(NamedTuple):
     @property
     def needs_image(self) -> bool:
         """Whether it is an optical model that leaves some of its numbers to the image's file."""
-        return self.kind in OPTICAL_AXES and not {*LENS, "spacing"} <= set(self.parameters)
+        return self.kind in OPTICAL_AXES and (bool(self.lacks) or "spacing" not in self.parameters)
+
+    @property
+    def lacks(self) -> list[str]:
+        """Those numbers of an optical model's lens that have no default, and are not given."""
+        return [name for name in lens_names(self.kind) if name not in self.parameters]
+
+    @property
+    def is_microscope(self) -> bool:
+        return OPTICAL_AXES.get(self.kind) == 3
 
 
 class _Syntax(NamedTuple):
@@ -32,25 +41,28 @@ class _Syntax(NamedTuple):
     example: str
 
 
-LENS = ("na", "wavelength")
-LENS_EXAMPLE = "na=1.4,wavelength=0.52"
+_LENS = ("na", "wavelength")
+_LENS_EXAMPLE = "na=1.4,wavelength=0.52"
+_VOLUME = ("spacing", "size", "index", "sample_index", "depth")
 _SEARCH = ("size", "region", "force")
 _KINDS = {
     "gaussian": _Syntax(("sigma",), ("size",), "sigma=2"),
     "motion": _Syntax(("length",), ("angle",), "length=21,angle=30"),
     "disk": _Syntax(("radius",), (), "radius=9"),
     "box": _Syntax(("size",), (), "size=9"),
-    # The image's file may state the lens, so these require nothing yet.
-    "airy": _Syntax((), (*LENS, "spacing", "size"), LENS_EXAMPLE),
-    "widefield": _Syntax((), (*LENS, "spacing", "size", "index"), LENS_EXAMPLE),
-    "confocal": _Syntax(
-        (), (*LENS, "spacing", "size", "index", "excitation", "pinhole"), LENS_EXAMPLE
-    ),
+    "moffat": _Syntax(("fwhm",), ("beta", "size"), "fwhm=3.5,beta=3"),
+    # The image's file may state the lens, so these do not require it yet.
+    "airy": _Syntax((), (*_LENS, "spacing", "size"), _LENS_EXAMPLE),
+    "widefield": _Syntax((), (*_LENS, *_VOLUME), _LENS_EXAMPLE),
+    "confocal": _Syntax((), (*_LENS, *_VOLUME, "excitation", "pinhole"), _LENS_EXAMPLE),
+    "light-sheet": _Syntax(("thickness",), (*_LENS, *_VOLUME), "na=1,wavelength=0.52,thickness=2"),
+    "two-photon": _Syntax((), ("na", "excitation", *_VOLUME), "na=1,excitation=0.92"),
     "blind": _Syntax((), (*_SEARCH, "streak"), "size=31"),
 }
-OPTICAL_AXES = {"airy": 2, "widefield": 3, "confocal": 3}
+OPTICAL_AXES = {"airy": 2, "widefield": 3, "confocal": 3, "light-sheet": 3, "two-photon": 3}
 _FITTED = ("gaussian", "motion", "disk")
-_PER_AXIS = ("sigma", "size", "spacing")
+_PER_AXIS = ("sigma", "fwhm", "size", "spacing")
+_SPELLINGS = {kind.replace("-", joint): kind for kind in _KINDS for joint in ("-", "_", " ", "")}
 
 
 def is_spec(source: object) -> bool:
@@ -58,15 +70,24 @@ def is_spec(source: object) -> bool:
     if not isinstance(source, str):
         return False
     head, colon, _ = source.partition(":")
-    if head.strip().lower() in _KINDS:
+    if head.strip().lower() in _SPELLINGS:
         return True
     # One letter before the colon is a Windows drive.
-    looks_like_one = bool(colon) and len(head) > 1 and head.isalpha()
+    looks_like_one = bool(colon) and len(head) > 1 and head.replace("-", "").isalpha()
     return looks_like_one and not os.path.exists(source)
 
 
 def parameter_names(kind: str) -> tuple[str, ...]:
     return _KINDS[kind].required + _KINDS[kind].optional
+
+
+def lens_names(kind: str) -> tuple[str, ...]:
+    """The numbers that an optical model needs from the text or the image's file."""
+    return ("na", "excitation") if kind == "two-photon" else _LENS
+
+
+def example_of(kind: str) -> str:
+    return f"{kind}:{_KINDS[kind].example}"
 
 
 def parse(text: str) -> Spec:
@@ -79,6 +100,7 @@ def parse(text: str) -> Spec:
 
 def _parse(text: str) -> Spec:
     kind, _, rest = (part.strip() for part in text.lower().partition(":"))
+    kind = _SPELLINGS.get(kind, kind)
     if kind not in _KINDS:
         raise ValueError(f"unknown kind {kind!r}; {_suggestion(kind, _KINDS)}, or give a file")
     syntax = _KINDS[kind]
@@ -97,6 +119,10 @@ def _parse(text: str) -> Spec:
         name, equals, value = (part.strip() for part in item.partition("="))
         if not equals and not (estimated and name == "force"):
             raise ValueError(f"{item!r} is not of the form name=value, {example}")
+        if (kind, name) == ("two-photon", "wavelength"):
+            raise ValueError(
+                f"only the laser's wavelength counts; give it as excitation, {example}"
+            )
         if name not in (names := syntax.required + syntax.optional):
             raise ValueError(f"unknown parameter {name!r}; {_suggestion(name, names)}")
         if name in parameters:
@@ -130,9 +156,9 @@ def _numbers(name: str, text: str) -> float | tuple[float, ...]:
         raise ValueError(f"{name} must be a finite number without a unit, not {text!r}")
     if len(values) > 1 and name not in _PER_AXIS:
         raise ValueError(f"{name} takes one number, with a point for decimals, not {text!r}")
-    if name == "sigma" and re.fullmatch(r"\d+,\d+", text):
+    if name in ("sigma", "fwhm") and re.fullmatch(r"\d+,\d+", text):
         raise ValueError(
-            f"sigma={text} is ambiguous; write {text.replace(',', '.')} for one number "
+            f"{name}={text} is ambiguous; write {text.replace(',', '.')} for one number "
             f"or {text.replace(',', 'x')} for two"
         )
     numbers = tuple(int(v) if name == "size" and v.is_integer() else v for v in values)

@@ -10,19 +10,22 @@ import numpy as np
 from imgrecon import io
 from imgrecon.api.files.reader import Spacing
 from imgrecon.api.unknown_psf import is_unknown
-from imgrecon.psf.acquisition import Acquisition
+from imgrecon.io.axes import SPATIAL
+from imgrecon.psf.acquisition import NO_IMAGE, Acquisition
 from imgrecon.psf.grid import Grid
 from imgrecon.psf.loading import Loaded, is_named, load_with_channels, mended_grid, stacked
 from imgrecon.psf.measured import mend
 from imgrecon.psf.preparation import normalised, real_array
 from imgrecon.psf.spec import is_spec, parse
 
+_KEPT = 8  # sets of kernels; a stack's may take many megabytes
+
 
 class PsfSource:
     """An array, a grid, a text, a file, or a text or file for each channel; or None.
 
     What is wrong with it whatever the image is refused at once. The kernels are built once for
-    each voxel size and microscope, so a batch shares one source.
+    each voxel size, microscope and size of stack, so a batch shares one source.
     """
 
     def __init__(self, given: Any, mended: bool = False) -> None:
@@ -59,15 +62,23 @@ class PsfSource:
             return mended_grid(self.given) if self.mended else self.given
         if not is_named(self.given):
             return self._from_array(image)
-        acquisition = Acquisition()
-        if image is not None:
-            acquisition = Acquisition(image.metadata.optics, angular, flat="Z" not in image.axes)
+        acquisition = NO_IMAGE if image is None else self._acquisition(image, angular)
         with self._lock:
             if (spacing, acquisition) not in self._built:
+                if len(self._built) == _KEPT:
+                    del self._built[next(iter(self._built))]
                 self._built[spacing, acquisition] = load_with_channels(
                     self.given, spacing, mended=self.mended, acquisition=acquisition
                 )
             return self._built[spacing, acquisition]
+
+    def _acquisition(self, image: io.Picture | io.Store, angular: bool | None) -> Acquisition:
+        sizes = dict(zip(image.axes, image.shape, strict=True))
+        space = tuple(sizes[letter] for letter in SPATIAL if letter in sizes)
+        # Only a microscope's model depends on the size, so other files share their kernels.
+        is_sized = len(space) == 3 and any(spec.is_microscope for spec in self.specs)
+        stack = space if is_sized else None
+        return Acquisition(image.metadata.optics, angular, "Z" not in sizes, stack, len(space) == 1)
 
     def _from_array(self, image: io.Picture | io.Store | None) -> Loaded:
         array = np.atleast_2d(real_array("the PSF", self.given))
