@@ -4,12 +4,28 @@ import io
 import os
 import shutil
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from imgrecon.io.errors import FileError, PathLike, local_path, system_failure
 from imgrecon.io.stores import beyond_one_image, is_store
+
+_last_check: ContextVar[Callable[[], None]] = ContextVar("last_check", default=lambda: None)
+
+
+@contextmanager
+def unless(cancelled: Callable[[], None]) -> Iterator[None]:
+    """Within the block, `cancelled` may raise just before an output takes its name.
+
+    Ctrl-C reaches only the main thread, so any other would go on to replace the old file.
+    """
+    token = _last_check.set(cancelled)
+    try:
+        yield
+    finally:
+        _last_check.reset(token)
 
 
 class CheckedFile(io.BufferedWriter):
@@ -139,6 +155,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
             yield partial
             with partial.open("rb+") as file:
                 os.fsync(file.fileno())  # Some file systems report a full disk only now.
+            _last_check.get()()
             os.replace(partial, target)
         finally:
             if os.path.exists(partial):
@@ -154,6 +171,7 @@ def replacing_store(path: Path) -> Iterator[Path]:
         try:
             partial.mkdir()
             yield partial
+            _last_check.get()()
             # Checked again, since hours may have passed. No rename replaces a full folder.
             if _target(path, folder=True).exists():
                 shutil.copymode(target, partial)

@@ -1,14 +1,19 @@
 """The letters that name axes."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from imgrecon.common.messages import keyword
+from imgrecon.common.notices import notify
 
 # R (positions) and Q (anything else) hold separate frames, as T does.
 LETTERS = "QRTZCYXS"
 SPATIAL = "ZYX"
 FRAMES = "QRT"
+SIGNAL = "X"
+NOT_SPACE = "*"
+"""Marks an axis that a file names, but as none of ours: a wavelength, an angle. "?" has no name."""
 MOST_COLOURS = 4
 
 
@@ -22,7 +27,8 @@ def checked_axes(axes: str, shape: Sequence[int]) -> str:
             keyword("axes")
             + f" {axes!r} do not fit the shape {tuple(shape)}; give one letter for each axis"
         )
-    if len(set(letters)) < len(letters) or not set("YX") <= set(letters) <= set(LETTERS):
+    needed = SIGNAL if len(shape) == 1 else "YX"
+    if len(set(letters)) < len(letters) or not set(needed) <= set(letters) <= set(LETTERS):
         raise ValueError(
             keyword("axes")
             + f" {axes!r} are not valid; use Y, X and any of T, Z, C, S, R, Q, each once"
@@ -30,23 +36,37 @@ def checked_axes(axes: str, shape: Sequence[int]) -> str:
     return letters
 
 
-def complete_axes(stated: str, spare: str = "ZTRQ") -> str:
-    """Give each axis that has no letter of ours one of the `spare` ones, from the innermost on."""
-    free = [letter for letter in spare if letter not in stated]
+def complete_axes(stated: str) -> str:
+    """Give each axis that has no letter of ours a free one, from the innermost on.
+
+    Only an axis without a name, "?", may become Z. Any other holds frames.
+    """
     letters: list[str] = []
     for letter in reversed(stated):
         if letter not in LETTERS or letter in letters:
+            spare = "ZTRQ" if letter == "?" else FRAMES + "C"
+            free = [other for other in spare if other not in stated and other not in letters]
             if not free:
                 raise ValueError(f"{len(stated)} axes are too many; split the data into parts")
-            letter = free.pop(0)
+            letter = free[0]
         letters.append(letter)
     return "".join(reversed(letters))
 
 
+def tell_of_no_plane(path: Path, names: Sequence[object], letters: str) -> None:
+    """For a file that names fewer than two axes of space, such as a slit's spectrum."""
+    notify(
+        f"{path}: its axes {', '.join(map(str, names))} are not two of space, but are taken for "
+        f"{letters}; confirm or change that with " + keyword("axes")
+    )
+
+
 def guess_axes(shape: Sequence[int]) -> str:
     """The axes of a bare array: only a short last axis is colour."""
-    if len(shape) < 2:
-        raise ValueError(f"an image needs at least two axes, and the shape is {tuple(shape)}")
+    if not shape:
+        raise ValueError("an image needs axes, and this is a single number")
+    if len(shape) == 1:
+        return SIGNAL
     plane = "YXS" if len(shape) > 2 and shape[-1] <= MOST_COLOURS else "YX"
     return complete_axes(plane.rjust(len(shape), "?"))
 

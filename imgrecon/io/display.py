@@ -40,8 +40,9 @@ def displayed_range(picture: Picture, top: float) -> tuple[float, float]:
 
 
 def needs_developing(picture: Picture) -> bool:
-    """Whether it is a camera's linear light. A PNG's gamma tells viewers how to show its own."""
-    return picture.metadata.linear and picture.metadata.gamma is None
+    """Whether it is a camera's linear light. Viewers follow a stated gamma or curve."""
+    metadata = picture.metadata
+    return metadata.linear and metadata.gamma is None and metadata.curve is None
 
 
 def developed(picture: Picture, dtype: DTypeLike, path: Path | None = None) -> Picture:

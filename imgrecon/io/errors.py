@@ -11,9 +11,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from imgrecon.common.messages import Message, keyword, message_of
+from imgrecon.common.notices import notify
 
 PathLike = str | os.PathLike[str]
 
+_FEWEST_ZEROS = 32
 _REMEDIES = {
     errno.ENAMETOOLONG: "use a shorter name",
     errno.EACCES: "check the permissions of it and its folder",
@@ -76,6 +78,17 @@ def reading(path: Path) -> Iterator[None]:
 
 def damaged(path: Path, detail: str) -> FileError:
     return FileError.about(path, f"truncated or damaged ({detail[:200]}); copy or save it again")
+
+
+def tell_of_blank_end(path: Path) -> None:
+    """For formats with no end marker, whose decoders take the zeros of a broken download."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        file.seek(max(size - max(size // 100, _FEWEST_ZEROS), 0))
+        if not file.read().strip(b"\0"):
+            notify(
+                f"{path}: it ends in a long run of zeros, so a part may be missing; copy it again"
+            )
 
 
 def check_size(path: Path, shape: Sequence[int], max_pixels: int | None) -> None:

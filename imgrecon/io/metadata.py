@@ -7,7 +7,13 @@ from typing import Any
 from imgrecon.io.calibration import ARCSECOND, positive
 
 PerChannel = tuple[float | None, ...]
-_IMMERSION_INDICES = {"air": 1.0, "dry": 1.0, "water": 1.333, "glycerol": 1.47, "oil": 1.518}
+_IMMERSION_INDICES = {
+    **{"air": 1.0, "dry": 1.0, "water": 1.333, "waterdipping": 1.333},
+    **{"glycerol": 1.47, "oil": 1.518},
+}
+LINEAR_CURVE = 8
+"""The code of linear light among the transfer curves of ITU-T H.273."""
+_AIRY_DIAMETER = 1.22  # times the wavelength over the aperture
 
 
 @dataclass(frozen=True)
@@ -27,7 +33,11 @@ class Optics:
     pinholes : tuple
         The diameter of the pinhole itself, in µm.
     pinholes_airy : tuple
-        The same in Airy units.
+        The same in Airy units: as stated, or else from `pinholes` and `magnification`.
+    sample_index : float or None
+        The refractive index of the specimen.
+    magnification : float or None
+        The objective's. It takes no part in comparisons, since no PSF depends on it.
     """
 
     na: float | None = None
@@ -36,17 +46,44 @@ class Optics:
     excitations: PerChannel = ()
     pinholes: PerChannel = ()
     pinholes_airy: PerChannel = ()
+    sample_index: float | None = None
+    magnification: float | None = field(default=None, compare=False)
 
 
-def stated_optics(na: Any, index: Any, **per_channel: Sequence[Any]) -> Optics | None:
-    """Optics from a file's raw values, if any is set. `index` may also be the medium's name."""
+def immersion_index(*stated: Any) -> float | None:
+    """From the first of a file's values that is a number or the name of a known medium."""
+    indices = (positive(value) or _IMMERSION_INDICES.get(str(value).lower()) for value in stated)
+    return next(filter(None, indices), None)
+
+
+def stated_optics(
+    na: Any,
+    index: Any,
+    magnification: Any = None,
+    sample_index: Any = None,
+    **per_channel: Sequence[Any],
+) -> Optics | None:
+    """Optics from a file's raw values, if any is set."""
     lists = {name: tuple(map(positive, values)) for name, values in per_channel.items()}
     optics = Optics(
-        positive(na),
-        positive(index) or _IMMERSION_INDICES.get(str(index).lower()),
+        na=positive(na),
+        index=positive(index),
+        sample_index=positive(sample_index),
+        magnification=positive(magnification),
         **{name: values for name, values in lists.items() if any(values)},
     )
+    optics = replace(optics, pinholes_airy=optics.pinholes_airy or converted_pinholes(optics))
     return None if optics == Optics() else optics
+
+
+def converted_pinholes(optics: Optics) -> PerChannel:
+    """In Airy units, if the objective alone magnifies the specimen on to the pinhole."""
+    if not (optics.na and optics.magnification):
+        return ()
+    disk = _AIRY_DIAMETER * optics.magnification / optics.na
+    pairs = zip(optics.pinholes, optics.wavelengths, strict=False)
+    sizes = tuple(size / (disk * light) if size and light else None for size, light in pairs)
+    return sizes if any(sizes) else ()
 
 
 def names_if_any(names: Sequence[Any]) -> tuple[str, ...]:
@@ -138,6 +175,12 @@ class Metadata:
         return int.from_bytes(chunk) / 100_000 if chunk else None
 
     @property
+    def curve(self) -> int | None:
+        """The transfer curve's code in ITU-T H.273, where a PNG, HEIC or AVIF states one."""
+        codes = dict(self.png_chunks).get(b"cICP", b"")
+        return codes[1] if len(codes) > 1 else None
+
+    @property
     def dpi(self) -> tuple[float, float] | None:
         """The print resolution along X and Y in pixels per inch."""
         if not self.resolution or not self.resolution[2]:
@@ -152,6 +195,7 @@ class Metadata:
 
     def without_channels(self) -> "Metadata":
         """For a picture whose C axis is no longer the one that the file described."""
-        optics = self.optics and stated_optics(self.optics.na, self.optics.index)
+        old = self.optics
+        optics = old and stated_optics(old.na, old.index, old.magnification, old.sample_index)
         native = {key: value for key, value in self.native.items() if key != "channels"}
         return replace(self, channel_names=(), optics=optics, native=native)

@@ -21,7 +21,7 @@ class Picture(NamedAxes):
         The pixels, without alpha.
     axes : str
         A letter for each axis: Z, Y, X (space), S (colour), C (channel), and T, R, Q (separate
-        frames). Guessed from the shape if left out.
+        frames). A 1-D signal has only X. Guessed from the shape if left out.
     alpha : ndarray or None
         Opacity, of the image's type and of its shape without the S axis.
     voxel_size : mapping
@@ -113,6 +113,16 @@ def check_pixels(shape: tuple[int, ...], dtype: np.dtype) -> None:
         raise TypeError(f"an image holds real numbers, and this one holds {dtype}")
     if 0 in shape:
         raise ValueError(f"the image is empty: its shape is {shape}")
+
+
+def can_hold(dtype: np.dtype, mark: float) -> bool:
+    """Whether pixels of this type can have the nodata value `mark`."""
+    if dtype.kind == "b":
+        return mark in (0, 1)
+    if dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return bool(np.isfinite(dtype.type(mark)) == np.isfinite(mark))
+    return np.iinfo(dtype).min <= mark <= np.iinfo(dtype).max and float(mark).is_integer()
 
 
 def _native_order(array: NDArray) -> NDArray:

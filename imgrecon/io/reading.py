@@ -1,15 +1,16 @@
 """Recognising a file by its content and handing it to its reader."""
 
-import os
 from pathlib import Path
 
 from imgrecon.io import gzipped
 from imgrecon.io.errors import FileError, PathLike, about, local_path, reading
+from imgrecon.io.folders import dicom_files
 from imgrecon.io.formats import BY_SUFFIX, FORMATS, HEAD_SIZE, Format, suffix_of
 from imgrecon.io.picture import Picture, renamed
 from imgrecon.io.request import Request
 from imgrecon.io.stores import is_store
 
+_TEXT = BY_SUFFIX[".txt"]
 MAX_PIXELS = 2**30
 """The default limit on the pixels of one file, over all its planes."""
 
@@ -19,8 +20,10 @@ def identify(path: Path) -> Format | None:
     if path.is_dir():
         if is_store(path):
             return BY_SUFFIX[".zarr"]
-        os.scandir(path).close()  # A folder that may not be read is not known to be no store.
-        raise FileError.about(path, "a folder that is not a Zarr store; name a file in it")
+        if dicom_files(path):
+            return BY_SUFFIX[".dcm"]
+        problem = "a folder that is not a Zarr store and holds no DICOM; name a file in it"
+        raise FileError.about(path, problem)
     if path.exists() and not path.is_file():
         raise FileError.about(path, "not a regular file; save the data to a file first")
     with path.open("rb") as file:
@@ -33,7 +36,7 @@ def identify(path: Path) -> Format | None:
         with gzipped.opened(path) as file:
             head = file.read(HEAD_SIZE)
     named = BY_SUFFIX.get(suffix_of(path))
-    fallback = named if named and named.unmarked and b"\0" in head else None
+    fallback = named if named and (named is _TEXT or (named.unmarked and b"\0" in head)) else None
     return next((form for form in candidates if form.marks(head)), fallback)
 
 
@@ -49,8 +52,8 @@ def read(
     Parameters
     ----------
     path : str or path
-        A photo, a TIFF, a microscope's, telescope's or scanner's file, an array or a Zarr store.
-        The content decides, not the extension.
+        A photo, a TIFF, a microscope's, telescope's or scanner's file, an array, a signal in
+        text, a Zarr store or a folder of DICOM slices. The content decides, not the extension.
     axes : str, optional
         A letter for each axis, such as ``"TYX"``, in place of what the file states.
     series : int or str, optional

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from imgrecon.common.notices import notify
+from imgrecon.common.units import full_scale
 from imgrecon.io.atomic import check_writable, replacing
+from imgrecon.io.axes import SIGNAL
 from imgrecon.io.errors import FileError, PathLike, local_path
 from imgrecon.io.formats import (
     BY_SUFFIX,
@@ -34,7 +36,7 @@ def write(path: PathLike, picture: Picture | ArrayLike) -> None:
     path : str or path
         The extension chooses the format: ``.png``, ``.jpg``, ``.tif``, ``.ome.tif``, ``.webp``,
         ``.bmp``, ``.npy``, ``.zarr``, ``.ome.zarr``, ``.fits``, ``.mrc``, ``.nii``, ``.nii.gz``,
-        or ``.csv`` and ``.txt`` for a 2-D PSF.
+        or ``.csv`` and ``.txt`` for a 2-D PSF or a 1-D signal.
     picture : Picture or array_like
         In a bare array only a last axis of up to four is colour.
 
@@ -84,6 +86,8 @@ def _format_for(path: Path, picture: Picture | None) -> Format:
     if form is None or form.keeps is None:
         problem = f"the extension names no format that imgrecon writes; use one of {WRITTEN_LIST}"
         raise FileError.about(path, problem)
+    if picture is not None and picture.axes == SIGNAL and form.module not in ("npy", "text"):
+        raise FileError.about(path, f"{form.name} cannot hold a 1-D signal; write .npy or .csv")
     module = form.load(path)
     if picture is not None and hasattr(module, "check"):
         module.check(path, picture)
@@ -102,7 +106,7 @@ def _advice(lost: list[str]) -> str:
 def stated(picture: Picture) -> list[str]:
     """The metadata that would be missed."""
     metadata = picture.metadata
-    plain = ("YX", "YXS")
+    plain = (SIGNAL, "YX", "YXS")
     items = {
         "ICC profile": metadata.icc,
         "EXIF": metadata.exif,
@@ -114,6 +118,8 @@ def stated(picture: Picture) -> list[str]:
         "pixel scale" if metadata.angular else "voxel size": picture.voxel_size,
         "time step": metadata.time_step,
         "channel names": metadata.channel_names,
+        "optics": metadata.optics,
+        "white level": picture.dtype.kind == "u" and picture.white != full_scale(picture.dtype),
         "description": metadata.description,
         "nodata value": metadata.nodata is not None,
     }

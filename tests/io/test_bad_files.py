@@ -78,7 +78,7 @@ def test_lying_headers_allocate_nothing(tmp_path, noise):
         (np.ones((2, 2), complex), "holds complex"),
         (np.array([["a"]]), "real numbers"),
         (np.ones((0, 2)), "empty"),
-        (np.ones(3), "two axes"),
+        (np.ones(()), "a single number"),
     ],
 )
 def test_arrays_that_are_no_images(tmp_path, array, problem):

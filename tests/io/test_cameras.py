@@ -104,7 +104,7 @@ def test_a_deep_photo_becomes_a_tiff_that_viewers_open(tmp_path, noise, rewrite,
         path = rewrite(source, "b.tif")
     assert_array_equal(np.rint(tifffile.imread(path) / 65535 * 1023), pixels)
     with Image.open(path) as image:
-        assert_allclose(np.asarray(image), pixels / 4, atol=1)
+        assert_allclose(np.asarray(image), pixels[..., :3] / 4, atol=1)  # A fourth band is data.
 
 
 def write_raw(path, light, orientation=1):

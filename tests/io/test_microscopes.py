@@ -1,6 +1,8 @@
 """CZI and LIF from files made here. No library writes ND2, so its reader gets a stand-in."""
 
+import os
 import struct
+import sys
 from contextlib import nullcontext
 from types import SimpleNamespace
 
@@ -129,3 +131,38 @@ def test_nd2_positions_colours_and_frames_that_were_never_taken(tmp_path, noise,
     picture = io.read(path, series="A1")
     assert_array_equal(picture, bgr[:, 0, ..., ::-1])
     assert (picture.voxel_size, picture.metadata.time_step) == ({"Y": 0.2, "X": 0.1}, 0.5)
+
+
+def write_czi(path, count=1, compression=None):
+    with czi.create_czi(str(path), compression_options=compression) as file:
+        for time in range(count):
+            file.write(np.ones((37, 41), "uint16"), plane={"T": time})
+    return bytearray(path.read_bytes())
+
+
+def test_czi_time_stamps(tmp_path):
+    data = write_czi(path := tmp_path / "a.czi", count=3)
+    entry = struct.pack("<2s10xq20x8s80s", b"A1", len(data), b"CZTIMS", b"TimeStamps")
+    stamps = struct.pack("<ii4d", 40, 4, 10, 12.5, 15, 0)
+    data += struct.pack("<16sqqi12x", b"ZISRAWATTACH", 296, 296, 40) + entry + bytes(112) + stamps
+    struct.pack_into("<q", data, 104, len(data))
+    path.write_bytes(data + struct.pack("<16sqqi252x", b"ZISRAWATTDIR", 384, 384, 1) + entry)
+    assert io.read(path).metadata.time_step == 2.5
+
+
+@pytest.mark.parametrize("compression", [None, "zstd1:ExplicitLevel=1"])
+def test_a_false_size_in_czi_is_refused(tmp_path, compression):
+    data = write_czi(path := tmp_path / "a.czi", compression=compression)
+    for side in 37, 41:
+        true, false = (struct.pack("<iifi", 0, n, 0, n) for n in (side, 3000))
+        assert true in data
+        data = data.replace(true, false)
+    path.write_bytes(data)
+    with pytest.raises(ValueError, match="does not hold the pixels"):
+        io.read(path)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="others have only Unicode names")
+def test_czi_under_a_name_that_is_not_utf_8(tmp_path):
+    write_czi(path := tmp_path / "a.czi")
+    assert io.read(path.rename(tmp_path / os.fsdecode(b"gr\xf6\xdfe.czi"))).shape == (37, 41)

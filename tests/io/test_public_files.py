@@ -87,7 +87,7 @@ def test_instruments_and_phones(public_data, tmp_path, name, axes, shape, total,
     ("name", "channels", "optics"),
     [
         ("CD_s*.czi", ("LED555", "LED470"), io.Optics(1.2, 1.33, (0.568, 0.517), (0.553, 0.493))),
-        ("*.nd2", ("FITC BP",), io.Optics(0.75, 1.0, (0.512,), (0.405,))),
+        ("*.nd2", ("FITC BP",), io.Optics(0.75, 1.0, (0.512,), (0.488,))),
     ],
 )
 def test_microscopes_state_their_optics(public_data, tmp_path, name, channels, optics):

@@ -13,6 +13,7 @@ from imgrecon.api.files.arrangement import Arrangement
 from imgrecon.api.files.white import Stretch
 from imgrecon.common.notices import notify
 from imgrecon.io.errors import about
+from imgrecon.io.picture import can_hold
 
 # Soft brushes and JPEG leave a little grey. More than this is a picture given by mistake.
 _MOST_GREY = 0.05
@@ -25,37 +26,46 @@ def visible_part(picture: io.Picture, arrangement: Arrangement) -> tuple[NDArray
         visible = ~holes if visible is None else visible & ~holes
     if visible is None:
         return pixels, None
-    frame = arrangement.space + "S"
-    within = tuple(axis for axis, letter in enumerate(picture.axes) if letter in frame)
-    hidden = ~visible.any(axis=within, keepdims=True)
+    return without_empty_frames(pixels, visible, picture.axes, arrangement.space)
+
+
+def without_empty_frames(pixels: Any, visible: Any, axes: str, space: str) -> tuple[Any, Any]:
+    """NumPy or Dask pixels and their mask, with each wholly hidden frame blank and observed."""
+    within = tuple(axis for axis, letter in enumerate(axes) if letter in space + "S")
+    hidden = ~np.asarray(visible.any(axis=within, keepdims=True))
     if not hidden.any():
         return pixels, visible
-    return np.where(hidden, picture.dtype.type(0), pixels), visible | hidden
+    return np.where(hidden, pixels.dtype.type(0), pixels), visible | hidden
 
 
 def with_holes_of(original: io.Picture, restored: io.Picture) -> io.Picture:
     """The nodata value where the original had it, and nowhere else."""
-    nodata = original.metadata.nodata
-    if nodata is None:
-        return restored
-    holes, image = _holes(original), restored.image
-    if image.dtype.kind in "iu":
-        limits = np.iinfo(image.dtype)
-        if not (limits.min <= nodata <= limits.max and float(nodata).is_integer()):
-            notify(
-                f"{image.dtype} cannot hold the nodata value {nodata:g}; such pixels were filled"
-            )
-            return replace(restored, metadata=replace(restored.metadata, nodata=None))
-        image = np.where(image == nodata, int(nodata) + (-1 if nodata > 0 else 1), image)
-    if holes is not None:
-        image = np.where(holes, image.dtype.type(nodata), image)
+    nodata = kept_nodata(original.metadata.nodata, restored.dtype)
+    image = restored.image if nodata is None else marked(restored.image, _holes(original), nodata)
     return replace(restored, image=image, metadata=replace(restored.metadata, nodata=nodata))
+
+
+def kept_nodata(nodata: float | None, dtype: np.dtype) -> float | None:
+    if nodata is None or can_hold(dtype, nodata):
+        return nodata
+    notify(f"{dtype} cannot hold the nodata value {nodata:g}; such pixels were filled")
+    return None
+
+
+def marked(image: NDArray, holes: NDArray | None, nodata: float) -> NDArray:
+    if image.dtype.kind in "iu":
+        image = np.where(image == nodata, int(nodata) + (-1 if nodata > 0 else 1), image)
+    return image if holes is None else np.where(holes, image.dtype.type(nodata), image)
+
+
+def holes_in(pixels: Any, nodata: float) -> Any:
+    return np.isnan(pixels) if np.isnan(nodata) else pixels == nodata
 
 
 def _holes(picture: io.Picture) -> NDArray | None:
     if (nodata := picture.metadata.nodata) is None:
         return None
-    holes = np.isnan(picture.image) if np.isnan(nodata) else picture.image == nodata
+    holes = holes_in(picture.image, nodata)
     return holes if holes.any() else None
 
 

@@ -12,7 +12,7 @@ from imgrecon.psf.arguments import listed
 
 Source = TypeVar("Source", io.Picture, io.Store)
 Spacing = tuple[float, ...] | None
-_HDR_CURVES = {b"\x10": "PQ", b"\x12": "HLG"}  # by their codes in ITU-T H.273
+_HDR_CURVES = {16: "PQ", 18: "HLG"}  # by their codes in ITU-T H.273
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,10 @@ def needs_decoding(source: io.Picture | io.Store, linear: bool) -> bool:
     """The keyword `linear` for `deblur`: a file in linear light is left as it is."""
     if linear and source.metadata.colour == "CMYK":
         raise ValueError(keyword("linear", True) + " is for sRGB, and this is CMYK; leave it out")
-    codes = dict(source.metadata.png_chunks).get(b"cICP", b"")
-    if linear and codes[1:2] in _HDR_CURVES:
+    if linear and (curve := _HDR_CURVES.get(source.metadata.curve or 0)):
         raise ValueError(
             keyword("linear", True)
-            + f" is for sRGB, and this has the HDR curve {_HDR_CURVES[codes[1:2]]}; leave it out"
+            + f" is for sRGB, and this has the HDR curve {curve}; leave it out"
         )
     return linear and not source.metadata.linear
 

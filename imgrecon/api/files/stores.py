@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from imgrecon import io
 from imgrecon.api.files.arrangement import Arrangement
+from imgrecon.api.files.masks import holes_in, kept_nodata, marked, without_empty_frames
 from imgrecon.api.result import Result
 from imgrecon.common.extras import require
 
@@ -22,17 +23,26 @@ def store_to_store(
     """The result's image is the new store's array, not loaded."""
     arrays = require("dask.array", "dask")
     as_stored = arrangement.solved == arrangement.stored
-    # The input's record does not say how these pixels are made.
-    like = replace(store, metadata=replace(store.metadata, record=""))
 
     @contextmanager
     def create(dtype: np.dtype, chunks: tuple[int, ...]) -> Iterator[Any]:
+        nodata = kept_nodata(store.metadata.nodata, np.dtype(dtype))
+        # The input's record does not say how these pixels are made.
+        like = replace(store, metadata=replace(store.metadata, record="", nodata=nodata))
         with io.create_store(
             output, like, dtype=dtype, chunks=arrangement.restack(chunks)
         ) as array:
-            yield array if as_stored else _Reordered(array, arrangement)
+            plain = as_stored and nodata is None
+            yield array if plain else _AsStored(array, arrangement, store.array, nodata)
 
     source = store.array if as_stored else arrangement.arrange(arrays.from_zarr(store.array))
+    if store.metadata.nodata is not None:
+        lazy = arrangement.arrange(arrays.from_zarr(store.array))
+        if (holes := holes_in(lazy, store.metadata.nodata)).any():
+            source, mask = without_empty_frames(lazy, ~holes, arrangement.solved, arrangement.space)
+            if (given := keywords.get("mask")) is not None:
+                mask = arrays.where(mask, arrays.from_array(given, lazy.chunks, name=False), False)
+            keywords = keywords | {"mask": mask}
     summary = _solve(source, arrangement, create, keywords)
     return _result(io.open_store(output, axes=store.axes).array, summary)
 
@@ -69,11 +79,13 @@ def _result(image: Any, summary: Any) -> Result:
 
 
 @dataclass(frozen=True)
-class _Reordered:
-    """A store that takes its blocks in the solver's order of axes."""
+class _AsStored:
+    """A store that takes its blocks in the solver's order of axes, and keeps the input's holes."""
 
     array: Any
     arrangement: Arrangement
+    original: Any
+    nodata: float | None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -81,4 +93,7 @@ class _Reordered:
         return tuple(sizes[letter] for letter in self.arrangement.solved)
 
     def __setitem__(self, region: tuple[slice, ...], block: NDArray) -> None:
-        self.array[self.arrangement.restack(region)] = self.arrangement.unarrange(block)
+        region, block = self.arrangement.restack(region), self.arrangement.unarrange(block)
+        if self.nodata is not None:
+            block = marked(block, holes_in(self.original[region], self.nodata), self.nodata)
+        self.array[region] = block

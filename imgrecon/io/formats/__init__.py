@@ -66,17 +66,20 @@ class Format:
         return import_module(f"{__name__}.{self.module}")
 
 
-_PHOTO = {"ICC profile", "EXIF", "XMP"}
+_SHOWN = {"white level"}  # These formats state white, or scale it to their own.
+_PHOTO = _SHOWN | {"ICC profile", "EXIF", "XMP"}
 _GRID = {"axes", "voxel size"}
 _STACK = _GRID | {"time step", "channel names"}
 _PNG = _PHOTO | {"resolution", "description", "gamma", "colour space", "PNG text"}
 _JPEG = _PHOTO | {"resolution", "description", "IPTC captions"}
 _TAGS = {"TIFF tags", "tags of each page", "lookup table"}
-_TIFF = _PHOTO | _STACK | _TAGS | {"resolution", "description", "nodata value"}
-_ZARR = _STACK | {"Zarr attributes"}
+_TIFF = _PHOTO | _STACK | _TAGS | {"resolution", "description", "nodata value", "optics"}
+_ZARR = _STACK | {"Zarr attributes", "nodata value"}
 _FITS = _GRID | {"pixel scale", "description", "nodata value", "FITS header"}
 _MRC = _GRID | {"MRC header"}
 _NIFTI = _GRID | {"time step", "affine"}
+PRIISM = rb".{96}(\xa0\xc0|\xc0\xa0)"
+_MRC_MARKS = rb"(?=.{0,15}\0)(.{208}MAP[ \0]|%b)" % PRIISM
 _RAW_MARKS = rb"II\*\0....CR|IIR[OS]|MMOR|IIU\0|FUJIFILM|....ftypcrx|II....HEAPCCDR|\0MRM|FOVb"
 _RAW_SUFFIXES = (
     ".dng .cr2 .cr3 .crw .nef .nrw .arw .sr2 .srf .raf .orf .rw2 .rwl .pef .srw .3fr .iiq .erf "
@@ -84,15 +87,17 @@ _RAW_SUFFIXES = (
 )
 
 # The first signature that fits decides. A text file may begin with "BM", but has no zero bytes.
+# DICOM may begin with anything, also with the header of a TIFF.
 # fmt: off
 FORMATS = (
+    Format("DICOM", "dicom", rb".{128}DICM", ".dcm .dicom .ima", needs="pydicom", several=True, unmarked=True),  # noqa: E501
     Format("camera raw", "raw", _RAW_MARKS, _RAW_SUFFIXES, needs="rawpy", unmarked=True),
     Format("TIFF", "tiff", rb"II[*+]\0|MM\0[*+]", ".tif .tiff .btf", _TIFF, several=True),
     Format("PNG", "png", rb"\x89PNG\r\n\x1a\n", ".png", _PNG),
     Format("animated PNG", "png", None, ".apng"),
     Format("JPEG", "jpeg", rb"\xff\xd8\xff", ".jpg .jpeg .jpe .jfif", _JPEG),
     Format("WebP", "webp", rb"RIFF....WEBP", ".webp", _PHOTO),
-    Format("BMP", "bmp", rb"BM.*\0", ".bmp", {"resolution"}),
+    Format("BMP", "bmp", rb"BM.*\0", ".bmp", _SHOWN | {"resolution"}),
     Format("GIF", "gif", rb"GIF8[79]a", ".gif"),
     Format("AVIF", "avif", rb"....ftyp(....){0,8}avi[fs]", ".avif", needs="pi_heif"),
     Format("HEIC", "heic", rb"....ftyp(he[iv][cxms]|m[is]f1)", ".heic .heif .hif", needs="pi_heif", several=True),  # noqa: E501
@@ -106,7 +111,7 @@ FORMATS = (
     Format("ND2", "nd2", rb"\xda\xce\xbe\n", ".nd2", needs="nd2", several=True),
     Format("LIF", "lif", rb"p\0\0\0....\*", ".lif", needs="liffile", several=True),
     Format("NIfTI", "nifti", rb".{344}n\+1\0|....n\+2\0", ".nii .nii.gz", _NIFTI, "nibabel"),
-    Format("MRC", "mrc", rb"(?=.{0,15}\0).{208}MAP[ \0]", ".mrc .mrcs .map .rec .st .mrc.gz .map.gz", _MRC, "mrcfile", unmarked=True),  # noqa: E501
+    Format("MRC", "mrc", _MRC_MARKS, ".mrc .mrcs .map .rec .st .mrc.gz .map.gz", _MRC, "mrcfile", unmarked=True),  # noqa: E501
     Format("text", "text", None, ".csv .txt", set(), pictures=False),
 )
 # fmt: on

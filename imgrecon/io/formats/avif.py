@@ -9,6 +9,7 @@ from io import BytesIO
 import imagecodecs
 import pi_heif
 
+from imgrecon.io.errors import tell_of_blank_end
 from imgrecon.io.exif import apply_exif
 from imgrecon.io.formats.heic import metadata_of
 from imgrecon.io.formats.pillow import imageio_reader
@@ -25,4 +26,5 @@ def read(request: Request) -> Picture:
         exif = reader.metadata(index=0).get("exif")
     metadata = replace(metadata_of(pi_heif.open_heif(BytesIO(data)).info), exif=exif)
     samples = imagecodecs.avif_decode(data)
+    tell_of_blank_end(request.path)
     return apply_exif(from_samples(samples, metadata, leading="T" if shape[0] > 1 else ""))

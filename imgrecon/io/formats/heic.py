@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pi_heif
 
-from imgrecon.io.errors import damaged
+from imgrecon.io.errors import damaged, tell_of_blank_end
 from imgrecon.io.exif import as_upright
-from imgrecon.io.metadata import Metadata
+from imgrecon.io.metadata import LINEAR_CURVE, Metadata
 from imgrecon.io.picture import Picture, from_samples
 from imgrecon.io.request import Request
 
@@ -27,8 +27,10 @@ def read(request: Request) -> Picture:
     image = images[request.choose([""] * len(images), images.primary_index)]
     request.check_size(image.size[::-1])
     metadata = replace(metadata_of(image.info), premultiplied=image.premultiplied_alpha)
+    samples = np.array(image)
+    tell_of_blank_end(request.path)
     # libheif has turned the pixels as the container says, which the EXIF only repeats.
-    return from_samples(np.array(image), as_upright(metadata))
+    return from_samples(samples, as_upright(metadata))
 
 
 def _is_cut(data: bytes) -> bool:
@@ -60,4 +62,5 @@ def metadata_of(info: Mapping[str, Any]) -> Metadata:
         return metadata
     # PNG states a wide gamut or an HDR curve by the same codes, for RGB of full range.
     chunk = b"cICP", bytes([primaries, curve, 0, 1])
-    return replace(metadata, png_chunks=(chunk,), records=(*metadata.records, "colour space"))
+    records, linear = (*metadata.records, "colour space"), curve == LINEAR_CURVE
+    return replace(metadata, png_chunks=(chunk,), records=records, linear=linear)

@@ -6,20 +6,21 @@ import liffile
 
 from imgrecon.io.calibration import micrometres, positive, seconds
 from imgrecon.io.errors import FileError, complaints_of, damaged
-from imgrecon.io.formats.microscopes import as_picture, letters_for
+from imgrecon.io.formats.microscopes import as_picture, exciting_line, letters_for
 from imgrecon.io.metadata import Metadata, names_if_any, stated_optics
 from imgrecon.io.picture import Picture
 from imgrecon.io.request import Request
 
 _EMISSION, _EXCITATION = "λ", "Λ"
 _DESCRIPTION = "Data/Image/ImageDescription/"
-_CONFOCAL = "ATLConfocalSettingDefinition"
+_CONFOCAL, _SWEEP = "ATLConfocalSettingDefinition", "LambdaDefinition"
 
 
 class _Channel(NamedTuple):
     name: str
     emission: float | None = None  # µm
     excitation: float | None = None
+    band: float | None = None  # The width of the detector's, in nm.
 
 
 def read(request: Request) -> Picture:
@@ -65,18 +66,26 @@ def _metadata(image: Any, stored: list[Any], sweep: str, time_step: float | None
         c._replace(name=c.name or s.get("LUTName", ""))
         for c, s in zip(channels, stored, strict=True)
     ]
-    if sweep:
-        swept = "emission" if sweep == _EMISSION else "excitation"
-        channels = [
-            channels[0]._replace(name=f"{metres * 1e9:g} nm", **{swept: micrometres(metres, "m")})
-            for metres in image.coords.get(sweep, ())
-        ]
+    for axis, swept in ((_EMISSION, "emission"), (_EXCITATION, "excitation")):
+        if axis == sweep:
+            # A sweep of the detector states where each of its bands begins.
+            widths = (positive(e.get("LambdaDetectionBandWidth")) for e in xml.iter(_SWEEP))
+            width = (next(widths, None) or channels[0].band or 0) * (axis == _EMISSION)
+            middles = [metres * 1e9 + width / 2 for metres in image.coords.get(sweep, ())]
+            channels = [
+                channels[0]._replace(name=f"{nm:g} nm", **{swept: micrometres(nm, "nm")})
+                for nm in middles
+            ]
+        elif axis in image.sizes:  # The settings are those of its last step alone.
+            unknown: dict[str, Any] = {swept: None}
+            channels = [channel._replace(**unknown) for channel in channels]
     # Leica states the pinhole in the Airy units of one fixed wavelength.
     airy = positive(settings.get("PinholeAiry"))
     reference = micrometres(settings.get("EmissionWavelengthForPinholeAiryCalculation"), "nm")
     optics = stated_optics(
         settings.get("NumericalAperture"),
         settings.get("RefractionIndex"),
+        settings.get("Magnification"),
         wavelengths=[c.emission for c in channels],
         excitations=[c.excitation for c in channels],
         pinholes=[micrometres(settings.get("Pinhole"), "m")] * len(channels),
@@ -110,9 +119,11 @@ def _confocal_channels(xml: Any) -> list[_Channel]:
                 channels.append(_Channel(detector.get("Name", "")))  # Transmitted light.
                 continue
             low, high = float(band.get("LeftWorld", 0)), float(band.get("RightWorld", 0))
-            laser = max((line for line in lines if line < low), default=None)
+            laser = exciting_line(lines, low)
             name = band.get("DyeName", "").removeprefix("Leica/")
             channels.append(
-                _Channel(name, micrometres((low + high) / 2, "nm"), micrometres(laser, "nm"))
+                _Channel(
+                    name, micrometres((low + high) / 2, "nm"), micrometres(laser, "nm"), high - low
+                )
             )
     return channels

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from numpy.typing import NDArray
 
-from imgrecon.io.axes import FRAMES, complete_axes
+from imgrecon.io.axes import NOT_SPACE, complete_axes
 from imgrecon.io.errors import FileError, about
 from imgrecon.io.metadata import Metadata
 from imgrecon.io.picture import Picture, with_depth
@@ -14,11 +14,16 @@ from imgrecon.io.picture import Picture, with_depth
 
 def letters_for(path: Path, names: Iterable[str], own: Mapping[str, str]) -> str:
     """Our letters for a maker's axes. Those that we have no word for hold frames, and are not Z."""
-    stated = "".join(own.get(name, name if name in {*"TZCYXS"} else "?") for name in names)
+    stated = "".join(own.get(name, name if name in {*"TZCYXS"} else NOT_SPACE) for name in names)
     if not set("YX") <= set(stated):
         raise FileError.about(path, f"its axes {stated} have no XY plane; export it as TIFF")
     with about(path):
-        return complete_axes(stated, FRAMES)
+        return complete_axes(stated)
+
+
+def exciting_line(lines: Iterable[float], emission: float | None) -> float | None:
+    """Of the lines that were on, the nearest one under the emitted wavelength."""
+    return max((line for line in lines if line < (emission or 0)), default=None)
 
 
 def as_picture(

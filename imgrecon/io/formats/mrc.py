@@ -1,5 +1,6 @@
 """MRC and CCP4 maps, through mrcfile."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 from mrcfile.utils import data_shape_from_header
 
 from imgrecon.common.notices import notify
+from imgrecon.io import gzipped
 from imgrecon.io.calibration import in_unit, micrometres
 from imgrecon.io.errors import FileError, damaged, silenced
+from imgrecon.io.formats import HEAD_SIZE, PRIISM
 from imgrecon.io.formats.volumes import as_type, in_order, own_header
 from imgrecon.io.metadata import Metadata, as_text
 from imgrecon.io.picture import Picture
@@ -25,6 +28,11 @@ _IMOD_STAMP, _IMOD_FIELDS = 1146047817, 40  # And where it lies in `extra2`, bef
 
 def read(request: Request) -> Picture:
     path = request.path
+    with gzipped.opened(path) as file:
+        # Its sections mix Z, time and channels, and its lengths are not in ångströms.
+        if re.match(PRIISM, file.read(HEAD_SIZE), re.DOTALL):
+            problem = "Priism's and DeltaVision's kind of MRC is not read; export it as OME-TIFF"
+            raise FileError.about(path, problem)
     # Older programs leave out the signature and the byte order, which only `permissive` allows.
     with silenced(RuntimeWarning):
         with mrcfile.open(path, permissive=True, header_only=True) as file:
@@ -64,9 +72,9 @@ def _set_labels(header: Any, labels: list[bytes]) -> None:
 
 
 def _has_unsigned_bytes(header: Any) -> bool:
-    """The standard's bytes are signed; IMOD's only where a flag says so."""
+    """The standard's bytes are signed. IMOD has a flag, and older files show it by their range."""
     stamp, flags = np.frombuffer(header.extra2.tobytes(), header.mode.dtype, 2, _IMOD_FIELDS)
-    return bool(stamp == _IMOD_STAMP and not flags & 1)
+    return bool(not flags & 1 if stamp == _IMOD_STAMP else 0 <= header.dmin <= header.dmax > 127)
 
 
 def _axes(header: Any, ndim: int, is_stack: bool) -> str:

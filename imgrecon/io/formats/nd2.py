@@ -1,5 +1,6 @@
 """Nikon's ND2, through nd2. Stage positions lie along R, unless one is chosen."""
 
+import re
 from typing import Any
 
 import nd2
@@ -7,10 +8,13 @@ import nd2
 from imgrecon.common.notices import notify
 from imgrecon.io.calibration import micrometres, positive, seconds
 from imgrecon.io.errors import damaged
-from imgrecon.io.formats.microscopes import as_picture, letters_for
+from imgrecon.io.formats.microscopes import as_picture, exciting_line, letters_for
 from imgrecon.io.metadata import Metadata, names_if_any, stated_optics
 from imgrecon.io.picture import Picture
 from imgrecon.io.request import Request
+
+_CHANNEL_START = re.compile(r"^\s*Name:", re.MULTILINE)
+_LIT_LINE = re.compile(r"ExW:\s*(\d+(?:\.\d+)?)(?!.*\bOff\b)")
 
 
 def read(request: Request) -> Picture:
@@ -48,19 +52,41 @@ def _position_names(file: Any, count: int) -> list[str]:
 
 
 def _metadata(file: Any, channels: list[Any]) -> Metadata:
-    microscope = channels[0].microscope if channels else None
-    optics = microscope and stated_optics(
-        microscope.objectiveNumericalAperture,
-        microscope.immersionRefractiveIndex,
-        wavelengths=[micrometres(c.channel.emissionLambdaNm, "nm") for c in channels],
-        excitations=[micrometres(c.channel.excitationLambdaNm, "nm") for c in channels],
-        pinholes=[c.microscope.pinholeDiameterUm for c in channels],
-    )
+    optics = None
+    if channels:
+        microscope, lights = channels[0].microscope, _wavelengths(file, channels)
+        optics = stated_optics(
+            microscope.objectiveNumericalAperture,
+            microscope.immersionRefractiveIndex,
+            microscope.objectiveMagnification,
+            wavelengths=[micrometres(emission, "nm") for emission, _ in lights],
+            excitations=[micrometres(excitation, "nm") for _, excitation in lights],
+            pinholes=[c.microscope.pinholeDiameterUm for c in channels],
+        )
     return Metadata(
         time_step=_time_step(file),
         channel_names=names_if_any([c.channel.name for c in channels]),
         optics=optics,
     )
+
+
+def _wavelengths(file: Any, channels: list[Any]) -> list[tuple[float | None, float | None]]:
+    """Each channel's emission and excitation, in nm."""
+    description = file.text_info.get("description", "")
+    texts = _CHANNEL_START.split(description)[1:]
+    if len(texts) != len(channels):
+        texts = [description] * len(channels)
+    lights: list[tuple[float | None, float | None]] = []
+    for channel, text in zip(channels, texts, strict=True):
+        emission, excitation = channel.channel.emissionLambdaNm, channel.channel.excitationLambdaNm
+        if channel.volume.componentCount == 3:  # The library makes these up for a colour camera.
+            emission = excitation = None
+        # The library's excitation is that of a dye or a filter, whichever light was on.
+        lines = {float(line) for line in _LIT_LINE.findall(text)}
+        if lines and excitation not in lines:
+            excitation = lines.pop() if len(lines) == 1 else exciting_line(lines, emission)
+        lights.append((emission, excitation))
+    return lights
 
 
 def _time_step(file: Any) -> float | None:

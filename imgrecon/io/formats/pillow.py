@@ -40,7 +40,10 @@ def imageio_reader(request: Request, file: BinaryIO) -> Iterator[Any]:
             if isinstance(error.__cause__, Image.DecompressionBombError):
                 problem = "more pixels than Pillow decodes in this format; save it as PNG or TIFF"
                 raise FileError.about(request.path, problem) from error
-            raise damaged(request.path, str(error.__cause__ or error)) from error
+            detail = str(error.__cause__ or error)
+            if repr(file) in detail:  # It says only that this object could not be opened.
+                detail = "its header is cut off or invalid"
+            raise damaged(request.path, detail) from error
         with reader:
             yield reader
 

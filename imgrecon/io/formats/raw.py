@@ -6,7 +6,7 @@ import imagecodecs
 import rawpy
 import tifffile
 
-from imgrecon.io.errors import FileError, complaints_of, damaged
+from imgrecon.io.errors import FileError, complaints_of, damaged, tell_of_blank_end
 from imgrecon.io.formats.tiff.exif import read_exif
 from imgrecon.io.metadata import Metadata
 from imgrecon.io.picture import Picture, from_samples
@@ -30,6 +30,7 @@ def read(request: Request) -> Picture:
             raise FileError.about(path, problem) from error
         except rawpy.LibRawError as error:
             raise damaged(path, type(error).__name__) from error
+    tell_of_blank_end(path)
     exif = _exif(path)
     # With this profile, viewers show a linear TIFF at the right brightness.
     icc = imagecodecs.cms_profile(

@@ -10,10 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.common.messages import keyword
 from imgrecon.common.notices import notify
 from imgrecon.io.atomic import CheckedFile
-from imgrecon.io.errors import FileError
+from imgrecon.io.axes import SIGNAL
+from imgrecon.io.errors import FileError, about
 from imgrecon.io.flatten import check_flat, single_plane
+from imgrecon.io.metadata import Metadata
 from imgrecon.io.picture import Picture, join_alpha
 from imgrecon.io.record import as_line, from_line
 from imgrecon.io.request import Request
@@ -35,11 +38,37 @@ class _Row(NamedTuple):
         return sum(_NUMBER.fullmatch(cell) is not None for cell in self.cells)
 
 
+def read(request: Request) -> Picture:
+    """One row or column is a signal. More may be an image, or positions beside their values."""
+    path, rows = request.path, _rows(request)
+    table = _as_table(rows)
+    if min(table.shape) > 1 and not request.axes:
+        raise FileError.about(
+            path,
+            f"a table of {len(table)} x {table.shape[1]} numbers; save a signal as one column, "
+            "or for an image give " + keyword("axes", "YX"),
+        )
+    is_signal = min(table.shape) == 1 and len(request.axes or SIGNAL) == 1
+    if is_signal and len(set(np.diff([row.line for row in rows]))) > 1:
+        notify(f"{path}: lines without a number were skipped; write nan for a missing value")
+    metadata = Metadata(record=read_record(path), native={"row": len(table) == 1})
+    with about(path):
+        return Picture(table.ravel() if is_signal else table, request.axes or "", metadata=metadata)
+
+
 def read_array(request: Request) -> NDArray[np.float64]:
+    return _as_table(_rows(request))
+
+
+def _as_table(rows: list[_Row]) -> NDArray[np.float64]:
+    return np.array([[float(cell.replace(",", ".")) for cell in row.cells] for row in rows])
+
+
+def _rows(request: Request) -> list[_Row]:
     """The numbers in a text file; anything that could be read in two ways is refused."""
     path = request.path
     if path.stat().st_size > _LARGEST_FILE:
-        raise FileError.about(path, "too large for a PSF in text; save it as .npy or TIFF")
+        raise FileError.about(path, "too large for numbers in text; save it as .npy or TIFF")
     text = _decode(path.read_bytes())
     if text.lstrip().startswith("["):  # A matrix as typed in MATLAB or printed by Python.
         text = re.sub(r";\s*|\],\s*", "\n", text)
@@ -54,7 +83,7 @@ def read_array(request: Request) -> NDArray[np.float64]:
     _check_cells(path, rows)
     _check_unambiguous(path, rows, delimiter)
     request.check_size((len(rows), len(rows[0].cells)))
-    return np.array([[float(cell.replace(",", ".")) for cell in row.cells] for row in rows])
+    return rows
 
 
 def read_record(path: Path) -> str:
@@ -70,6 +99,8 @@ def check(path: Path, picture: Picture) -> None:
 def write(partial: Path, picture: Picture, path: Path) -> None:
     """Every number with the digits that bring it back exactly."""
     table = single_plane(picture.image, picture.axes)
+    if picture.axes == SIGNAL:
+        table = table[None] if picture.metadata.native.get("row") else table[:, None]
     delimiter = "," if path.suffix.lower() == ".csv" else " "
     with CheckedFile(partial) as file:
         if record := picture.metadata.record:
@@ -80,7 +111,7 @@ def write(partial: Path, picture: Picture, path: Path) -> None:
 
 def _no_table(path: Path) -> FileError:
     return FileError.about(
-        path, "neither an image nor a table of numbers; save the PSF as .npy, TIFF, PNG or CSV"
+        path, "neither an image nor a table of numbers; save it as .npy, TIFF, PNG or CSV"
     )
 
 

@@ -51,7 +51,7 @@ def read(request: Request) -> Picture:
         ]
         image = images[request.choose([part.name for part in images])]
         with about(path):
-            axes, guessed = axes_of(image.header, len(image.shape))
+            axes, guessed = axes_of(path, image.header, len(image.shape), bool(request.axes))
         request.check_size(image.shape)
         source = _source(path, image, parts.fileinfo(parts.index(image)))
         pixels = image.data

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from imgrecon.common.notices import notify
 from imgrecon.io.errors import damaged
-from imgrecon.io.metadata import Metadata, as_text
+from imgrecon.io.metadata import LINEAR_CURVE, Metadata, as_text
 from imgrecon.io.record import KEY
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -69,7 +69,8 @@ def metadata_from(path: Path, chunks: list[tuple[bytes, bytes]], bits: int | Non
         xmp=xmp,
         resolution=resolution,
         png_chunks=tuple(carried),
-        linear=named.get(b"gAMA") == _LINEAR_GAMMA and not overridden,
+        linear=(named.get(b"gAMA") == _LINEAR_GAMMA and not overridden)
+        or named.get(b"cICP", b"")[1:2] == bytes([LINEAR_CURVE]),
         description=description,
         records=tuple(sorted(records)),
         record=record,

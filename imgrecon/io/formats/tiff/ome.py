@@ -1,5 +1,6 @@
 """OME-TIFF: what its XML says about an image, and the options that make tifffile say it again."""
 
+import json
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -19,7 +20,13 @@ from imgrecon.io.calibration import (
     symbol,
     voxel_size_from,
 )
-from imgrecon.io.metadata import Optics, names_if_any, stated_optics
+from imgrecon.io.metadata import (
+    Optics,
+    converted_pinholes,
+    immersion_index,
+    names_if_any,
+    stated_optics,
+)
 from imgrecon.io.picture import Picture, with_depth
 from imgrecon.io.record import KEY
 
@@ -30,16 +37,20 @@ _CHANNEL_OPTICS = {
     "pinholes": ("PinholeSize", "µm"),
 }
 _STEPS = ("PhysicalSizeZ", "PhysicalSizeY", "PhysicalSizeX", "TimeIncrement")
-_NOT_WRITTEN = ("Instrument", "Plane", "ROI", "Plate", "MapAnnotation", "CommentAnnotation")
+_NOT_WRITTEN = ("Instrument/{*}*", "Plane", "ROI", "Plate", "MapAnnotation", "CommentAnnotation")
 _RECORD = f"{{*}}StructuredAnnotations/{{*}}CommentAnnotation[@Namespace='{KEY}']"
+# This holds the fields of `Optics` that OME has no attributes for.
+_OWN_OPTICS = f"{{*}}StructuredAnnotations/{{*}}MapAnnotation[@Namespace='{KEY}']"
 
 
 @lru_cache(maxsize=1)  # A file may have thousands of series, all described in one text.
 def _parsed(xml: str) -> tuple[Any, list[Any], tuple[str, ...]]:
     root = ElementTree.fromstring(xml)
+    images = root.findall("{*}Image")
     found = {element for name in _NOT_WRITTEN for element in root.iterfind(f".//{{*}}{name}")}
-    more = found - set(root.findall(_RECORD))
-    return root, root.findall("{*}Image"), ("rest of the OME-XML",) if more else ()
+    kept = {*root.findall(_RECORD), *root.findall(_OWN_OPTICS)}
+    kept |= {_objective(root, image) for image in images}
+    return root, images, ("rest of the OME-XML",) if found - kept else ()
 
 
 def is_ome(tiff: Any, series: Any) -> bool:
@@ -73,6 +84,7 @@ def described(path: Path, tiff: Any, series: Any, picture: Picture) -> Picture:
         {key: value for key, value in channel.items() if key not in ("ID", "SamplesPerPixel")}
         for channel in pixels.findall("{*}Channel")
     ]
+    lens = _attributes(_objective(root, image)), _attributes(image.find("{*}ObjectiveSettings"))
     time_unit = stated.get("TimeIncrementUnit", "s")
     carried = {"Name": image.get("Name"), "AcquisitionDate": image.findtext("{*}AcquisitionDate")}
     for step in _STEPS:
@@ -86,27 +98,49 @@ def described(path: Path, tiff: Any, series: Any, picture: Picture) -> Picture:
         channel_names=names_if_any([channel.pop("Name", "") for channel in channels]),
         description=image.findtext("{*}Description") or "",
         record=root.findtext(_RECORD + "/{*}Value") or "",
-        optics=_optics(root, image, channels),
+        optics=_optics(root, image, lens, channels),
         records=metadata.records + records,
-        native={**metadata.native, "ome": carried, "channels": channels},
+        native={**metadata.native, "ome": carried, "channels": channels, "lens": lens},
     )
+    count = picture.shape[picture.axes.index("C")] if "C" in picture.axes else 1
+    if len(channels) != count and set(series.axes) - set("TZCYXS"):
+        metadata = metadata.without_channels()  # Another axis is folded into its channels.
     picture = replace(picture, voxel_size=voxel_size_from(path, sizes), metadata=metadata)
     return with_depth(picture, positive(stated.get("SignificantBits")))
 
 
-def _optics(root: Any, image: Any, channels: list[dict[str, str]]) -> Optics | None:
-    settings: dict[str, str] = next((e.attrib for e in image.findall("{*}ObjectiveSettings")), {})
-    objectives = [element.attrib for element in root.findall("{*}Instrument/{*}Objective")]
-    used = [o for o in objectives if o.get("ID") == settings.get("ID")] or objectives
-    objective = used[0] if len(used) == 1 else {}
-    return stated_optics(
-        objective.get("LensNA"),
-        positive(settings.get("RefractiveIndex")) or objective.get("Immersion"),
-        **{
-            field: [micrometres(c.get(name), c.get(name + "Unit", unit)) for c in channels]
-            for field, (name, unit) in _CHANNEL_OPTICS.items()
-        },
-    )
+def _objective(root: Any, image: Any) -> Any:
+    """The one that the image names, or else the only one; None if that is not clear."""
+    named = {settings.get("ID") for settings in image.findall("{*}ObjectiveSettings")}
+    objectives = root.findall("{*}Instrument/{*}Objective")
+    used = [element for element in objectives if not named or element.get("ID") in named]
+    return used[0] if len(used) == 1 else None
+
+
+def _attributes(element: Any) -> dict[str, str]:
+    return {} if element is None else {key: text for key, text in element.items() if key != "ID"}
+
+
+def _lens_optics(objective: dict[str, str], settings: dict[str, str]) -> dict[str, float | None]:
+    # All three describe the immersion: the first two as it was, the last as it should be.
+    media = settings.get("RefractiveIndex"), settings.get("Medium"), objective.get("Immersion")
+    return {
+        "na": positive(objective.get("LensNA")),
+        "index": immersion_index(*media),
+        "magnification": positive(objective.get("CalibratedMagnification"))
+        or positive(objective.get("NominalMagnification")),
+    }
+
+
+def _optics(root: Any, image: Any, lens: Any, channels: list[dict[str, str]]) -> Optics | None:
+    stated: dict[str, Any] = _lens_optics(*lens)
+    for field, (name, unit) in _CHANNEL_OPTICS.items():
+        stated[field] = [micrometres(c.get(name), c.get(name + "Unit", unit)) for c in channels]
+    linked = {reference.get("ID") for reference in image.findall("{*}AnnotationRef")}
+    for annotation in root.findall(_OWN_OPTICS):
+        if annotation.get("ID") in linked:
+            stated |= {e.get("K"): json.loads(e.text) for e in annotation.iterfind(".//{*}M")}
+    return stated_optics(**stated)
 
 
 def options(picture: Picture, axes: str) -> dict[str, Any]:
@@ -129,27 +163,75 @@ def options(picture: Picture, axes: str) -> dict[str, Any]:
     return {"metadata": {key: value for key, value in stated.items() if value is not None}}
 
 
-def complete(written: Path, picture: Picture) -> None:
+def complete(written: Path, parts: list[Picture], record: str) -> None:
     """Add to the finished file's XML what tifffile has no options for."""
-    if not picture.metadata.record:
+    if not record and not any(any(_lens(part)) or part.metadata.optics for part in parts):
         return
     root = ElementTree.fromstring(str(tifffile.tiffcomment(written)))
     # Without their namespace in each name, the elements are written with no prefix.
     root.set("xmlns", root.tag[1:].partition("}")[0])
-    for element in root.iter():
+    for element in root.iterfind(f".//{{{root.get('xmlns')}}}*"):
         element.tag = element.tag.partition("}")[2]
-    _add_record(root, picture.metadata.record)
+    root.tag, images = "OME", root.findall("Image")
+    for number, (image, part) in enumerate(zip(images, parts, strict=True)):
+        _add_objective(root, image, number, *_lens(part))
+        if entries := _beyond_ome(part.metadata.optics or Optics()):
+            value = _annotate(root, [image], "MapAnnotation", f"optics{number}")
+            for key, entry in entries.items():
+                ElementTree.SubElement(value, "M", K=key).text = json.dumps(entry)
+    if record:
+        _annotate(root, images, "CommentAnnotation", "record").text = record
     xml = ElementTree.tostring(root, "us-ascii").replace(b"\r", b"&#13;")
     tifffile.tiffcomment(written, b'<?xml version="1.0" encoding="UTF-8"?>' + xml)
 
 
-def _add_record(root: Any, record: str) -> None:
-    add, name = ElementTree.SubElement, f"Annotation:{KEY}"
+def _lens(picture: Picture) -> tuple[dict[str, str], dict[str, str]]:
+    """The attributes of the objective and of its settings: the input's, where they still hold."""
+    objective, settings = map(dict, picture.metadata.native.get("lens", ({}, {})))
+    calibrated = "CalibratedMagnification" in objective
+    places = {
+        "na": (objective, "LensNA"),
+        "index": (settings, "RefractiveIndex"),
+        "magnification": (objective, ("Calibrated" if calibrated else "Nominal") + "Magnification"),
+    }
+    for field, old in _lens_optics(objective, settings).items():
+        if (new := getattr(picture.metadata.optics, field, None)) and new != old:
+            owner, name = places[field]
+            owner[name] = str(new)
+    return objective, settings
+
+
+def _beyond_ome(optics: Optics) -> dict[str, Any]:
+    entries: dict[str, Any] = {"sample_index": optics.sample_index} if optics.sample_index else {}
+    if optics.pinholes_airy and optics.pinholes_airy != converted_pinholes(optics):
+        entries["pinholes_airy"] = optics.pinholes_airy
+    return entries
+
+
+def _add_objective(
+    root: Any, image: Any, number: int, objective: dict[str, str], settings: dict[str, str]
+) -> None:
+    """The schema wants instruments before images, and the links to them before the pixels."""
+    if not (objective or settings):
+        return
+    instrument = ElementTree.Element("Instrument", ID=f"Instrument:{number}")
+    ElementTree.SubElement(instrument, "Objective", objective, ID=f"Objective:{number}")
+    root.insert(list(root).index(root.find("Image")), instrument)
+    place = list(image).index(image.find("Pixels"))
+    image[place:place] = [
+        ElementTree.Element("InstrumentRef", instrument.attrib),
+        ElementTree.Element("ObjectiveSettings", settings, ID=f"Objective:{number}"),
+    ]
+
+
+def _annotate(root: Any, images: list[Any], kind: str, name: str) -> Any:
+    """Link a new annotation to the images, and return its empty value."""
+    add, name = ElementTree.SubElement, f"Annotation:{KEY}-{name}"
     if (annotations := root.find("StructuredAnnotations")) is None:
         annotations = add(root, "StructuredAnnotations")
-    add(add(annotations, "CommentAnnotation", ID=name, Namespace=KEY), "Value").text = record
-    for image in root.findall("Image"):
+    for image in images:
         add(image, "AnnotationRef", ID=name)
+    return add(add(annotations, kind, ID=name, Namespace=KEY), "Value")
 
 
 def _channels(picture: Picture, count: int) -> list[dict[str, Any]]:

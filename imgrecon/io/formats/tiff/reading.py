@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import tifffile
-from tifffile import PHOTOMETRIC
+from tifffile import PHOTOMETRIC, TIFF
 
 from imgrecon.common.notices import notify
-from imgrecon.io.axes import checked_axes, complete_axes
+from imgrecon.io.axes import LETTERS, checked_axes, complete_axes
 from imgrecon.io.errors import about, complaints_of, damaged
 from imgrecon.io.exif import ORIENTATION, turn
 from imgrecon.io.formats import BY_SUFFIX
@@ -22,6 +22,7 @@ from imgrecon.io.picture import Picture, check_pixels, renamed
 from imgrecon.io.request import Request
 
 _LOST_DESCRIPTION = "TiffTag 270 "
+_WAVELENGTH = "E"
 _MAKE, _DNG_VERSION = 271, 50706
 _RAW = BY_SUFFIX[".dng"]
 _NO_DATASET: dict[str, Any] = {"is_ome": False, "is_mmstack": False, "is_imagej": False}
@@ -91,13 +92,16 @@ def _read(request: Request, tiff: Any) -> Picture | None:
 
 
 def _stated_axes(tiff: Any, series: Any) -> str:
-    """The axes, with "?" for those that tifffile calls Q only for want of a name."""
+    """The axes, with "?" for those that tifffile calls I or Q only for want of a name."""
     if not set("YX") <= set(series.axes):
         return "YX".rjust(len(series.axes), "?")
     if series.axes.endswith("YXQ") and series.shape[-1] == 1:
         return series.axes[:-1].replace("Q", "?") + "S"
     named = series.kind == "ome" or any("axes" in d for d in tiff.shaped_metadata or ())
-    return series.axes if named else series.axes.replace("Q", "?")
+    axes = series.axes.replace("I", "?")
+    if "C" not in axes:
+        axes = axes.replace(_WAVELENGTH, "C")
+    return axes if named else axes.replace("Q", "?")
 
 
 def _part(request: Request, tiff: Any, series: Any, stack: str) -> Picture:
@@ -107,8 +111,11 @@ def _part(request: Request, tiff: Any, series: Any, stack: str) -> Picture:
     with about(path):
         letters = complete_axes(stated)
     pixels = decode(tiff, series)[(None,) * len(stack)]
-    metadata = Metadata(colour=colour, axes_guessed=letters != stated)
+    metadata = Metadata(colour=colour, axes_guessed="?" in stated)
     picture = described(path, tiff, series, Picture(pixels, letters, metadata=metadata))
+    if others := [TIFF.AXES_NAMES.get(a, a) for a in series.axes if a not in LETTERS + "I"]:
+        records = (*picture.metadata.records, *(f"name of the {name} axis" for name in others))
+        picture = replace(picture, metadata=replace(picture.metadata, records=records))
     picture = turn(picture, page.tags.valueof(ORIENTATION, 1))
     with about(path):
         return as_shown(picture if request.axes is None else _renamed(picture, request.axes), page)

@@ -45,11 +45,13 @@ def write(partial: Path, picture: Picture, path: Path) -> None:
         tags = exif.extratags(big)
         if picture.metadata.record and not flavour:
             tags.append((IMAGE_HISTORY, _ASCII, 0, as_line(picture.metadata.record), True))
-        for part in _parts(picture, flavour, path):
+        for part in (parts := _parts(picture, flavour, path)):
             _write_series(tiff, part, flavour, tags, path)
             tags = []
     if flavour == "ome":
-        ome.complete(partial, picture)
+        ome.complete(partial, parts, picture.metadata.record)
+    elif picture.metadata.optics:
+        notify(f"{path}: only OME-TIFF keeps the optics, so they are left out")
     exif.link(partial)
 
 
@@ -66,7 +68,8 @@ def _flavour(picture: Picture, path: Path) -> str:
             )
         if imagej.has_annotations(metadata):
             notify(f"{path}: ImageJ's labels, overlays and channel colours are left out")
-    if not (named_ome or metadata.flavour or as_attributes(picture.voxel_size, metadata)):
+    calibrated = metadata.optics or as_attributes(picture.voxel_size, metadata)
+    if not (named_ome or metadata.flavour or calibrated):
         return ""
     # OME has three axes besides the plane, and folds any other into one of them.
     if dtype in _OME_TYPES and len(set(picture.axes) - set("YXS")) <= 3:

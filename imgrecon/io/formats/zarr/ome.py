@@ -8,6 +8,7 @@ from imgrecon.common.notices import notify
 from imgrecon.common.units import full_scale
 from imgrecon.io.attributes import KEYS, as_attributes
 from imgrecon.io.axes import SPATIAL, order_like
+from imgrecon.io.formats.zarr.nodata import DIMENSIONS
 from imgrecon.io.formats.zarr.reading import Store, named_axes, scale_of
 from imgrecon.io.picture import Picture
 from imgrecon.io.stores import ome_part
@@ -38,7 +39,7 @@ def ome_attributes(path: Path, like: Store | Picture, version: int) -> dict[str,
         return None
     if source is None:
         own = like.attributes if isinstance(like, Store) else {}
-        carried = {key: own[key] for key in own.keys() - KEYS - {"_ARRAY_DIMENSIONS"}}
+        carried = {key: own[key] for key in own.keys() - KEYS - {DIMENSIONS}}
         return carried | _new_image(like, version)
     attributes = copy.deepcopy(dict(source.attributes))
     multiscales = ome_part(attributes)["multiscales"]
@@ -69,7 +70,7 @@ def _new_image(like: Store | Picture, version: int) -> dict[str, Any]:
     multiscale: dict[str, Any] = {"axes": axes, "datasets": [dataset]}
     ome: dict[str, Any] = {"multiscales": [multiscale]}
     if like.metadata.channel_names:
-        white = full_scale(like.dtype)
+        white = like.metadata.white or full_scale(like.dtype)
         shown = {"color": "FFFFFF", "window": {"min": 0, "max": white, "start": 0, "end": white}}
         ome["omero"] = {"channels": [{"label": n, **shown} for n in like.metadata.channel_names]}
     if version == 3:

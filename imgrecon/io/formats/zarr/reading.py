@@ -12,10 +12,11 @@ import numpy as np
 from imgrecon.common.extras import missing_extra, require
 from imgrecon.common.messages import keyword
 from imgrecon.io.attributes import KEYS, from_attributes
-from imgrecon.io.axes import NamedAxes, checked_axes
+from imgrecon.io.axes import NamedAxes, checked_axes, guess_axes, tell_of_no_plane
 from imgrecon.io.calibration import known_length, known_time, seconds, voxel_size_from
 from imgrecon.io.errors import FileError, PathLike, about, local_path, reading, silenced
-from imgrecon.io.formats.zarr.axis_names import LETTERS_BY_NAME, completed, letters_of
+from imgrecon.io.formats.zarr.axis_names import completed, letters_of, ome_name
+from imgrecon.io.formats.zarr.nodata import DIMENSIONS, FILL_VALUE, nodata_of, stated_nodata
 from imgrecon.io.metadata import Metadata, names_if_any
 from imgrecon.io.picture import Picture, check_pixels
 from imgrecon.io.record import KEY
@@ -95,10 +96,15 @@ def open_store(
     path = local_path(path)
     with reading(path):
         node = _image_in(_open_root(path), Request(path, axes, series))
-        store = _open_ome(path, node) if _is_group(node) else _open_plain(node)
+        store = _open_ome(path, node) if _is_group(node) else _open_plain(path, node)
         with about(path):
             check_pixels(store.shape, store.dtype)
-            letters = checked_axes(axes or completed(store.axes, store.shape), store.shape)
+            if len(store.shape) < 2:
+                raise ValueError(f"a store needs two axes, and the shape is {store.shape}")
+            if not (letters := axes or completed(store.axes, store.shape)):
+                letters = guess_axes(store.shape)
+                tell_of_no_plane(path, store.metadata.native["axis names"], letters)
+            letters = checked_axes(letters, store.shape)
     native = {**store.metadata.native, "stated axes": store.axes, "axes given": True}
     metadata = replace(
         store.metadata,
@@ -164,11 +170,15 @@ def _foreign_attributes(node: Any) -> dict[str, Any]:
     return {key: value for key, value in node.attrs.asdict().items() if key != KEY}
 
 
-def _open_plain(array: Any) -> Store:
+def _open_plain(path: Path, array: Any) -> Store:
     attributes = _foreign_attributes(array)
-    names = getattr(array.metadata, "dimension_names", None) or attributes.get("_ARRAY_DIMENSIONS")
-    records = ("Zarr attributes",) if attributes.keys() - KEYS - {"_ARRAY_DIMENSIONS"} else ()
-    voxel_size, metadata = from_attributes(attributes, Metadata(records=records))
+    names = getattr(array.metadata, "dimension_names", None) or attributes.get(DIMENSIONS)
+    metadata = Metadata(
+        records=("Zarr attributes",) if attributes.keys() - KEYS - {DIMENSIONS, FILL_VALUE} else (),
+        nodata=nodata_of(path, array),
+        native={"axis names": names},
+    )
+    voxel_size, metadata = from_attributes(attributes, metadata)
     return Store(array, letters_of(names), voxel_size, metadata, attributes)
 
 
@@ -190,7 +200,7 @@ def _open_ome(path: Path, group: Any) -> Store:
     levels = tuple(group[dataset["path"]] for dataset in multiscale["datasets"])
     ndim = levels[0].ndim
     axes = named_axes(multiscale)
-    letters = letters_of(a["type"] if a.get("type") in LETTERS_BY_NAME else a["name"] for a in axes)
+    letters = letters_of(map(ome_name, axes))
     scale = scale_of(multiscale["datasets"][0], ndim) * scale_of(multiscale, ndim)
     steps = {
         letter: (size, axis.get("unit", ""))
@@ -204,7 +214,8 @@ def _open_ome(path: Path, group: Any) -> Store:
         time_unit=known_time(time_unit),
         channel_names=names_if_any([channel.get("label") for channel in channels]),
         records=("Zarr attributes",) if _says_more(multiscale, channels) else (),
-        native={"labels": "labels" in group},
+        nodata=stated_nodata(levels[0].attrs.asdict() | attributes),
+        native={"labels": "labels" in group, "axis names": [axis["name"] for axis in axes]},
     )
     # OME-Zarr needs a scale for each axis; beside a calibrated X, a bare 1 says that it is unknown.
     unstated = (1, "") if metadata.length_unit else None

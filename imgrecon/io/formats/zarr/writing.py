@@ -14,10 +14,11 @@ from imgrecon.io.atomic import replacing_store
 from imgrecon.io.attributes import as_attributes
 from imgrecon.io.axes import order_like
 from imgrecon.io.errors import PathLike, local_path
+from imgrecon.io.formats.zarr.nodata import DIMENSIONS, with_nodata
 from imgrecon.io.formats.zarr.ome import ORDER, ome_attributes, wants_ome
 from imgrecon.io.formats.zarr.pyramid import reduction_factors, regions, shrink_into
 from imgrecon.io.formats.zarr.reading import Store, import_zarr, named_axes
-from imgrecon.io.picture import Picture, join_alpha
+from imgrecon.io.picture import Picture, can_hold, join_alpha
 from imgrecon.io.record import KEY
 from imgrecon.io.stores import ome_part
 
@@ -74,7 +75,13 @@ def create_store(
     elif like.metadata.axes_guessed:
         names = []
 
-    fill_value = _fill_value(path, source, kind)
+    nodata = like.metadata.nodata
+    if nodata is not None and not can_hold(kind, nodata):
+        notify(f"{path}: {kind} cannot hold the nodata value {nodata:g}, so none is stated")
+        nodata = None
+    # xarray reads the fill value of Zarr 2 as the mark of holes.
+    marks_holes = version == 2 and not ome and nodata is not None
+    fill_value = nodata if marks_holes else _fill_value(path, source, kind)
     record = {KEY: like.metadata.record} if like.metadata.record else {}
 
     with _partial_store(path) as folder:
@@ -100,7 +107,8 @@ def create_store(
         if not ome:
             array = new_array(None, like.shape)
             yield array
-            array.attrs.update(_plain_attributes(like, names if version == 2 else []) | record)
+            attributes = _plain_attributes(like, names if version == 2 else [])
+            array.attrs.update(with_nodata(attributes, nodata, array) | record)
             return
         group = zarr.create_group(folder, zarr_format=version)
         datasets = multiscale["datasets"]
@@ -115,7 +123,7 @@ def create_store(
             finer, array = array, new_array(datasets[index]["path"], shapes[index])
             shrink_into(array, finer, factor)
         # Last, so that what a killed process leaves behind is not an OME image.
-        group.attrs.update(ome | record)
+        group.attrs.update(with_nodata(ome, nodata, array) | record)
 
 
 def write_store(path: Path, picture: Picture) -> None:
@@ -126,7 +134,10 @@ def write_store(path: Path, picture: Picture) -> None:
     like: Store | Picture
     if source and (source.shape, source.voxel_size) == (pixels.shape, picture.voxel_size):
         guessed = picture.metadata.axes_guessed and axes == source.axes
-        metadata = replace(source.metadata, axes_guessed=guessed, record=picture.metadata.record)
+        own = picture.metadata
+        metadata = replace(
+            source.metadata, axes_guessed=guessed, record=own.record, nodata=own.nodata
+        )
         like = replace(source, axes=axes, metadata=metadata)
     else:
         as_channels = axes if "C" in axes else axes.replace("S", "C")
@@ -173,5 +184,5 @@ def _fill_value(path: Path, source: Store | None, dtype: np.dtype) -> Any:
 
 def _plain_attributes(like: Store | Picture, names: list[str]) -> dict[str, Any]:
     carried = dict(like.attributes) if isinstance(like, Store) and not like.levels else {}
-    dimensions = {"_ARRAY_DIMENSIONS": names} if names else {}
+    dimensions = {DIMENSIONS: names} if names else {}
     return carried | dimensions | as_attributes(like.voxel_size, like.metadata)
