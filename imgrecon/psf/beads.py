@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 from imgrecon.common import checks
 from imgrecon.common.messages import keyword
 from imgrecon.common.notices import notify
-from imgrecon.psf.arguments import PerAxis, by, given_shape, listed
+from imgrecon.psf.arguments import PerAxis, by, given_shape, listed, shape_reaching
 from imgrecon.psf.grid import Grid, blend_weights
-from imgrecon.psf.ground import above_ground, find_ground
+from imgrecon.psf.local_ground import cut_out, ground_under
 from imgrecon.psf.preparation import normalised, real_array, window
 from imgrecon.psf.spots import Spots, aligned, find_spots, typical_widths, usable_spots
+from imgrecon.psf.wings import CORE_REACH, Wings, find_wings, with_smooth_wings, without_neighbours
 
-_REACH = 2  # of the default window, in full widths at half maximum
 _LEAST_CELL = 16  # pixels; a smaller cell has no room for a bead and its ground
 # How hard neighbouring kernels pull on each other, in beads. Any small value fills the empty cells.
 _SMOOTHING = 0.01
@@ -47,9 +47,10 @@ def from_beads(
     Parameters
     ----------
     stack : array
-        One channel, 2-D or 3-D, of bright beads on an even ground.
+        One channel, 2-D or 3-D, of bright beads. Each has its own ground taken off.
     size : int or sequence of int, optional
-        The result's shape; by default about four widths of a bead at half its maximum.
+        The result's shape; by default four widths of a bead at half its maximum, and in a picture
+        as many more as its wings can be measured.
     threshold : float
         Spots fainter than this share of the brightest are not taken for beads.
     grid : int or (int, int), optional
@@ -76,23 +77,49 @@ def from_beads(
     cells = (1,) * raw.ndim if grid is None else _checked_cells(grid, raw.shape)
     light = np.subtract(raw, np.median(raw[measured]), dtype=np.float64)
     light[~measured] = 0
-    if grid is not None:
-        light -= _uneven_ground(light, cells)
     spots = find_spots(light, threshold, _regions(raw.shape, cells))
-    peaks, widths = spots.peaks, typical_widths(light, spots)
-    if size is None:
-        room = np.median(np.minimum(peaks, np.subtract(raw.shape, 1) - peaks), axis=0)
-        reach = np.minimum(np.ceil(_REACH * widths), np.maximum(room, widths // 2 + 1))
-        shape = tuple(2 * int(r) + 1 for r in reach)
-    else:
-        shape = given_shape(size, raw.ndim)
+    widths = typical_widths(light, spots)
+    shape = _core_shape(raw.shape, spots, widths) if size is None else given_shape(size, raw.ndim)
     spots = usable_spots(raw, light, spots, shape, widths)
-    beads = np.array([aligned(light[window(peak, shape)]) for peak in spots.peaks])
+    light[~measured] = np.nan
+    beads = _beads(light, spots.peaks, widths, shape, may_grow=size is None)
     if grid is None:
         [kernel] = _fitted(beads, np.ones((len(beads), 1)), np.zeros((0, 1)))
-        return normalised(np.maximum(kernel, 0))
+        return normalised(with_smooth_wings(kernel, widths))
     _tell_of_empty_cells(spots, cells)
-    return _fitted_grid(beads, spots.peaks, raw.shape, cells)
+    kernels = _fitted_grid(beads, spots.peaks, raw.shape, cells)
+    return Grid([[with_smooth_wings(kernel, widths) for kernel in row] for row in kernels])
+
+
+def _core_shape(field: tuple[int, ...], spots: Spots, widths: NDArray) -> tuple[int, ...]:
+    """The window that a bead must have to itself."""
+    room = np.median(np.minimum(spots.peaks, np.subtract(field, 1) - spots.peaks), axis=0)
+    if widths[-2] == widths[-1]:
+        room[-2:] = room[-2:].min()
+    reach = np.minimum(np.ceil(CORE_REACH * widths), np.maximum(room, widths // 2 + 1))
+    return tuple(2 * int(r) + 1 for r in reach)
+
+
+def _beads(
+    light: NDArray, peaks: NDArray, widths: NDArray, core: tuple[int, ...], may_grow: bool
+) -> NDArray:
+    """Each without its ground, and centred. In a picture, the window grows to hold the wings."""
+    wings = find_wings(light, peaks, widths) if light.ndim == 2 else Wings(CORE_REACH, False)
+    if wings.on_glow:
+        notify(
+            "the spots lie on a glow that peaks under them, as a galaxy's nucleus does, so the PSF "
+            "may be too wide; a field of stars or beads is better, and a lower "
+            + keyword("threshold")
+            + " finds fainter ones"
+        )
+    shape = core
+    if may_grow and wings.reach > CORE_REACH:
+        shape = shape_reaching((wings.reach * widths).tolist())
+    middle, beads = window([side // 2 for side in shape], core), []
+    for peak in peaks:
+        bead = cut_out(light, peak, shape) - ground_under(light, peak, shape, wings.on_glow)
+        beads.append(aligned(without_neighbours(bead, middle, widths)))
+    return np.array(beads)
 
 
 def _checked_cells(grid: PerAxis, shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -115,13 +142,6 @@ def _regions(shape: tuple[int, ...], cells: tuple[int, ...]) -> list[tuple[slice
     return list(product(*([slice(*ends) for ends in pairwise(along)] for along in edges)))
 
 
-def _uneven_ground(light: NDArray, cells: tuple[int, ...]) -> NDArray:
-    """The cells' medians, blended: a wide field is darker in its corners."""
-    levels = np.reshape([np.median(light[cell]) for cell in _regions(light.shape, cells)], cells)
-    down, across = (blend_weights(n, s, range(s)) for n, s in zip(cells, light.shape, strict=True))
-    return down.T @ levels @ across
-
-
 def _tell_of_empty_cells(spots: Spots, cells: tuple[int, ...]) -> None:
     empty = [cell for index, cell in enumerate(np.ndindex(cells)) if index not in spots.regions]
     if empty:
@@ -134,7 +154,7 @@ def _tell_of_empty_cells(spots: Spots, cells: tuple[int, ...]) -> None:
 
 def _fitted_grid(
     beads: NDArray, peaks: NDArray, field: tuple[int, ...], cells: tuple[int, ...]
-) -> Grid:
+) -> NDArray:
     """The kernels whose blend at each bead is nearest to that bead, by least squares.
 
     A cell's plain average would be the PSF where its beads happen to lie, not at its centre.
@@ -144,11 +164,7 @@ def _fitted_grid(
     rows, columns = (np.eye(count) for count in cells)
     differences = [np.kron(np.diff(rows, axis=0), columns), np.kron(rows, np.diff(columns, axis=0))]
     kernels = _fitted(beads, blend, np.sqrt(_SMOOTHING) * np.vstack(differences))
-    # The window suits the widest kernel, so around a narrow one lies much noise.
-    for kernel in kernels:
-        ground = find_ground(kernel)
-        kernel[...] = above_ground(kernel, ground) if ground else np.maximum(kernel, 0)
-    return Grid(kernels.reshape(*cells, *beads.shape[1:]))
+    return kernels.reshape(*cells, *beads.shape[1:])
 
 
 def _fitted(beads: NDArray, blend: NDArray, ties: NDArray) -> NDArray:

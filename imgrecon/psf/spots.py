@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 from imgrecon.common.messages import keyword
 from imgrecon.common.notices import notify
 from imgrecon.psf.arguments import by
+from imgrecon.psf.local_ground import deviation
 from imgrecon.psf.models import offsets
 from imgrecon.psf.preparation import profile, window
 
 _CLUMP = 1.7  # a spot this much brighter than its region's median is taken for several beads
 _FAINTER = 0.1  # of the threshold: still above an Airy pattern's rings at the default
 _FEW = 5  # spots in a region; with so few, one with a faint neighbour spoils the PSF
+_WIDEST = 33  # pixels; in the search for spots, wider light counts as ground
+_ROUND = 1.25  # widths that differ by less are taken to be equal
 _ROUNDING = 1e-4  # of the brightest spot: all that an empty region without noise holds
 
 
@@ -32,11 +35,12 @@ def find_spots(light: NDArray, threshold: float, regions: list[tuple[slice, ...]
     # The opening removes hot pixels.
     smooth = ndimage.gaussian_filter(ndimage.grey_opening(light, size=2), 1.0)
     is_peak = smooth == ndimage.maximum_filter(smooth, 5)
+    smooth -= _broad_light(smooth)
     region_of, least = np.zeros(light.shape, np.int16), _ROUNDING * smooth.max()
     fainter: int | np.integer = 0
     for index, region in enumerate(regions):
         height = smooth[region] - np.median(smooth[region])
-        noise = 1.4826 * np.median(np.abs(height))
+        noise = deviation(height)
         limit, floor = threshold * height.max(), max(10 * noise, least)
         taken = is_peak[region] & (height > max(limit, floor))
         if np.count_nonzero(taken) < _FEW:
@@ -57,20 +61,48 @@ def find_spots(light: NDArray, threshold: float, regions: list[tuple[slice, ...]
     return Spots(peaks, region_of[tuple(peaks.T)].astype(np.intp))
 
 
+def _broad_light(smooth: NDArray) -> NDArray:
+    """What is left without the spots: a galaxy, a nebula, uneven lighting."""
+    from scipy import ndimage
+
+    # Repeating the edge keeps a slope that runs into the frame.
+    widths = [(0, 0)] * (smooth.ndim - 2) + [(_WIDEST // 2,) * 2] * 2
+    size = (1,) * (smooth.ndim - 2) + (_WIDEST,) * 2
+    opened = ndimage.grey_opening(np.pad(smooth, widths, "edge"), size)
+    return opened[window([side // 2 for side in opened.shape], smooth.shape)]
+
+
 def typical_widths(light: NDArray, spots: Spots) -> NDArray:
     """Full widths at half maximum along each axis, in the region where they are largest."""
     widths = np.array([_widths(light, peak) for peak in spots.peaks])
     medians = [np.median(widths[spots.regions == index], axis=0) for index in set(spots.regions)]
-    return np.max(medians, axis=0)
+    typical = np.max(medians, axis=0)
+    if typical[-2:].max() < _ROUND * typical[-2:].min():
+        typical[-2:] = typical[-2:].mean()
+    return typical
 
 
-def _widths(light: NDArray, peak: NDArray) -> list[int]:
+def _widths(light: NDArray, peak: NDArray) -> list[float]:
     widths = []
     for axis, at in enumerate(peak):
         line = light[(*peak[:axis], slice(None), *peak[axis + 1 :])]
-        dim = np.concatenate([[-1], np.flatnonzero(line < line[at] / 2), [len(line)]])
-        widths.append(int(dim[dim > at][0] - dim[dim < at][-1] - 1))
+        distances, width = np.abs(np.arange(len(line)) - at), _WIDEST / 4
+        # The ground is read beside the spot, so each of the two depends on the other.
+        for _ in range(3):
+            beside = line[(distances >= 2 * width) & (distances <= 3 * width)]
+            half = (line[at] + (np.median(beside) if beside.size else 0)) / 2
+            width = max(_run_above(line[at:], half) + _run_above(line[at::-1], half), 1)
+        widths.append(width)
     return widths
+
+
+def _run_above(values: NDArray, level: float) -> float:
+    """How far from their start they first fall under `level`."""
+    under = np.flatnonzero(values < level)
+    if not under.size:
+        return len(values) - 0.5
+    end = under[0]
+    return float(end - (level - values[end]) / (values[end - 1] - values[end])) if end else 0.0
 
 
 def usable_spots(
@@ -87,7 +119,7 @@ def usable_spots(
     whole, unclipped = np.zeros((2, len(peaks)), bool)
     for index in np.flatnonzero(inside & alone):
         block = window(peaks[index], shape)
-        whole[index], totals[index] = np.isfinite(raw[block]).all(), light[block].sum()
+        whole[index], totals[index] = np.isfinite(raw[block]).all(), _total(light[block])
         unclipped[index] = whole[index] and raw[block].max() < ceiling
     single = unclipped & (totals > 0)
     for region in set(spots.regions[unclipped]):
@@ -110,6 +142,12 @@ def usable_spots(
     if reasons:
         notify(f"the PSF averages {single.sum()} of {len(peaks)} beads; left out: {reasons}")
     return Spots(peaks[single], spots.regions[single])
+
+
+def _total(block: NDArray) -> float:
+    """The light above the level of the block's sides."""
+    sides = np.concatenate([block[..., [0, -1], :], block[..., [0, -1]]], axis=None)
+    return float(block.sum() - block.size * np.median(sides))
 
 
 def _ceiling(raw: NDArray) -> float:
