@@ -6,12 +6,19 @@ PSFs (sizes in pixels, angles in degrees anticlockwise):
   motion:length=21,angle=30   straight motion
   gaussian:sigma=2            soft blur; sigma=2x1x1 is 3-D
   box:size=9                  a uniform average
-  widefield:na=1.4,wavelength=0.52   a microscope; also confocal and airy
+  moffat:fwhm=3.5,beta=3      a star through the atmosphere
+  widefield:na=1.4,wavelength=0.52   a microscope, in micrometres; also confocal and airy
   widefield                   the same, with the numbers from the image's file
+  confocal:sample_index=1.33,depth=20   deep in a specimen of another refractive index
+  light-sheet:na=1,wavelength=0.52,thickness=2
+  two-photon:na=1,excitation=0.92
   FILE                        a picture or stack, .npy, .mat or a text table; a grid's .npz"""
 _ESTIMATED = """\
   disk:auto, motion:auto, gaussian:auto   fit the numbers to the image
-  blind                       any shape, as with no --psf; blind:size=31 limits its size"""
+  blind                       any shape, as with no --psf; blind:size=31 limits its size
+  blind:force                 use the best candidate, even if it would be refused
+  blind:region=400x300+120+80   estimate on a part (WxH+X+Y); also for disk:auto and the rest
+  blind:streak=+312+140       take the streak of the light at this point (+X+Y) as the PSF"""
 
 EXAMPLES = """\
 examples:
@@ -27,6 +34,7 @@ DEBLUR_EXAMPLES = f"""\
 
 examples:
   imgrecon deblur shaken.jpg -o sharp.jpg
+  imgrecon deblur shaken.jpg -o part.png --crop 400x300+120+80 --sheet sheet.png
   imgrecon deblur photo.jpg -o sharp.png --psf disk:radius=6 --plot compare.png
   imgrecon deblur scans/ -o sharp/ --psf gaussian:sigma=1.5 --skip-existing
   imgrecon deblur stack.ome.tif -o sharp.ome.tif --psf psf.tif

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from imgrecon.psf.arguments import MAX_SAMPLES, by, finite, positive
 
 _PROFILE_SAMPLES = 64  # for each Airy radius
-_FOCUS_SAMPLES = 64  # for each axial lobe, in the search for the best focus
+_FOCUS_SAMPLES = 32  # for each axial lobe, in the search for the best focus
 # Rays nearer to the critical angle focus arbitrarily far away, and carry little light.
 _OUTER_RAY = 0.9
 _USUAL_INDICES = (1.0, 1.333, 1.515)  # air, water, oil
@@ -161,4 +161,8 @@ def best_focus(*lenses: Lens) -> float:
     check_work(count * count)
     foci = np.linspace(low - lobe, high + lobe, int(count))
     on_axis = np.prod([lens.profiles(0, foci)[1][:, 0] for lens in lenses], axis=0)
-    return float(foci[on_axis.argmax()])
+    peak = int(on_axis[1:-1].argmax()) + 1
+    before, top, after = on_axis[peak - 1 : peak + 2]
+    # The vertex of the parabola through these three.
+    shift = np.clip((after - before) / (4 * top - 2 * (before + after)), -1, 1)
+    return float(foci[peak] + shift * (foci[1] - foci[0]))

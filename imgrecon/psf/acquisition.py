@@ -63,7 +63,7 @@ def _stated(spec: Spec, optics: "Optics", channel: int) -> dict[str, float]:
         "na": optics.na,
         "wavelength": own(optics.wavelengths),
         "index": optics.index,
-        "sample_index": getattr(optics, "sample_index", None),
+        "sample_index": optics.sample_index,
         "excitation": own(optics.excitations),
         "pinhole": own(optics.pinholes_airy),
     }

@@ -1,10 +1,14 @@
 """A PSF that was estimated from a picture, and takes the verdict on it along."""
 
-from typing import Any, Literal, NamedTuple, Self
+import json
+from typing import Any, Literal, NamedTuple, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from imgrecon.common.notices import notify
+
+_FORMAT = 1
 Outcome = Literal["found", "uncertain", "sharp", "unexplained"]
 
 
@@ -63,3 +67,25 @@ class EstimatedPSF(np.ndarray):
 
 def verdict_of(psf: object) -> Verdict | None:
     return psf.verdict if isinstance(psf, EstimatedPSF) else None
+
+
+def as_record(verdict: Verdict | None) -> str:
+    """For the file of a saved PSF."""
+    return json.dumps({"format": _FORMAT, "estimate": verdict._asdict()}) if verdict else ""
+
+
+def from_record(record: str) -> Verdict | None:
+    """None for a record of anything else."""
+    try:
+        whole = json.loads(record)
+        stated, version = whole["estimate"], whole["format"]
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return None
+    try:
+        gain, floor = float(stated["expected_gain"]), float(stated["least_weight"])
+        if version == _FORMAT and stated["outcome"] in get_args(Outcome) and 0 <= floor < 1:
+            return Verdict(stated["outcome"], gain, floor, bool(stated["blind"]))
+    except (ValueError, LookupError, TypeError):
+        pass
+    notify("the record of the PSF's estimate is damaged or of a later version, and is not used")
+    return None

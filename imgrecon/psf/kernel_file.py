@@ -11,6 +11,7 @@ from imgrecon.common.notices import notify
 from imgrecon.psf.arguments import PerAxis, by, listed, per_axis
 from imgrecon.psf.measured import mend, resample
 from imgrecon.psf.preparation import normalised
+from imgrecon.psf.transfer_function import check_is_no_otf
 
 Name = str | os.PathLike
 _SAME_SPACING = 0.005  # files round their voxel sizes
@@ -26,6 +27,8 @@ def read_kernels(
     axis = picture.channel_axis
     planes = picture.image[None] if axis is None else np.moveaxis(picture.image, axis, 0)
     try:
+        for plane in planes:
+            check_is_no_otf(plane)
         clean = mend if mended else normalised
         kernels = [clean(plane) for plane in planes]
         own = picture.spacing or [picture.voxel_size.get(letter, 0.0) for letter in "YX"]

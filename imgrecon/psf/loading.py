@@ -99,9 +99,13 @@ def load_with_channels(
 
 def one_or_several(kernels: Sequence[NDArray]) -> Loaded:
     """From one kernel for all channels, or one for each."""
+    check_same_axes(kernels)
+    return Loaded(stacked(kernels), True) if len(kernels) > 1 else Loaded(kernels[0], False)
+
+
+def check_same_axes(kernels: Sequence[NDArray]) -> None:
     if len({kernel.ndim for kernel in kernels}) > 1:
         raise ValueError("some of the channels' PSFs are 2-D and some 3-D; make them all the same")
-    return Loaded(stacked(kernels), True) if len(kernels) > 1 else Loaded(kernels[0], False)
 
 
 def as_signal(kernel: NDArray) -> NDArray:

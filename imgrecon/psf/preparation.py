@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 from imgrecon.common.arrays import as_numpy
 from imgrecon.common.messages import Message
 from imgrecon.common.notices import notify
+from imgrecon.psf import transfer_function
 from imgrecon.psf.arguments import by
 from imgrecon.psf.ground import above_ground, bright_part, find_ground
 from imgrecon.psf.models import offsets
 
 _REMEDY = Message.of("mend_psf=True (--mend-psf)", "--mend-psf", ("mend_psf",))
 _HARMLESS_SHIFT = 2.0  # pixels
+_CANCELLED = 0.02  # a sum under this share of the absolute values' is as good as none
 
 
 def prepare(array: ArrayLike) -> NDArray[np.float64]:
@@ -30,16 +32,18 @@ def prepare(array: ArrayLike) -> NDArray[np.float64]:
             f"the PSF seems to sit on a camera offset that holds {share:.0%} of its sum, which "
             "exaggerates contrast; " + _REMEDY + " removes it"
         )
+    if_otf = ". If it is a transfer function (OTF), give its inverse Fourier transform"
     if is_wrapped(kernel):
         notify(
             "the PSF is far off centre, split over the array's corners, which shifts the "
-            "result; " + _REMEDY + " recentres it"
+            "result; " + _REMEDY + " recentres it" + if_otf
         )
     elif distance := _distance_if_far(core):
         notify(
             f"the PSF is {distance:.1f} pixels off centre, which shifts the result as far; "
             + _REMEDY
             + " recentres it"
+            + if_otf * bool(kernel.argmax() == 0)
         )
     return kernel
 
@@ -75,10 +79,12 @@ def normalised(array: ArrayLike) -> NDArray[np.float64]:
         raise ValueError("the PSF is all zero; give the picture of a blurred point")
     values /= peak  # so that the sum cannot overflow
     total = float(values.sum())
-    if total <= 1e-6:
+    # Noise may cancel much of a faint bead too, but leaves more than its brightest pixel.
+    if total < 1 and total <= _CANCELLED * np.abs(values).sum():
         raise ValueError(
-            "the PSF's sum is zero or negative, so it is no blur; give the picture of a bright "
-            "point on a dark ground"
+            f"the PSF's sum is zero or negative, or nearly so ({total * peak:.2g}, with values up "
+            f"to {peak:.3g} in size), so it is no blur: an edge filter, or a PSF with too much "
+            "background taken off; give the picture of a bright point on a dark ground"
         )
     values /= total
     return values
@@ -89,6 +95,11 @@ def real_array(name: str, array: ArrayLike) -> NDArray:
         values = np.asarray(as_numpy(array))
     except ValueError:
         raise ValueError(f"{name} has rows of unequal length; give a rectangular array") from None
+    if values.dtype.kind == "c" and name == "the PSF":
+        raise TypeError(
+            "the PSF holds complex numbers; if it is a transfer function (OTF), "
+            f"{transfer_function.remedy()}, and if it is an amplitude, its squared magnitude"
+        )
     if values.dtype.kind not in "biuf":
         found = {"c": "complex numbers", "U": "text", "S": "text"}.get(values.dtype.kind, "objects")
         raise TypeError(f"{name} holds {found}; give an array of real intensities")
@@ -108,6 +119,9 @@ def is_wrapped(kernel: NDArray) -> bool:
     first = kernel.flat[0]
     if max(kernel.shape) < 7 or first < kernel.max():
         return False
+    mirrored = np.roll(np.flip(kernel), 1, tuple(range(kernel.ndim)))
+    if kernel.min() < first / 2 and np.allclose(kernel, mirrored, atol=1e-3 * first):
+        return True  # it is symmetric about its corner, however wide
     middle = kernel[window([n // 2 for n in kernel.shape], [(n + 1) // 2 for n in kernel.shape])]
     corners = kernel[np.ix_(*[[0, -1]] * kernel.ndim)]
     return bool(middle.mean() < 0.1 * kernel.mean() and corners.min() > 0.01 * first)

@@ -92,3 +92,23 @@ def test_a_long_slanted_line_needs_no_memory_beyond_its_array():
     tracemalloc.stop()
     assert peak < 1.1 * kernel.nbytes
     assert kernel.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("fwhm", "beta"), [(3.5, 3), (6, 2.5), (4, 8)])
+def test_moffat_is_students_distribution_and_holds_its_wings(fwhm, beta):
+    from scipy.stats import multivariate_t
+
+    kernel, freedom = psf.moffat(fwhm, beta), 2 * beta - 2
+    law = multivariate_t(
+        shape=np.eye(2) * fwhm**2 / 4 / (2 ** (1 / beta) - 1) / freedom, df=freedom
+    )
+    assert law.pdf([fwhm / 2, 0]) == pytest.approx(law.pdf([0, 0]) / 2)
+    places = np.moveaxis(np.indices(kernel.shape) - len(kernel) // 2, 0, -1)
+    np.testing.assert_allclose(kernel, law.pdf(places), rtol=0.005)
+
+
+def test_moffat_at_the_ends_of_beta():
+    np.testing.assert_allclose(psf.moffat(2.35482, 1e9, 9), psf.gaussian(1, 9), rtol=1e-4)
+    assert psf.moffat(2, 1.0001).shape == (49, 49)
+    with pytest.raises(ValueError, match="beta must be above 1"):
+        psf.moffat(3, 1)

@@ -14,6 +14,12 @@ from imgrecon.psf.spec import Spec, is_spec, parse
         ("Motion: length = 21, angle = -30", psf.motion(21, 150)),
         ("disk:radius=9.5", psf.disk(9.5)),
         ("box:size=3x9", psf.box((3, 9))),
+        ("moffat:fwhm=3.5,beta=3", psf.moffat(3.5, 3)),
+        (
+            "lightsheet:na=1,wavelength=.5,thickness=2,spacing=.4",
+            psf.light_sheet(1, 0.5, 0.4, thickness=2),
+        ),
+        ("two-photon:na=1,excitation=.9,spacing=.5", psf.two_photon(1, 0.9, 0.5)),
     ],
 )
 def test_text_gives_the_model(text, expected):
@@ -50,6 +56,10 @@ def test_estimated_kinds():
         ("disk:auto,radius=3", "unknown parameter"),
         ("box:auto", "can be fitted"),
         ("blind:size=2.5", "whole number"),
+        ("light-shet:thickness=2", "use light-sheet"),
+        ("light-sheet:na=1,wavelength=0.5", "give thickness"),
+        ("two-photon:na=1,wavelength=0.9", "give it as excitation"),
+        ("two-photon:na=1", "needs excitation"),
         ("motion:auto", "estimated from an image"),
         ("widefield:na=1.4,wavelength=0.5", "needs a voxel size"),
     ],
