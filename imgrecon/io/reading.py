@@ -4,8 +4,8 @@ from pathlib import Path
 
 from imgrecon.io import gzipped
 from imgrecon.io.errors import FileError, PathLike, about, local_path, reading
-from imgrecon.io.folders import dicom_files
 from imgrecon.io.formats import BY_SUFFIX, FORMATS, HEAD_SIZE, Format, suffix_of
+from imgrecon.io.formats.folders import dicom_files
 from imgrecon.io.picture import Picture, renamed
 from imgrecon.io.request import Request
 from imgrecon.io.stores import is_store

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from imgrecon import Notice, io
-from imgrecon.io.folders import is_one_image
+from imgrecon.io.formats.folders import is_one_image
 
 pydicom = pytest.importorskip("pydicom")
 SAMPLES = Path(pydicom.__file__).parent / "data" / "test_files"

@@ -12,9 +12,9 @@ from pydicom.uid import UID, ExplicitVRBigEndian, ExplicitVRLittleEndian, Implic
 
 from imgrecon.common.notices import notify
 from imgrecon.io.errors import FileError, damaged, reading, silenced
-from imgrecon.io.folders import dicom_files
 from imgrecon.io.formats.dicom.frames import Frame, Stack, frames_of, stack_of
 from imgrecon.io.formats.dicom.pixels import decoded, padding, rescaled
+from imgrecon.io.formats.folders import dicom_files
 from imgrecon.io.metadata import Metadata
 from imgrecon.io.picture import Picture, with_depth
 from imgrecon.io.request import Request

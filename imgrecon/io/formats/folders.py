@@ -1,4 +1,4 @@
-"""Folders that are one image, where any other is a batch of them."""
+"""Folders that are one image, where any other is a batch. This is no format of its own."""
 
 import os
 from pathlib import Path
