@@ -111,3 +111,12 @@ def test_a_finished_store_takes_one(tmp_path, name):
     assert (store.metadata.record, store.attributes) == (RECORD, before)
     with pytest.raises(ValueError, match="not a Zarr store"):
         add_record(tmp_path, RECORD)
+
+
+def test_several_ome_images_share_one(tmp_path, noise):
+    with tifffile.TiffWriter(path := tmp_path / "a.ome.tif") as tiff:
+        for name in "ab":
+            tiff.write(noise((4, 5)), metadata={"Name": name})
+    io.write(path, _with_record(io.read(path), RECORD))
+    assert [io.read(path, series=name).metadata.record for name in (None, "b")] == [RECORD] * 2
+    assert tifffile.tiffcomment(path).count("<CommentAnnotation") == 1
