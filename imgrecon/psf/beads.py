@@ -115,10 +115,16 @@ def _beads(
     shape = core
     if may_grow and wings.reach > CORE_REACH:
         shape = shape_reaching((wings.reach * widths).tolist())
-    middle, beads = window([side // 2 for side in shape], core), []
+    # A window that cuts through the bead's flanks shows neither its ground nor its centre.
+    whole = (
+        *shape[:-2],
+        *map(max, shape[-2:], shape_reaching((CORE_REACH * widths[-2:]).tolist())),
+    )
+    centre, beads = [side // 2 for side in whole], []
     for peak in peaks:
-        bead = cut_out(light, peak, shape) - ground_under(light, peak, shape, wings.on_glow)
-        beads.append(aligned(without_neighbours(bead, middle, widths)))
+        bead = cut_out(light, peak, whole) - ground_under(light, peak, whole, wings.on_glow)
+        bead = aligned(without_neighbours(bead, window(centre, core), widths))
+        beads.append(bead[window(centre, shape)])
     return np.array(beads)
 
 

@@ -46,6 +46,11 @@ def test_a_given_size_has_no_pedestal_either():
     assert error(psf.from_beads(field(GROUNDS["galaxy"]), size=25)) < 0.03
 
 
+def test_a_small_window_does_not_take_the_stars_flank_for_ground():
+    truth = star(*np.mgrid[-2:3, -2:3])
+    assert np.abs(psf.from_beads(field(200), size=5) - truth / truth.sum()).sum() < 0.02
+
+
 def test_long_stars_give_a_long_kernel():
     kernel = psf.from_beads(field(200, stretch=2), threshold=0.1)
     assert kernel.shape[1] > 1.6 * kernel.shape[0]
