@@ -1,26 +1,21 @@
-"""From layers to a call of `deblur`, and from its result to a layer."""
+"""What a run needs to know of the viewer's layers."""
 
-import math
-from collections.abc import Callable
-from dataclasses import replace
-from itertools import takewhile
-from pathlib import Path
-from typing import Any, NamedTuple, cast
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
-import psutil
 from napari.layers import Image
-from numpy.typing import NDArray
 
-import imgrecon
+from imgrecon.io.axes import complete_axes
 from imgrecon.io.calibration import micrometres
-from imgrecon.psf.kernel_file import on_image_grid
-from imgrecon.psf.loading import Loaded
-from imgrecon.psf.preparation import real_array
+from imgrecon.io.formats.zarr.axis_names import letters_of
+from imgrecon.napari._origin import KEY, Origin
 
+RESULT_KEY = "imgrecon"
+"""Of the figures in a result's metadata."""
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 _LOOK = ("rgb", "colormap", "contrast_limits", "gamma", "opacity", "blending", "rendering")
-_COPIES_IN_MEMORY = 3
+_ARCSECOND = "arcsecond"
 
 
 class Snapshot(NamedTuple):
@@ -29,7 +24,12 @@ class Snapshot(NamedTuple):
     name: str
     data: Any
     rgb: bool
-    spacing: tuple[float, ...] | None
+    axes: str
+    """Without the S of the colours."""
+    steps: tuple[float | None, ...]
+    """The length of a pixel along each of `axes`, in µm unless it is `angular`."""
+    angular: bool
+    origin: Origin
     appearance: dict[str, Any]
 
     @classmethod
@@ -37,71 +37,64 @@ class Snapshot(NamedTuple):
         data = layer.data[0] if layer.multiscale else layer.data
         appearance = {name: getattr(layer, name) for name in (*_PLACEMENT, *_LOOK)}
         appearance["affine"] = layer.affine.affine_matrix
-        return cls(layer.name, data, layer.rgb, _spacing(layer), appearance)
+        grid = _axes(layer), _steps(layer), str(layer.units[-1]) == _ARCSECOND
+        return cls(layer.name, data, layer.rgb, *grid, origin_of(layer), appearance)
 
-    def pixels(self) -> NDArray:
-        size = math.prod(self.data.shape) * self.data.dtype.itemsize
-        loaded = isinstance(self.data, np.ndarray) and not isinstance(self.data, np.memmap)
-        if not loaded and _COPIES_IN_MEMORY * size > psutil.virtual_memory().available:
-            raise ValueError(
-                f"the layer {self.name!r} has {size / 1e9:.1f} GB, too much to deblur in memory; "
-                "run `imgrecon deblur` on its Zarr store, and open the result"
-            )
-        return np.asanyarray(self.data)
-
-
-def _spacing(layer: Image) -> tuple[float, ...] | None:
-    """The scale of the last three axes, in µm if it has units. napari's default states none."""
-    units = [str(unit) for unit in layer.units[-3:]]
-    scale = np.abs(layer.scale[-3:]).tolist()
-    if set(scale) == {1} and set(units) == {"pixel"}:
+    @property
+    def spacing(self) -> tuple[float, ...] | None:
+        """Along the last three axes, or else the last two."""
+        for steps in (self.steps[-3:], self.steps[-2:]):
+            if all(steps):
+                return tuple(filter(None, steps))
         return None
-    # A scale without a unit counts as µm, and one in a unit that is no length as unstated.
-    sizes = [
-        step if unit == "pixel" else micrometres(step, unit)
-        for step, unit in zip(scale, units, strict=True)
-    ]
-    lengths = tuple(takewhile(lambda size: size is not None, reversed(sizes)))[::-1]
-    return cast(tuple[float, ...], lengths) if len(lengths) >= 2 else None
 
 
-def deblur_layer(
-    image: Snapshot,
-    psf: Snapshot | str | Path,
-    keywords: dict[str, Any],
-    progress: Callable[[float], None],
-) -> imgrecon.Result:
-    """As in a file, alpha is kept as it is, and the colour hidden under it does not count."""
-    pixels, alpha = image.pixels(), None
-    keywords = {**keywords, "spacing": image.spacing, "progress": progress}
-    if image.rgb:
-        keywords["channel_axis"] = -1
-        if pixels.shape[-1] == 4:
-            pixels, alpha = pixels[..., :3], pixels[..., 3:]
-            keywords["mask"] = None if alpha.all() else alpha[..., 0] > 0
-    kernel: Any = _kernel(psf, image, keywords["mend_psf"]) if isinstance(psf, Snapshot) else psf
-    result = imgrecon.deblur(pixels, kernel, **keywords)
-    if alpha is None:
-        return result
-    return replace(result, image=np.concatenate([result.image, alpha], axis=-1))
+def origin_of(layer: Image) -> Origin:
+    origin = layer.metadata.get(KEY)
+    return origin if isinstance(origin, Origin) else Origin(group=layer.source.path or "")
 
 
-def _kernel(psf: Snapshot, image: Snapshot, mend: bool) -> Loaded:
-    array = real_array("the PSF", psf.pixels())
-    planes = list(np.moveaxis(array[..., :3], -1, 0)) if psf.rgb else [array]
-    if all(np.array_equal(plane, planes[0]) for plane in planes[1:]):
-        del planes[1:]
-    if psf.spacing is not None and image.spacing is not None:
-        # A camera offset is easier to tell before resampling has smeared it.
-        if mend and len(planes) == 1:
-            planes = [imgrecon.psf.mend(planes[0])]
-        planes = on_image_grid(planes, psf.spacing, image.spacing, psf.name)
-    return Loaded(np.stack(planes, axis=-1), True) if len(planes) > 1 else Loaded(planes[0], False)
+def _axes(layer: Image) -> str:
+    """By the layer's labels if they end in Y and X, and else by the axes' order."""
+    stated = letters_of(layer.axis_labels)
+    if not stated.endswith("YX") or "S" in stated:
+        stated = "YX".rjust(layer.ndim, "?")
+    return complete_axes(stated)
 
 
-def result_layer(image: Snapshot, result: imgrecon.Result) -> Image:
-    figures = ("weight", "iterations", "status", "psf", "fitted", "keywords")
-    metadata = {"imgrecon": {name: getattr(result, name) for name in figures}}
-    return Image(
-        result.image, name=f"{image.name} deblurred", metadata=metadata, **image.appearance
-    )
+def _steps(layer: Image) -> tuple[float | None, ...]:
+    units, scale = [str(unit) for unit in layer.units], np.abs(layer.scale).tolist()
+    # napari's default states nothing. A scale without a unit counts as µm.
+    is_bare = set(units[-3:]) == {"pixel"} and set(scale[-3:]) != {1}
+
+    def length(step: float, unit: str) -> float | None:
+        if unit == "pixel":
+            return step if is_bare or step != 1 else None
+        return step if unit == _ARCSECOND else micrometres(step, unit)
+
+    return tuple(map(length, scale, units))
+
+
+def is_preview(layer: Any) -> bool:
+    figures = layer.metadata.get(RESULT_KEY)
+    return isinstance(figures, dict) and bool(figures.get("preview"))
+
+
+def channels_of(layer: Image, among: Iterable[Image]) -> list[Image]:
+    """The layers that are channels of one image with `layer`, itself included.
+
+    Other readers leave no mark on channels, so there they are the layers that lie alike.
+    """
+    if layer.rgb or "C" in letters_of(layer.axis_labels):
+        return [layer]
+    alike = [other for other in among if _kind(other) == _kind(layer)]
+    if KEY not in layer.metadata:
+        return alike
+    # A copy of a layer is no further channel.
+    by_channel = {origin_of(other).channel: other for other in [*reversed(alike), layer]}
+    return [by_channel[number] for number in sorted(by_channel)]
+
+
+def _kind(layer: Image) -> tuple[Any, ...]:
+    place = tuple(layer.scale), tuple(layer.translate)
+    return origin_of(layer).group, layer.data.shape, layer.dtype, layer.rgb, place

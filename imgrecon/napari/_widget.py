@@ -1,32 +1,35 @@
-"""The dock widget: a form, a button, a progress bar and a few lines of plain text."""
+"""The dock widget: a form, three buttons, a progress bar and a few lines of plain text."""
 
-import traceback
-from functools import partial
 from typing import Any
 
+from napari.layers import Image
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import (
     QApplication,
+    QFrame,
     QHBoxLayout,
     QLabel,
     QProgressBar,
     QPushButton,
+    QScrollArea,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
 )
 
-from imgrecon.api.result import Result
 from imgrecon.napari._background import Background
 from imgrecon.napari._form import Form
-from imgrecon.napari._layers import deblur_layer, result_layer
-from imgrecon.options import SWITCHES
+from imgrecon.napari._job import Outcome
+from imgrecon.napari._layers import is_preview, origin_of
+from imgrecon.napari._messages import explained, summary
+from imgrecon.napari._reader import read_layers
+from imgrecon.napari._request import job_of
+from imgrecon.napari._results import result_layers
 
 _LOOK_EVERY_MS = 50
+_LEAST_WIDTH = 320
 _WORKING = "Deblurring…"
 _COMPILING = "Compiling the kernels for this machine, once only. This can take a minute."
-_CHOSEN = ("prior", "noise", "white", *SWITCHES)
-_USERS_ERRORS = (ValueError, TypeError, OSError, ImportError, FloatingPointError)
 
 
 class DeblurWidget(QWidget):
@@ -35,6 +38,7 @@ class DeblurWidget(QWidget):
         self._viewer = napari_viewer
         self.form = Form(napari_viewer.layers)
         self.start, self.cancel = QPushButton("Deblur"), QPushButton("Cancel")
+        self.preview = QPushButton("Preview")
         self.bar, self.message = QProgressBar(), QLabel()
         # Messages quote names of layers and files, which are no markup and may be very long.
         self.message.setTextFormat(Qt.TextFormat.PlainText)
@@ -43,29 +47,48 @@ class DeblurWidget(QWidget):
         self.message.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
 
-        buttons, column = QHBoxLayout(), QVBoxLayout(self)
+        content = QWidget()
+        buttons, column = QHBoxLayout(), QVBoxLayout(content)
+        buttons.addWidget(self.preview)
         buttons.addWidget(self.start)
         buttons.addWidget(self.cancel)
         column.addWidget(self.form)
         column.addLayout(buttons)
         column.addWidget(self.bar)
         column.addWidget(self.message, 1)
+        # Unfolded, or with long notices, it may be taller than a laptop's screen.
+        scrolled, outer = QScrollArea(), QVBoxLayout(self)
+        scrolled.setWidget(content)
+        scrolled.setWidgetResizable(True)
+        scrolled.setFrameShape(QFrame.Shape.NoFrame)
+        scrolled.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scrolled.setMinimumWidth(_LEAST_WIDTH)
+        outer.setContentsMargins(0, 0, 0, 0)
+        outer.addWidget(scrolled)
 
         self._timer = QTimer(self)
         self._work: Any = None
         self._timer.timeout.connect(self._look)
-        self.start.clicked.connect(self._begin)
+        self.start.clicked.connect(self._begin_whole)
+        self.preview.clicked.connect(self._begin_preview)
+        self.form.series.returnPressed.connect(self._open_series)
         self.cancel.clicked.connect(self._stop)
         self._show(running=False, text="")
 
-    def _begin(self, *_: object) -> None:
+    def _begin_whole(self, *_: object) -> None:
+        self._begin(previews=False)
+
+    def _begin_preview(self, *_: object) -> None:
+        self._begin(previews=True)
+
+    def _begin(self, previews: bool) -> None:
         try:
-            self._image, psf = self.form.chosen_image(), self.form.chosen_psf()
+            self._job = job_of(self.form, self._viewer, previews)
         except ValueError as error:
-            self._show(running=False, text=_explained(error))
+            self._show(running=False, text=explained(error))
             return
-        job = partial(deblur_layer, self._image, psf, self.form.keywords())
-        self._work = Background(job, self._work)
+        self._sources = self.form.chosen_channels()
+        self._work = Background(self._job.run, self._work)
         cancelled = self._work.cancelled
         self.destroyed.connect(lambda *_: cancelled.set())
         application: Any = QApplication.instance()
@@ -89,38 +112,45 @@ class DeblurWidget(QWidget):
                 self.bar.setValue(int(100 * work.share))
             return
         self._timer.stop()
-        result, work.result = work.result, None
+        outcome, work.result = work.result, None
         if work.cancelled.is_set():
-            outcome = "Cancelled."
+            text = "Cancelled."
         else:
-            outcome = _summary(result) if work.error is None else _explained(work.error)
+            text = summary(outcome.result) if work.error is None else explained(work.error)
         notices = (f"Notice: {notice}" for notice in work.notices)
-        self._show(running=False, text="\n\n".join([outcome, *notices]))
-        if result is not None and not work.cancelled.is_set():
-            self._viewer.add_layer(result_layer(self._image, result))
+        self._show(running=False, text="\n\n".join([text, *notices]))
+        if outcome is not None and not work.cancelled.is_set():
+            self._add(outcome)
+
+    def _add(self, outcome: Outcome) -> None:
+        layers, new = self._viewer.layers, result_layers(self._job, outcome)
+        active = layers.selection.active
+        for stale in [layer for layer in layers if is_preview(layer)]:
+            layers.remove(stale)
+        layers.extend(new)
+        if self._job.region is None:
+            for old in self._sources if new else ():
+                # Its light would add to the result's.
+                old.visible = old.visible and old.blending != "additive"
+        elif active in layers:
+            layers.selection.active = active  # so that the rectangle can be moved at once
+
+    def _open_series(self) -> None:
+        path, series = origin_of(self.form.chosen_image()).path, self.form.series.text().strip()
+        try:
+            new = [Image(data, **look) for data, look, _ in read_layers(path, series or None)]
+        except Exception as error:
+            self._show(running=False, text=explained(error))
+            return
+        self._viewer.layers.extend(new)
+        self.form.image.setCurrentIndex(self.form.listed.index(new[0]))
+        self._show(running=False, text="")
 
     def _show(self, running: bool, text: str) -> None:
         self.form.setEnabled(not running)
         self.start.setEnabled(not running)
+        self.preview.setEnabled(not running)
         self.cancel.setEnabled(running)
         self.bar.setRange(0, 0)  # busy, until the first report
         self.bar.setVisible(running)
         self.message.setText(text)
-
-
-def _summary(result: Result) -> str:
-    ending = "converged in" if result.status == "converged" else "not converged after"
-    text = f"Weight {result.weight:.3g}; {ending} {result.iterations} steps."
-    if fitted := ", ".join(f"{name} {value:.3g}" for name, value in result.fitted.items()):
-        text += f" Fitted: {fitted}."
-    chosen = (f"{name}={result.keywords[name]!r}" for name in _CHOSEN if name in result.keywords)
-    return f"{text} With {listing}." if (listing := ", ".join(chosen)) else text
-
-
-def _explained(error: Exception) -> str:
-    if isinstance(error, MemoryError):
-        return "Error: out of memory; crop the layer, or run `imgrecon deblur` on a Zarr store"
-    if isinstance(error, _USERS_ERRORS):
-        return f"Error: {error}"
-    traceback.print_exception(error)
-    return f"Error: {type(error).__name__}: {error} (the terminal has the traceback)"

@@ -4,7 +4,12 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
+from skimage import data
+
+import imgrecon
+from imgrecon import io
 
 
 @pytest.fixture(scope="session")
@@ -69,11 +74,30 @@ def wait_until(display):
 
 @pytest.fixture
 def run(widget, wait_until):
-    """Presses the button, waits, and gives the widget's message."""
+    """Presses a button, waits, and gives the widget's message."""
 
-    def press():
-        widget.start.click()
+    def press(button=widget.start):
+        button.click()
         wait_until(widget.start.isEnabled)
         return widget.message.text()
 
     return press
+
+
+@pytest.fixture
+def grey():
+    """Blurred by the PSF that the widget opens with."""
+    sharp = data.camera()[100:164, 200:280]
+    return imgrecon.blur(sharp, "gaussian:sigma=2", noise_level=0.01, seed=0)
+
+
+@pytest.fixture
+def stack_file(tmp_path, grey):
+    """Two time points of two channels, as a microscope would describe them."""
+    planes = np.stack([np.roll(grey[:20, :24], step, 1) for step in range(24)])
+    pixels = planes.reshape(2, 6, 2, 20, 24).astype(np.uint16) * 9
+    optics = io.Optics(na=0.8, index=1.0, wavelengths=(0.45, 0.6))
+    metadata = io.Metadata(optics=optics, channel_names=("DAPI", "<b>RFP</b>"), time_step=30)
+    path = tmp_path / "cells.ome.tif"
+    io.write(path, io.Picture(pixels, "TZCYX", None, {"Z": 0.8, "Y": 0.2, "X": 0.2}, metadata))
+    return path
