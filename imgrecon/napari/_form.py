@@ -91,6 +91,12 @@ def _line(hint: str) -> QLineEdit:
     return line
 
 
+def _state(field: Any) -> object:
+    if isinstance(field, QCheckBox):
+        return field.isChecked()
+    return field.currentText() if isinstance(field, QComboBox) else field.text()
+
+
 class Form(QWidget):
     def __init__(self, layers: Any) -> None:
         super().__init__()
@@ -186,6 +192,7 @@ class Form(QWidget):
             "Spacing": self.spacing,
             "Series": self.series,
         }
+        self._defaults = {f: _state(f) for f in self._rare.values() if f is not self.series}
         self._fields = usual | self._rare
         self._rows = QFormLayout(self)
         self._rows.setContentsMargins(0, 0, 0, 0)
@@ -227,7 +234,13 @@ class Form(QWidget):
         for field in self._fields.values():
             self._rows.setRowVisible(field, self.applies(field) and field not in folded)
         self.all_channels.setText(f"all {channels}")
-        self.more.setText("Fewer settings" if self.more.isChecked() else "More settings…")
+        # A setting that was made for another image must not act unseen.
+        changed = sum(
+            self.applies(field) and _state(field) != default
+            for field, default in self._defaults.items()
+        )
+        more = f"More settings ({changed} changed)…" if changed else "More settings…"
+        self.more.setText("Fewer settings" if self.more.isChecked() else more)
 
     def _ask_for_file(self, *_: object) -> None:
         path, _filter = QFileDialog.getOpenFileName(self, "Choose a PSF", self.psf_file.text())

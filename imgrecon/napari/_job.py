@@ -72,6 +72,8 @@ class Job:
 
         stretch, dtype = Stretch(picture), output_type.working_type(picture, self.dtype)
         pixels, mask = visible_part(picture, arrangement)
+        if (unmasked := self._unmasked(box, arrangement.space)) is not None:
+            mask = unmasked if mask is None else mask & unmasked
         keywords = self.keywords | arrangement.keywords
         keywords["linear"] = needs_decoding(picture, keywords.get("linear", False))
         if part.kept:
@@ -131,10 +133,21 @@ class Job:
                 box[letter] = slice(part, part + 1)
         return box
 
+    def _frames(self, box: dict[str, slice], space: str) -> tuple[slice, ...]:
+        return tuple(slice(None) if a in space else box[a] for a in self._own_axes)
+
+    def _unmasked(self, box: dict[str, slice], space: str) -> NDArray | None:
+        """For layers that hold NumPy's masked arrays."""
+        if not all(np.ma.isMaskedArray(channel.data) for channel in self.channels):
+            return None
+        frames = self._frames(box, space)
+        masks = [~np.ma.getmaskarray(channel.data)[frames] for channel in self.channels]
+        mask = masks[0] if len(masks) == 1 else np.stack(masks)
+        return mask[..., :3] if self.channels[0].rgb else mask
+
     def _loaded(self, whole: io.Picture, box: dict[str, slice], space: str, planes: bool) -> Part:
         """The box and what surrounds it, which with `planes` is all of Y and X."""
-        first, own = self.channels[0], self._own_axes
-        frames = tuple(slice(None) if letter in space else box[letter] for letter in own)
+        first, frames = self.channels[0], self._frames(box, space)
         is_lazy = not all(_is_loaded(channel.data) for channel in self.channels)
         arrays = [(_lazy(c.data) if is_lazy else c.data)[frames] for c in self.channels]
         stacked = arrays[0] if len(arrays) == 1 else (da if is_lazy else np).stack(arrays)

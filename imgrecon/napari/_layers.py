@@ -1,11 +1,13 @@
 """What a run needs to know of the viewer's layers."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Image
 
+from imgrecon.common.arrays import as_numpy
 from imgrecon.io.axes import complete_axes
 from imgrecon.io.calibration import micrometres
 from imgrecon.io.formats.zarr.axis_names import letters_of
@@ -34,7 +36,7 @@ class Snapshot(NamedTuple):
 
     @classmethod
     def of(cls, layer: Image) -> "Snapshot":
-        data = layer.data[0] if layer.multiscale else layer.data
+        data = as_numpy(layer.data[0] if layer.multiscale else layer.data)
         appearance = {name: getattr(layer, name) for name in (*_PLACEMENT, *_LOOK)}
         appearance["affine"] = layer.affine.affine_matrix
         grid = _axes(layer), _steps(layer), str(layer.units[-1]) == _ARCSECOND
@@ -51,7 +53,11 @@ class Snapshot(NamedTuple):
 
 def origin_of(layer: Image) -> Origin:
     origin = layer.metadata.get(KEY)
-    return origin if isinstance(origin, Origin) else Origin(group=layer.source.path or "")
+    if not isinstance(origin, Origin):
+        return Origin(group=layer.source.path or "")
+    if origin.dtype == np.dtype(layer.dtype).name:
+        return origin
+    return replace(origin, metadata=replace(origin.metadata, white=None, nodata=None))
 
 
 def _axes(layer: Image) -> str:

@@ -16,6 +16,8 @@ _KEPT = ("white", "colour", "linear", "nodata", "optics", "channel_names", "reco
 class Origin:
     metadata: Metadata = field(default_factory=Metadata)
     """Of this layer's channel alone."""
+    dtype: str = ""
+    """The type whose values `metadata` speaks of."""
     group: str = ""
     """The same for the channels of one image."""
     channel: int = 0

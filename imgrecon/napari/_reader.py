@@ -27,7 +27,7 @@ LayerData = tuple[Any, dict[str, Any], str]
 # napari keeps its points and shapes in text files.
 SUFFIXES = frozenset(suffix for suffix, form in BY_SUFFIX.items() if form.name != "text")
 _LENGTHS = ("Å", "nm", "µm", "mm")
-_HUES = {"blue": 0.49, "green": 0.55, "red": 0.65, "magenta": np.inf}  # up to these wavelengths
+_HUES = {"blue": 0.49, "green": 0.55, "magenta": 0.65, "red": np.inf}  # up to these wavelengths
 _DISTINCT = ("green", "magenta", "cyan", "yellow", "red", "blue")
 _DISPLAY_GAMMA = 1 / 2.2
 
@@ -62,7 +62,9 @@ def read_layers(path: str, series: str | None = None) -> list[LayerData]:
         data = [level[index].transpose(order) for level in levels]
         look = {"name": name, "rgb": rgb, "multiscale": len(data) > 1}
         look |= _placement(source, shown.removesuffix("S"))
-        look["metadata"] = {KEY: Origin(metadata, group, number, os.path.abspath(path))}
+        look["metadata"] = {
+            KEY: Origin(metadata, source.dtype.name, group, number, os.path.abspath(path))
+        }
         if isinstance(source, io.Picture):
             look["contrast_limits"] = contrast_limits(io.Picture(data[0], shown, metadata=metadata))
         if needs_developing(io.Picture(np.zeros(1), metadata=metadata)):

@@ -42,7 +42,10 @@ def result_layers(job: Job, outcome: Outcome) -> list[Image]:
             look["blending"] = "translucent_no_depth"  # or the blurred light would shine through
         own = old.origin.metadata
         stated = replace(picture.metadata, optics=own.optics, channel_names=own.channel_names)
-        metadata = {RESULT_KEY: dict(figures), KEY: Origin(stated, group, number)}
+        metadata = {
+            RESULT_KEY: dict(figures),
+            KEY: Origin(stated, picture.dtype.name, group, number),
+        }
         name = f"{old.name} {ending}"
         layers.append(Image(join_alpha(picture)[0], name=name, metadata=metadata, **look))
     return layers

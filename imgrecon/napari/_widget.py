@@ -8,11 +8,10 @@ from qtpy.QtWidgets import (
     QApplication,
     QFrame,
     QHBoxLayout,
-    QLabel,
+    QPlainTextEdit,
     QProgressBar,
     QPushButton,
     QScrollArea,
-    QSizePolicy,
     QVBoxLayout,
     QWidget,
 )
@@ -27,7 +26,7 @@ from imgrecon.napari._request import job_of
 from imgrecon.napari._results import result_layers
 
 _LOOK_EVERY_MS = 50
-_LEAST_WIDTH = 320
+_LEAST_WIDTH, _LEAST_MESSAGE_HEIGHT = 320, 110
 _WORKING = "Deblurring…"
 _COMPILING = "Compiling the kernels for this machine, once only. This can take a minute."
 
@@ -39,13 +38,10 @@ class DeblurWidget(QWidget):
         self.form = Form(napari_viewer.layers)
         self.start, self.cancel = QPushButton("Deblur"), QPushButton("Cancel")
         self.preview = QPushButton("Preview")
-        self.bar, self.message = QProgressBar(), QLabel()
+        self.bar, self.message = QProgressBar(), QPlainTextEdit()
         # Messages quote names of layers and files, which are no markup and may be very long.
-        self.message.setTextFormat(Qt.TextFormat.PlainText)
-        self.message.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.message.setWordWrap(True)
-        self.message.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.message.setReadOnly(True)
+        self.message.setMinimumHeight(_LEAST_MESSAGE_HEIGHT)
 
         content = QWidget()
         buttons, column = QHBoxLayout(), QVBoxLayout(content)
@@ -56,7 +52,7 @@ class DeblurWidget(QWidget):
         column.addLayout(buttons)
         column.addWidget(self.bar)
         column.addWidget(self.message, 1)
-        # Unfolded, or with long notices, it may be taller than a laptop's screen.
+        # Unfolded, it may be taller than a laptop's screen.
         scrolled, outer = QScrollArea(), QVBoxLayout(self)
         scrolled.setWidget(content)
         scrolled.setWidgetResizable(True)
@@ -65,6 +61,7 @@ class DeblurWidget(QWidget):
         scrolled.setMinimumWidth(_LEAST_WIDTH)
         outer.setContentsMargins(0, 0, 0, 0)
         outer.addWidget(scrolled)
+        self._scrolled = scrolled
 
         self._timer = QTimer(self)
         self._work: Any = None
@@ -106,7 +103,7 @@ class DeblurWidget(QWidget):
         # The compiler cannot be stopped, so a cancelled thread finishes its kernels unseen.
         if work.is_alive() and not (work.cancelled.is_set() and work.compiling()):
             if not work.cancelled.is_set():
-                self.message.setText(_COMPILING if work.compiling() else _WORKING)
+                self.message.setPlainText(_COMPILING if work.compiling() else _WORKING)
             if work.share:
                 self.bar.setRange(0, 100)
                 self.bar.setValue(int(100 * work.share))
@@ -153,4 +150,6 @@ class DeblurWidget(QWidget):
         self.cancel.setEnabled(running)
         self.bar.setRange(0, 0)  # busy, until the first report
         self.bar.setVisible(running)
-        self.message.setText(text)
+        self.message.setPlainText(text)
+        if text:
+            self._scrolled.ensureWidgetVisible(self.message)

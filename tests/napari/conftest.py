@@ -79,7 +79,7 @@ def run(widget, wait_until):
     def press(button=widget.start):
         button.click()
         wait_until(widget.start.isEnabled)
-        return widget.message.text()
+        return widget.message.toPlainText()
 
     return press
 

@@ -20,7 +20,7 @@ def test_the_manifest_lists_the_suffixes_of_the_table():
 def test_each_channel_is_a_layer_with_its_scale_and_optics(viewer, stack_file):
     layers, stored = viewer.open(stack_file, plugin="imgrecon"), io.read(stack_file)
     assert [layer.name for layer in layers] == ["cells.ome DAPI", "cells.ome <b>RFP</b>"]
-    assert [layer.colormap.name for layer in layers] == ["blue", "red"]
+    assert [layer.colormap.name for layer in layers] == ["blue", "magenta"]
     for number, (layer, light) in enumerate(zip(layers, (0.45, 0.6), strict=True)):
         assert_array_equal(layer.data, stored.image.take(number, stored.axes.index("C")))
         assert_allclose(layer.scale, (30, 0.8, 0.2, 0.2))
@@ -100,7 +100,7 @@ def test_the_widget_opens_another_image_of_the_file(viewer, widget, tmp_path, gr
         viewer.open(tmp_path / "two.tif", plugin="imgrecon")
     widget.form.series.setText("7")
     widget.form.series.returnPressed.emit()
-    assert "does not single out an image" in widget.message.text()
+    assert "does not single out an image" in widget.message.toPlainText()
     widget.form.series.setText("1")
     widget.form.series.returnPressed.emit()
     assert widget.form.chosen_image().name == "two 1"

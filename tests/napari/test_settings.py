@@ -36,7 +36,7 @@ def test_all_channels_give_what_the_command_does(viewer, microscope, run, stack_
     expected = np.moveaxis(done.image, io.read(stack_file).axes.index("C"), 0)
     assert_array_equal([layer.data for layer in viewer.layers[2:]], expected)
     assert [layer.visible for layer in viewer.layers] == [False, False, True, True]
-    assert [layer.colormap.name for layer in viewer.layers[2:]] == ["blue", "red"]
+    assert [layer.colormap.name for layer in viewer.layers[2:]] == ["blue", "magenta"]
 
 
 def test_one_channel_takes_its_own_wavelength(viewer, microscope, run):
@@ -119,6 +119,7 @@ def test_a_hidden_field_has_no_say_but_a_folded_one_has(viewer, widget, run, gre
     form.prior.setCurrentText("tv2")
     form.strength.setValue(2)
     form.more.click()
+    assert "2 changed" in form.more.text()
     form.method.setCurrentText("Richardson-Lucy")
     form.steps.setText("2.5")
     assert "the steps must be auto or a whole number" in run()
@@ -153,3 +154,25 @@ def test_a_refusal_looks_like_one(viewer, run, grey, monkeypatch, outcome, weigh
     assert "converged" not in message
     assert message.endswith("Notice: nothing helped")
     assert [layer.name for layer in viewer.layers] == names
+
+
+def test_masked_values_count_as_unobserved(viewer, run, grey):
+    masked = np.ma.masked_array(grey, np.eye(64, 80, dtype=bool))
+    viewer.add_image(masked)
+    run()
+    assert_array_equal(viewer.layers[-1].data, imgrecon.deblur(masked, PSF).image)
+
+
+def test_a_stated_white_holds_until_the_layer_changes_type(viewer, run, grey, tmp_path):
+    path = tmp_path / "in.tif"
+    io.write(
+        path, io.Picture(grey.astype(np.uint16) * 16, metadata=io.Metadata(white=4095, bits=12))
+    )
+    [layer] = viewer.open(path, plugin="imgrecon")
+    assert layer.metadata["imgrecon_origin"].metadata.white == 4095
+    run()
+    done = imgrecon.deblur_file(path, tmp_path / "out.tif", PSF)
+    assert_array_equal(viewer.layers[-1].data, done.image)
+    layer.data = grey
+    run()
+    assert_array_equal(viewer.layers[-1].data, imgrecon.deblur(grey, PSF).image)

@@ -136,7 +136,7 @@ def test_progress_shows_and_cancel_adds_nothing(viewer, widget, wait_until, grey
     assert not widget.start.isEnabled()
     widget.cancel.click()
     wait_until(widget.start.isEnabled)
-    assert (widget.message.text(), len(viewer.layers), working()) == ("Cancelled.", 1, False)
+    assert (widget.message.toPlainText(), len(viewer.layers), working()) == ("Cancelled.", 1, False)
 
 
 def test_a_first_run_says_that_it_compiles_and_cancels_at_once(
@@ -156,10 +156,10 @@ def test_a_first_run_says_that_it_compiles_and_cancels_at_once(
     monkeypatch.setattr(imgrecon, "deblur", first_run)
     viewer.add_image(grey)
     widget.start.click()
-    wait_until(lambda: "Compiling" in widget.message.text())
+    wait_until(lambda: "Compiling" in widget.message.toPlainText())
     widget.cancel.click()
     wait_until(widget.start.isEnabled)
-    assert (widget.message.text(), working()) == ("Cancelled.", True)
+    assert (widget.message.toPlainText(), working()) == ("Cancelled.", True)
 
     widget.start.click()
     compiled.set()
@@ -183,14 +183,11 @@ def test_closing_the_widget_ends_its_work(viewer, wait_until, grey, endless):
 
 
 def test_errors_and_notices_are_plain_text(viewer, widget, run, grey):
-    from qtpy.QtCore import Qt
-
     assert run() == "Error: there is no image layer; open an image first"
     viewer.add_image(np.where(np.eye(64, 80), np.nan, grey))
     assert "Notice: 64 values are NaN" in run()
     widget.form.psf_text.setCurrentText("disk:<b>4</b>")
     assert "'<b>4</b>' is not of the form name=value" in run()
-    assert widget.message.textFormat() == Qt.TextFormat.PlainText
     widget.form.weight.setText("much")
     assert "weight must be a finite number" in run()
     widget.form.psf_from.setCurrentText("layer")
