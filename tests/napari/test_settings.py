@@ -47,9 +47,9 @@ def test_one_channel_takes_its_own_wavelength(viewer, microscope, run):
     expected = imgrecon.deblur(old.data, text, spacing=spacing, **RICHARDSON_LUCY)
     assert_array_equal(new.data, expected.image)
     figures = new.metadata["imgrecon"]
-    assert figures["psf_text"].startswith("widefield")
-    keywords = json.loads(json.dumps(figures["keywords"]))
-    assert_allclose(imgrecon.deblur(old.data, figures["psf"], **keywords).image, new.data, atol=1)
+    psf, keywords = json.loads(json.dumps([figures["psf_text"], figures["keywords"]]))
+    assert "wavelength=0.6" in psf
+    assert_array_equal(imgrecon.deblur(old.data, psf, **keywords).image, new.data)
 
     microscope.image.setCurrentIndex(2)
     assert "already deblurred" in run()
@@ -176,3 +176,20 @@ def test_a_stated_white_holds_until_the_layer_changes_type(viewer, run, grey, tm
     layer.data = grey
     run()
     assert_array_equal(viewer.layers[-1].data, imgrecon.deblur(grey, PSF).image)
+
+
+def test_the_channels_of_a_store_are_previewed_as_a_volume(viewer, widget, run, grey, tmp_path):
+    pytest.importorskip("zarr")
+    stack = np.stack([np.roll(grey[:20, :24], n, 1) for n in range(10)]).reshape(2, 5, 20, 24)
+    io.write(tmp_path / "in.zarr", io.Picture(stack, "CZYX", None, {"Z": 2, "Y": 1, "X": 1}))
+    viewer.open(tmp_path / "in.zarr", plugin="imgrecon")
+    widget.form.all_channels.setChecked(True)
+    widget.form.method.setCurrentText("Richardson-Lucy")
+    viewer.dims.ndisplay = 3
+    try:
+        run(widget.preview)
+    finally:
+        viewer.dims.ndisplay = 2
+    expected = imgrecon.deblur(stack, PSF, channel_axis=0, method="richardson-lucy")
+    assert_allclose([layer.data for layer in viewer.layers[2:]], expected.image, atol=1)
+    assert [layer.blending for layer in viewer.layers[2:]] == ["translucent_no_depth", "additive"]
