@@ -43,6 +43,7 @@ class Run:
     pattern: str = "*"
     pictures: Path | None = None
     targets: Targets = field(default_factory=Targets)
+    prior: str = "auto"
     called_sharp: list[str] = field(default_factory=list)
 
     @property
@@ -59,10 +60,8 @@ class Run:
         self.targets.add(what, figure, **(limits if self.pattern == "*" else {}))
 
     def restore(self, name: str, blurred: NDArray) -> imgrecon.Result:
-        with warnings.catch_warnings(record=True) as notices:
-            warnings.simplefilter("always")
-            result = imgrecon.deblur(blurred)
-        if any("looks sharp" in str(notice.message) for notice in notices):
+        result = imgrecon.deblur(blurred, prior=self.prior)
+        if result.verdict.outcome == "sharp":
             self.called_sharp.append(name)
         if self.pictures is not None:
             self.pictures.mkdir(parents=True, exist_ok=True)
@@ -80,6 +79,22 @@ def real(run: Run) -> None:
             cosine, ratio = cases.resemblance(psf, published)
             print(f"{name:22} similarity {cosine:.2f}  radius ratio {ratio:.2f}  found {found[-1]}")
     run.add(f"real photos: kernels found, of {len(found)}", sum(found), least=10)
+
+
+def snapshots(run: Run) -> None:
+    """Whether they look better is for the eye to say: see --pictures."""
+    outcomes, similar = [], []
+    for name, photo, published in cases.lai_photos(run.data):
+        if run.wants(name):
+            result = run.restore(name, photo)
+            outcomes.append(result.verdict.outcome)
+            similar += [] if published is None else [cases.resemblance(result.psf, published)[0]]
+            print(f"{name:22} {outcomes[-1]:12} {result.verdict.expected_gain:5.2f} dB expected")
+    used = np.isin(outcomes, ("found", "uncertain"))
+    run.add(f"Lai's {len(used)} real photos: % that get a kernel", 100 * used.mean(), least=80)
+    run.add("Lai's real photos: with a warning", outcomes.count("uncertain"))
+    matched = sum(cosine >= 0.7 for cosine in similar)
+    run.add(f"Lai's real photos: published kernels matched, of {len(similar)}", matched, least=10)
 
 
 def lai(run: Run, with_peer: bool = True) -> None:
@@ -143,7 +158,7 @@ def captures(run: Run) -> None:
     if rows:
         given, blind, known = np.transpose(rows)
         run.add("Levin's captures: input, mean dB", given.mean())
-        run.add("Levin's captures: result, mean dB", blind.mean(), least=32.5)
+        run.add("Levin's captures: result, mean dB", blind.mean(), least=33)
         run.add("Levin's captures: true kernel, mean dB", known.mean())
         run.add("Levin's captures: error ratio under 3", np.sum(error_ratio(blind, known) < 3))
 
@@ -179,8 +194,12 @@ def sharp(run: Run) -> None:
         print(kind, *(f"{name} {psnr:.1f}" for name, psnr in psnrs.items()), sep=", ")
         return [psnr >= 35 for psnr in psnrs.values()]
 
-    held = kept(cases.lai_scenes(run.data).items(), "blind")
-    run.add(f"Lai's sharp scenes that keep 35 dB, of {len(held)}", sum(held), least=14)
+    held = kept(cases.sharp_photos(run.data), "blind")
+    run.add(
+        f"Lai's and Kodak's {len(held)} sharp photos: % that keep 35 dB",
+        100 * np.mean(held),
+        least=95,
+    )
     for kind in KINDS:
         held = kept(photos(run.data), kind)
         run.add(f"{kind}: sharp photos that keep 35 dB, of {len(held)}", sum(held), least=len(held))
@@ -220,6 +239,7 @@ def timing(run: Run) -> None:
 
 QUALITY: dict[str, Callable[[Run], None]] = {
     "real": real,
+    "snapshots": snapshots,
     "lai": lai,
     "lai-others": partial(lai, with_peer=False),
     "trails": trails,
@@ -250,13 +270,16 @@ def main() -> int:
     parser.add_argument("--only", nargs="+", choices=PARTS)
     parser.add_argument("--cases", default="*", help="a pattern for the pictures' names")
     parser.add_argument("--pictures", type=Path, help="a folder for the results and their kernels")
+    parser.add_argument("--prior", default="auto", help="tv leaves the learned prior out")
     arguments = parser.parse_args()
     parts = arguments.only or (PARTS if arguments.data else WITHOUT_DATA)
     if arguments.data is None and not set(parts) <= set(WITHOUT_DATA):
         parser.error(f"only {' and '.join(WITHOUT_DATA)} run without --data")
     if arguments.data is not None and not arguments.data.is_dir():
         parser.error(f"{arguments.data} is not a folder")
-    return measure(Run(arguments.data, arguments.cases, arguments.pictures), parts)
+    return measure(
+        Run(arguments.data, arguments.cases, arguments.pictures, prior=arguments.prior), parts
+    )
 
 
 if __name__ == "__main__":

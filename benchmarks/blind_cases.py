@@ -63,8 +63,16 @@ def in_eight_bits(name: str, scene: NDArray, psf: NDArray) -> Case:
     return Case(name, np.round(255 * blurred.clip(0, 1)).astype(np.uint8), seen, psf)
 
 
-def lai_scenes(folder: Path) -> dict[str, NDArray]:
-    return {path.stem: _read(path) for path in _files(folder, "lai/sharp/*.png")}
+def sharp_photos(folder: Path) -> Iterator[tuple[str, NDArray]]:
+    for path in _files(folder, "lai/sharp/*.png") + _files(folder, "kodak/*.png"):
+        yield path.stem, _read(path)
+
+
+def lai_photos(folder: Path) -> Iterator[tuple[str, NDArray, NDArray | None]]:
+    """Really blurred ones, some with a published estimate of the kernel."""
+    for path in _files(folder, "lai/real/*.jpg"):
+        kernel = path.with_suffix(".psf.png")
+        yield path.stem, _read(path), _read(kernel).mean(axis=2) if kernel.exists() else None
 
 
 def lai_names(folder: Path, with_peer: bool) -> list[str]:

@@ -61,7 +61,8 @@ def test_a_stage_beside_the_peak_and_torch(report):
     def peer():
         cells = torch.pixel_unshuffle(torch.from_numpy(views)[None], 2)
         state = layer(cells.contiguous(memory_format=torch.channels_last), first)
-        state += layer(layer((state + 1).relu_(), inner).add_(1).relu_(), outer)
+        gate = layer(layer((state + 1).abs_(), inner).add_(1).relu_(), outer).mul_(2)
+        state.addcmul_(state, torch.nn.functional.softsign(gate))
         return torch.pixel_shuffle(layer(state, last), 2)
 
     peak = partial(multiply_adds, np.full(3 * LANES, 0.5, np.float32), rounds)

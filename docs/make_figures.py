@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+from scipy import ndimage
 from skimage import data
 
 import imgrecon
@@ -19,7 +20,7 @@ SAMPLE_PSF = "disk:radius=4"
 
 def strip(name: str, panels: dict[str, NDArray], inches: float = 2.4) -> None:
     """Pictures side by side, each under its title."""
-    figure = Figure(figsize=(inches * len(panels), inches + 0.45), layout="constrained")
+    figure = Figure(figsize=(inches * len(panels), inches + 0.55), layout="constrained")
     for axes, (title, image) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
         shown = image / np.iinfo(image.dtype).max
         axes.imshow(shown, cmap="gray", vmin=0, vmax=1, interpolation="nearest")
@@ -93,6 +94,32 @@ def learned_prior() -> None:
     strip("learned.jpg", {"Blurred": blurred} | restored(truth, blurred, runs), inches=3.2)
 
 
+def specimens() -> None:
+    """Each row is one plane of a stack of photon counts, and of its three restorations."""
+    rng, text = np.random.default_rng(0), "gaussian:sigma=1.8x1.5x1.5"
+    field, grain = (ndimage.gaussian_filter(rng.normal(size=(16, 96, 96)), s) for s in (5, 1.3))
+    field, grain = field / field.std(), grain / grain.std()
+    nucleus = np.hypot(*(np.indices((96, 96)) - 48)) < 36
+    scenes = {
+        "Compartments": 0.1 + 0.35 * (field > 0) + 0.45 * (field > 0.9),
+        "A diffuse stain": (0.5 + 0.2 * field).clip(0),
+        "Chromatin": 0.02 + 0.35 * nucleus * np.exp(0.35 * grain),
+    }
+    runs = {"TV": {"prior": "tv"}, "tv2": {"prior": "tv2"}}
+    runs["Richardson-Lucy"] = {"method": "richardson-lucy"}
+    figure = Figure(figsize=(10, 6.8), layout="constrained")
+    for row, (name, scene) in zip(figure.subplots(3, 5), scenes.items(), strict=True):
+        truth = np.float32(300 * scene)
+        counts = np.float32(rng.poisson(imgrecon.blur(truth, text)))
+        results = restored(truth, counts, {k: {"psf": text} | run for k, run in runs.items()})
+        panels = {name: truth, "Recorded": counts} | results
+        for axes, (title, stack) in zip(row, panels.items(), strict=True):
+            axes.imshow(stack[8], cmap="gray", vmin=0, vmax=300, interpolation="nearest")
+            axes.set_title(title, fontsize=9)
+            axes.set_axis_off()
+    figure.savefig(IMAGES / "guide-specimens.jpg", dpi=100, pil_kwargs={"quality": 85})
+
+
 def unknown_blurs() -> None:
     def enlarged(psf: NDArray, frame: int = 35) -> NDArray:
         framed = np.pad(psf / psf.max(), [((frame - side) // 2,) * 2 for side in psf.shape])
@@ -129,6 +156,6 @@ def unknown_blurs() -> None:
 
 if __name__ == "__main__":
     IMAGES.mkdir(exist_ok=True)
-    figures = before_and_after, demo, kinds_of_blur, sample, priors, learned_prior, unknown_blurs
-    for make in figures:
+    figures = before_and_after, demo, kinds_of_blur, sample, priors, learned_prior
+    for make in (*figures, specimens, unknown_blurs):
         make()

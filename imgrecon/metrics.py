@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from imgrecon.common.arrays import as_numpy
 from imgrecon.common.units import as_fraction, decibels, full_scale, in_units_of
 
 __all__ = ["correlation", "isnr", "psnr", "ssim"]
@@ -22,7 +23,7 @@ def isnr(truth: ArrayLike, blurred: ArrayLike, restored: ArrayLike) -> float:
 
 def psnr(truth: ArrayLike, image: ArrayLike, peak: float = 1.0) -> float:
     """Peak signal-to-noise ratio in dB. `peak` is 1 for any integer type."""
-    return decibels(peak**2 * np.size(truth), _squared_error(truth, image))
+    return decibels(peak**2 * np.size(as_numpy(truth)), _squared_error(truth, image))
 
 
 def ssim(
@@ -43,7 +44,7 @@ def correlation(truth: ArrayLike, image: ArrayLike) -> float:
 
 
 def _pair(truth: ArrayLike, image: ArrayLike) -> tuple[NDArray, NDArray]:
-    first, second = np.asarray(truth), np.asarray(image)
+    first, second = np.asarray(as_numpy(truth)), np.asarray(as_numpy(image))
     if first.shape != second.shape:
         raise ValueError(
             f"the truth has shape {first.shape} and the image {second.shape}; they must be equal"

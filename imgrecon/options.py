@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from imgrecon.common import checks
+from imgrecon.common.geometry import Geometry
 from imgrecon.common.messages import keyword
 from imgrecon.model.data_terms import DATA_TERMS, DataTerm
 from imgrecon.model.priors import PRIORS
@@ -19,6 +20,7 @@ from imgrecon.solvers.methods import METHODS
 
 Bounds = tuple[float | None, float | None]
 Denoiser = Callable[[NDArray, float], ArrayLike]
+Crop = str | Sequence[slice | Sequence[int | None]]
 Switch = bool | Literal["auto"]
 
 PRECISIONS: dict[str, np.dtype] = {"single": np.dtype(np.float32), "double": np.dtype(np.float64)}
@@ -60,6 +62,8 @@ class Options:
     dtype: DTypeLike | None = None
     precision: str = "single"
     tile: int | Sequence[int] | None = None
+    crop: Crop | None = None
+    resolution: float | Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         self._check_each()
@@ -70,8 +74,18 @@ class Options:
         return LearnedSolver if self.prior == "learned" else METHODS[self.method]
 
     @property
+    def stops_early(self) -> bool:
+        """Whether the number of steps stands in for a prior and its weight."""
+        return self.method == "richardson-lucy"
+
+    @property
+    def plain_noise(self) -> str:
+        """The noise model, where none is chosen."""
+        return self.noise if self.noise != "auto" else "poisson" if self.stops_early else "gaussian"
+
+    @property
     def data_term(self) -> type[DataTerm]:
-        return DATA_TERMS["gaussian" if self.noise == "auto" else self.noise]
+        return DATA_TERMS[self.plain_noise]
 
     @property
     def plain_prior(self) -> str:
@@ -94,6 +108,11 @@ class Options:
         """Whether the weight has to be found."""
         return self.weight == "auto" and not self.scheduled
 
+    @property
+    def counts_steps(self) -> bool:
+        """Whether the number of steps has to be found."""
+        return self.stops_early and self.max_iter is None and self.tol is None
+
     def looks_for(self, switch: str) -> bool:
         """At "auto", a switch is on only with the automatic weight."""
         state = getattr(self, switch)
@@ -103,11 +122,12 @@ class Options:
     def examines_scene(self) -> bool:
         """Whether anything has to be chosen from sample crops and the noise."""
         given_white = self.white is not False and self.white != "auto"
-        return self.searches or given_white or self.sky is True or self.balance is True
+        switched_on = self.sky is True or self.balance is True
+        return self.searches or self.stops_early or given_white or switched_on
 
     def keywords(self, chosen: Mapping[str, Any]) -> dict[str, Any]:
         """With the `chosen` ones, those that differ from their defaults and that JSON can hold."""
-        values = {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+        values = {field.name: plain(getattr(self, field.name)) for field in fields(self)}
         if self.dtype is not None:
             values["dtype"] = np.dtype(self.dtype).name
         if self.bounds is not None:
@@ -152,6 +172,10 @@ class Options:
             checks.positive(keyword("spacing"), size)
         for size in () if self.tile is None or self.untiled else np.ravel(self.tile):
             checks.count(keyword("tile"), size, hint=", or 0 for no tiles")
+        for width in () if self.resolution is None else np.ravel(self.resolution):
+            checks.number(keyword("resolution"), width, low=0)
+        if isinstance(self.crop, str):
+            Geometry.parse(keyword("crop"), self.crop)
         if self.dtype is not None and np.dtype(self.dtype).kind not in "biuf":
             wanted = f" must be an integer or float type, not {np.dtype(self.dtype)}"
             raise TypeError(keyword("dtype") + wanted)
@@ -170,26 +194,53 @@ class Options:
         ):
             if is_given:
                 self.refuse_learned_prior(what)
+        if self.stops_early:
+            self._check_richardson_lucy()
         high = self.limits[1]
         if high <= self.data_term.least:
             wanted = f" the upper bound must be above {self.data_term.least:g}"
-            raise ValueError("with " + keyword("noise", self.noise) + wanted)
+            raise ValueError("with " + keyword("noise", self.plain_noise) + wanted)
         self.solver.check(PRIORS[self.plain_prior], self.data_term)
-        if self.noise != "poisson" and (self.background or self.gain is not None):
+        if self.plain_noise != "poisson" and (self.background or self.gain is not None):
             both = keyword("background") + " and " + keyword("gain")
             raise ValueError(both + " describe photon counts; add " + keyword("noise", "poisson"))
-        if self.strength != 1 and self.weight == "auto" and self.scheduled:
+        if (
+            self.strength != 1
+            and self.weight == "auto"
+            and self.scheduled
+            and not self.counts_steps
+        ):
             raise ValueError(
                 keyword("strength") + " scales a weight, but a schedule sets it; change β instead"
             )
+
+    def _check_richardson_lucy(self) -> None:
+        for is_given, what in (
+            (self.weight != "auto", keyword("weight")),
+            (self.prior != "auto", keyword("prior")),
+            (self.schedule is not None, keyword("schedule")),
+            (self.denoiser is not None, keyword("denoiser")),
+            (self.noise == "gaussian", keyword("noise", "gaussian")),
+            (self.boundary == "reflect", keyword("boundary", "reflect")),
+            (self.balance is True, keyword("balance")),
+            (self.strength != 1 and not self.counts_steps, keyword("strength") + " beside a stop"),
+        ):
+            if is_given:
+                stops = keyword("strength") + " or " + keyword("max_iter")
+                raise ValueError(
+                    keyword("method", self.method) + " takes no " + what + "; it fits photon "
+                    "counts without a prior, and " + stops + " sets how far"
+                )
 
 
 def _is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """NumPy's numbers as Python's, and sequences as tuples."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
-    return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value
+    if isinstance(value, slice):
+        value = value.start, value.stop
+    return tuple(map(plain, value)) if isinstance(value, list | tuple) else value

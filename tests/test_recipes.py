@@ -20,7 +20,7 @@ from imgrecon.metrics import isnr
 DOCS = Path(__file__).parents[1] / "docs"
 PAGE = (DOCS / "recipes.md").read_text(encoding="utf-8")
 BLOCKS = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
-SCIKIT_IMAGE, BATCH, BM3D, TORCH, DASK, CLUSTER = BLOCKS
+SCIKIT_IMAGE, BATCH, XARRAY, TORCH_BATCH, BM3D, TORCH, DASK, CLUSTER = BLOCKS
 COMMAND, COMMAND_ON_CLUSTER = re.findall(r"```sh\nimgrecon (.*?)\n```", PAGE, re.DOTALL)
 GREY, COLOUR = data.camera()[80:200, 100:400], data.astronaut()[80:160, 180:260]
 
@@ -61,6 +61,23 @@ def test_batch(capsys):
     assert "broken.png" in capsys.readouterr().out
     for name, truth in truths.items():
         assert isnr(truth, blurred(truth), imgrecon.io.read(f"sharp/{name}").image) > 2
+
+
+def test_xarray():
+    names = run(XARRAY)
+    stack, sharp = names["stack"], names["sharp"]
+    assert (sharp.dims, sharp.name) == (stack.dims, "cells")
+    assert sharp.z.equals(stack.z)
+    assert sharp.std() < stack.std() / 2
+    assert names["lazy"].chunks is not None
+    assert abs(names["lazy"] - sharp).max().compute() < 1e-3
+
+
+def test_a_torch_batch():
+    pytest.importorskip("torch")
+    names = run(TORCH_BATCH)
+    for truth, given, sharp in zip(names["photos"], names["blurred"], names["sharp"], strict=True):
+        assert isnr(truth / 255, given / 255, sharp.permute(1, 2, 0)) > 2
 
 
 def test_a_denoiser_gets_the_units_that_the_recipe_expects(monkeypatch):

@@ -1,6 +1,6 @@
 """Fit every fitted number again, and write it into the package.
 
-python -m training --data FOLDER [--fit estimator stop prior]
+python -m training --data FOLDER [--fit verdict estimator stop steps prior]
 """
 
 import argparse
@@ -11,16 +11,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import fitted
-from training import estimator, known_labels, stop
+from training import estimator, known_labels, steps, stop, verdict
+from training.candidates import trial
 from training.examples import example, stacked, walked
 from training.parallel import for_each
 from training.prior.descent import trained
 from training.prior.examples import example as prior_example
 from training.runs import run
 from training.simulator import Photos
-from training.simulator.mixture import FOR_THE_PRIOR, FOR_THE_STOP, FOR_THE_WEIGHT, Mixture
+from training.simulator.mixture import (
+    FOR_THE_PRIOR,
+    FOR_THE_STEPS,
+    FOR_THE_STOP,
+    FOR_THE_VERDICT,
+    FOR_THE_WEIGHT,
+    Mixture,
+)
 
 Fit = tuple[dict[str, NDArray], dict[str, float]]
+
+
+def fit_verdict(photos: Photos, arguments: argparse.Namespace) -> Fit:
+    cases = Mixture(photos, FOR_THE_VERDICT)
+    make, seeds = partial(trial, cases), cases.seeds(arguments.share)
+    trials = for_each(make, seeds, "Searching", arguments.workers)
+    return verdict.fit(stacked(trials), arguments.steps // 16)
 
 
 def fit_estimator(photos: Photos, arguments: argparse.Namespace) -> Fit:
@@ -42,6 +57,12 @@ def fit_stop(photos: Photos, arguments: argparse.Namespace) -> Fit:
     return stop.fit(stacked(runs), arguments.steps // 4)
 
 
+def fit_steps(photos: Photos, arguments: argparse.Namespace) -> Fit:
+    cases = Mixture(photos, FOR_THE_STEPS)
+    make, seeds = partial(steps.curve, cases), cases.seeds(arguments.share)
+    return steps.fit(stacked(for_each(make, seeds, "Stepping", arguments.workers)))
+
+
 def fit_prior(photos: Photos, arguments: argparse.Namespace) -> Fit:
     cases = Mixture(photos, FOR_THE_PRIOR)
     make, seeds = partial(prior_example, cases), cases.seeds(arguments.share)
@@ -50,7 +71,13 @@ def fit_prior(photos: Photos, arguments: argparse.Namespace) -> Fit:
 
 
 # In this order, since each is fitted to what those before it give.
-FITS = {"estimator": fit_estimator, "stop": fit_stop, "prior": fit_prior}
+FITS = {
+    "verdict": fit_verdict,
+    "estimator": fit_estimator,
+    "stop": fit_stop,
+    "steps": fit_steps,
+    "prior": fit_prior,
+}
 
 
 def main(words: list[str] | None = None) -> None:
@@ -59,7 +86,7 @@ def main(words: list[str] | None = None) -> None:
     parser.add_argument("--fit", nargs="+", choices=FITS, default=FITS, help="by default all")
     parser.add_argument("--share", type=float, default=1.0, help="of the cases, for a trial")
     parser.add_argument("--steps", type=int, default=6000, help="of each network's descent")
-    parser.add_argument("--prior-steps", type=int, default=8400, help="of the learned prior's")
+    parser.add_argument("--prior-steps", type=int, default=21000, help="of the learned prior's")
     parser.add_argument("--checkpoint", type=Path, default=Path("results/prior.pt"), help="resumed")
     parser.add_argument("--labels", type=Path, default=known_labels.FILE, help="read, and added to")
     parser.add_argument("--output", type=Path, default=fitted.FOLDER)

@@ -73,6 +73,7 @@ def fitted(
     start: list[float],
     steps: int,
     jitter: float = _JITTER,
+    row_jitter: float = 0.0,
 ) -> tuple[Ensemble, NDArray]:
     """The ensemble, whose outputs begin at `start`, and each case's outputs out of fold."""
     torch.manual_seed(0)
@@ -90,8 +91,10 @@ def fitted(
     for _ in range(steps):
         batch = torch.stack([fold[torch.randint(len(fold), (_BATCH,))] for fold in folds])
         jittered = common[batch] + jitter * torch.randn(*batch.shape, common.shape[1])
+        chosen = own_rows[batch]
+        chosen = chosen + row_jitter * torch.randn_like(chosen) if row_jitter else chosen
         optimiser.zero_grad()
-        cost(network(jittered, own_rows[batch]), batch).backward()
+        cost(network(jittered, chosen), batch).backward()
         optimiser.step()
         schedule.step()
 

@@ -31,6 +31,20 @@ def _imgrecon_periodic(problem: Problem, workers: int) -> Run:
     )
 
 
+def _imgrecon_richardson_lucy(problem: Problem, workers: int) -> Run:
+    import imgrecon
+
+    counts = problem.blurred.clip(0)
+    keywords: dict[str, Any] = {"method": "richardson-lucy", "boundary": "periodic"}
+
+    def run(steps: int, watch: Watch | None) -> ArrayLike:
+        callback = watch and (lambda step: watch(step.iteration, step.image))
+        own = {"max_iter": steps, "workers": workers, "callback": callback}
+        return imgrecon.deblur(counts, problem.psf, **keywords | own).image
+
+    return run
+
+
 SOLVERS = {
     "unknown": {
         "imgrecon": Solver(_imgrecon_by_default, boundary="unknown", stops_itself=True),
@@ -48,6 +62,7 @@ SOLVERS = {
             libraries.wiener, {"balance": [2.0**k for k in range(-20, 3)]}, baseline=True
         ),
         "richardson-lucy": Solver(libraries.richardson_lucy, baseline=True),
+        "imgrecon-rl": Solver(_imgrecon_richardson_lucy, baseline=True),
     },
 }
 NAMES = list(SOLVERS["periodic"])

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from imgrecon.common import checks
+from imgrecon.common.arrays import as_numpy
 from imgrecon.common.messages import keyword
 from imgrecon.common.units import full_scale, saturate
 from imgrecon.model.convolution import Convolution
@@ -51,7 +52,7 @@ def blur(
     """
     Options(boundary=boundary, spacing=spacing, dtype=dtype)
     checks.number(keyword("noise_level"), noise_level, low=0)
-    pixels = np.asarray(image)
+    pixels = np.asarray(as_numpy(image))
     check_image(pixels)
     if not np.isfinite(pixels).all():
         raise ValueError("the image holds NaN or infinite values, which a blur would spread")

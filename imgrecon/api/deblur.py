@@ -1,6 +1,7 @@
 """The front door: `deblur`."""
 
 from collections.abc import Callable, Sequence
+from inspect import signature
 from os import PathLike
 from typing import Any, Literal
 
@@ -8,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from imgrecon.api.result import Result
-from imgrecon.api.unknown_psf import estimate, is_unknown
+from imgrecon.api.unknown_psf import estimate, is_unknown, spec_of
+from imgrecon.common.arrays import as_numpy
 from imgrecon.common.threads import SERIAL, ThreadPool, thread_count
 from imgrecon.common.units import in_units_of
-from imgrecon.options import Bounds, Denoiser, Options, Switch
+from imgrecon.options import Bounds, Crop, Denoiser, Options, Switch
 from imgrecon.pipeline.axes import check_image
 from imgrecon.pipeline.in_memory import ImageRun
 from imgrecon.pipeline.masks import pixels_and_mask
@@ -50,6 +52,8 @@ def deblur(
     dtype: DTypeLike | None = None,
     precision: str = "single",
     tile: int | Sequence[int] | None = None,
+    crop: Crop | None = None,
+    resolution: float | Sequence[float] | None = None,
     workers: int | None = None,
     truth: ArrayLike | None = None,
     history: bool = False,
@@ -63,12 +67,15 @@ def deblur(
     Parameters
     ----------
     image : array
-        Real numbers of any type. NaN and infinite pixels count as unobserved.
+        Real numbers of any type. NaN and infinite pixels count as unobserved. It may be a torch
+        tensor, or an xarray, whose dimensions then name the axes and give their spacing.
     psf : array, str, path or Grid, optional
         The blur: an array with its centre at ``size // 2``, a file, a text such as
         ``"disk:radius=6"``, a list of those two with one for each channel, or a `psf.Grid` for a
         blur that varies. ``"blind"`` and texts such as ``"motion:auto"`` estimate it from the
         image. Without one it is estimated as for ``"blind"``, with a notice.
+        ``"blind:force"``, ``"blind:region=400x300+120+80"`` and ``"blind:streak=+312+140"`` help
+        where that is refused.
     weight : float or "auto"
         Larger is smoother. Integer images count as divided by their type's maximum.
         0 gives the least TV among the exact fits, which suits only data without noise.
@@ -80,7 +87,7 @@ def deblur(
         ``"tv2"`` adds a second-order term, which avoids staircases in smooth shading.
         ``"learned"`` finishes TV's result with a small network, which gives 2-D photos a natural
         look but minimises no objective. ``"auto"`` takes ``"tv2"`` for a scene of hardly anything
-        but shading, and otherwise ``"tv"``.
+        but shading, ``"learned"`` for an 8-bit photo whose blur is unknown, and otherwise ``"tv"``.
     denoiser : callable, optional
         ``denoiser(image, sigma)`` refines the result in six rounds. It gets floats in the image's
         axes and units, one frame or tile at a time and possibly on several threads, with the
@@ -119,7 +126,9 @@ def deblur(
         The voxel size. Differences count per length of the finest axis.
     mend_psf : bool
         Remove a measured PSF's camera offset, and recentre it.
-    method : {"fbf", "fbf-plain"}
+    method : {"fbf", "fbf-plain", "richardson-lucy"}
+        ``"richardson-lucy"`` has no prior or weight. It chooses its number of steps, which
+        `strength` steers, unless `max_iter` or `tol` is given.
         ``"fbf-plain"`` is the iteration with the published scalar step, for comparison.
     schedule : callable, optional
         ``schedule(k)`` gives (ε, β) for k = 1, 2, …. β stops at 1/weight if a weight is given.
@@ -132,6 +141,12 @@ def deblur(
         Of the arithmetic.
     tile : int or sequence of int, optional
         The size of the tiles, by default automatic; 0 solves the image whole.
+    crop : str or sequence of slices, optional
+        Restore only this part, with the PSF and weight of the whole: a text WIDTHxHEIGHT+X+Y, or
+        slices for the last of the axes that the blur acts along.
+    resolution : float or sequence of float, optional
+        Show the result as a Gaussian of this full width at half maximum would, in pixels. Stars
+        then stay round, and keep their flux.
     workers : int, optional
         Threads, by default one for each core. The result does not depend on them.
     truth : array, optional
@@ -162,23 +177,40 @@ def deblur(
     """
     given = locals()
     options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
+    if hasattr(image, "dims") and (result := _of_labelled(dict(given))):
+        return result
     threads = thread_count(workers)
     pixels, observed = pixels_and_mask(image, mask)
     sharp = checked_truth(truth, pixels)
 
     fitted: dict[str, float] = {}
-    floor = None
     if is_unknown(psf):
-        psf, fitted, options, floor, progress = estimate(
-            pixels, observed, psf, options, workers, progress
-        )
+        spec = None if psf is None else spec_of(psf)
+        psf, fitted, progress = estimate(pixels, observed, spec, options, workers, progress)
 
-    plan = Plan(pixels.shape, pixels.dtype, psf, options, floor)
+    plan = Plan(pixels.shape, pixels.dtype, psf, options)
     with ThreadPool(threads) as pool:
         run = ImageRun(plan, pixels, observed, Watch(sharp, history, callback, progress), pool)
         restored, outcome = run.restore()
     figures = outcome.weight, outcome.iterations, outcome.status, run.history()
-    return Result(restored, *figures, plan.psf_as_given, fitted, run.model.keywords)
+    used = plan.psf_as_given, fitted, run.model.keywords
+    return Result(restored, *figures, *used, verdict=plan.setup.verdict)
+
+
+def _of_labelled(given: dict[str, Any]) -> Result | None:
+    from imgrecon.api.labelled import Labelled
+
+    given = {name: given[name] for name in signature(deblur).parameters}
+    if (labelled := Labelled.of(given["image"], given["psf"], given)) is None:
+        return None
+    arrangement, callback = labelled.arrangement, given["callback"]
+    plain = {name: labelled.plain(given[name]) for name in ("image", "mask", "truth")}
+    if callback is not None:
+        plain["callback"] = lambda step: callback(
+            Step(step.iteration, step.residual, lambda: arrangement.unarrange(step.image))
+        )
+    result = deblur(**given | plain | arrangement.keywords | {"psf": arrangement.psf})
+    return labelled.restored(result, given["spacing"])
 
 
 def starting_image(image: NDArray, psf: Any, **keywords: Any) -> NDArray:
@@ -190,7 +222,7 @@ def starting_image(image: NDArray, psf: Any, **keywords: Any) -> NDArray:
 def checked_truth(truth: ArrayLike | None, image: NDArray) -> NDArray | None:
     if truth is None:
         return None
-    sharp = np.asarray(truth)
+    sharp = np.asarray(as_numpy(truth))
     check_image(sharp, "the truth")
     if sharp.shape != image.shape:
         raise ValueError(

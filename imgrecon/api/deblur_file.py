@@ -13,12 +13,14 @@ from imgrecon import io
 from imgrecon.api.deblur import deblur
 from imgrecon.api.files.batch import Batch
 from imgrecon.api.files.job import FileJob, FileResult
-from imgrecon.api.files.psf_source import PsfSource
 from imgrecon.api.files.reader import Reader
+from imgrecon.api.files.reports import Reports
+from imgrecon.api.files.selection import Selection, planes_of
+from imgrecon.api.psf_source import PsfSource
 from imgrecon.common.messages import keyword
 from imgrecon.common.threads import thread_count
 from imgrecon.io.errors import PathLike, local_path
-from imgrecon.options import Options
+from imgrecon.options import Crop, Options
 
 
 def deblur_file(
@@ -29,6 +31,10 @@ def deblur_file(
     axes: str | None = None,
     channel_axis: int | None = None,
     series: int | str | None = None,
+    channel: int | str | None = None,
+    time: int | None = None,
+    planes: int | str | slice | None = None,
+    crop: Crop | None = None,
     spacing: float | Sequence[float] | None = None,
     max_pixels: int | None = io.MAX_PIXELS,
     dtype: DTypeLike | None = None,
@@ -37,6 +43,7 @@ def deblur_file(
     truth: PathLike | ArrayLike | None = None,
     history: bool | None = None,
     plot: PathLike | None = None,
+    sheet: PathLike | None = None,
     save_psf: PathLike | None = None,
     scheduler: str | None = None,
     workers: int | Batch | None = None,
@@ -63,6 +70,12 @@ def deblur_file(
         Marks the channels of a file that names no axes.
     series : int or str, optional
         The number, from 0, or the name of one of the file's several images.
+    channel, time : int, optional
+        Restore only this channel or time point, counted from 0. A channel may also be named.
+    planes : int, str or slice, optional
+        Restore only these along Z, as in ``"10:20"``, which leaves out plane 20.
+    crop : str or sequence of slices, optional
+        Restore only this part: a text WIDTHxHEIGHT+X+Y, or slices for the last of Z, Y and X.
     spacing : float or sequence of float, optional
         The voxel size along (Z,) Y, X in micrometres, in place of the file's.
     max_pixels : int or None
@@ -76,6 +89,8 @@ def deblur_file(
         Record the figures of each step; by default only if there is a truth.
     plot : path, optional
         Draw before, after and the PSF into this file.
+    sheet : path, optional
+        Draw the crop, or else the middle, at six strengths and with the PSF into this file.
     save_psf : path, optional
         Save the PSF that was used.
     scheduler : str, optional
@@ -87,8 +102,8 @@ def deblur_file(
     -------
     Result
         Its `image` is what was written; from store to store, the new Zarr array, not loaded.
-        Its `keywords` are for this function. It also has `seconds`,
-        and `isnr` if a truth was given.
+        Its `keywords` are for this function. It also has `seconds`, the `record` that the output
+        holds, and `isnr` if a truth was given.
 
     Examples
     --------
@@ -102,19 +117,19 @@ def deblur_file(
     """
     source = psf if isinstance(psf, PsfSource) else PsfSource(psf, mend_psf)
     checked_here = {"spacing": spacing, "dtype": dtype, "history": history, "save_psf": save_psf}
-    check_keywords(source, keywords | checked_here | {"scheduler": scheduler})
+    check_keywords(source, keywords | checked_here | {"scheduler": scheduler, "crop": crop})
     return FileJob(
         local_path(input),
         local_path(output),
         source,
         Reader(axes, channel_axis, series, max_pixels),
+        Selection(channel, time, planes, crop),
         spacing=spacing,
         dtype=None if dtype is None else np.dtype(dtype),
         mask=mask,
         truth=truth,
         history=history,
-        plot=None if plot is None else local_path(plot),
-        saved_psf=None if save_psf is None else local_path(save_psf),
+        reports=Reports(*(None if p is None else local_path(p) for p in (plot, sheet, save_psf))),
         scheduler=scheduler,
         batch=workers if isinstance(workers, Batch) else Batch(thread_count(workers), files=1),
         progress=progress,
@@ -129,8 +144,11 @@ def check_keywords(psf: PsfSource, keywords: Mapping[str, Any]) -> None:
         hint = "".join(f"; did you mean {close}?" for close in get_close_matches(name, known, 1))
         raise TypeError(f"deblur_file has no keyword {name!r}{hint}")
     Options(**{item.name: keywords[item.name] for item in fields(Options) if item.name in keywords})
+    planes_of(keywords.get("planes"))
     if not keywords.get("scheduler"):
         return
+    if keywords.get("crop") is not None:
+        raise ValueError(keyword("crop") + " needs no cluster; leave out " + keyword("scheduler"))
     for name in ("history", "callback"):
         if keywords.get(name):
             raise ValueError(

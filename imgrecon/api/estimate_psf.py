@@ -3,8 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from imgrecon.api.labelled import Labelled
 from imgrecon.blind import KINDS, estimate_for_deblur
 from imgrecon.common import checks
+from imgrecon.common.geometry import Geometry
 from imgrecon.common.threads import thread_count
 from imgrecon.options import Options
 from imgrecon.pipeline.masks import pixels_and_mask
@@ -20,6 +22,9 @@ def estimate_psf(
     mask: ArrayLike | None = None,
     linear: bool = False,
     workers: int | None = None,
+    force: bool = False,
+    region: str | None = None,
+    streak: str | None = None,
 ) -> NDArray[np.float64]:
     """Estimate the blur of a shaken or out-of-focus picture, from the picture alone.
 
@@ -31,18 +36,25 @@ def estimate_psf(
         An upper limit on the PSF's side, at most half of the picture's shorter side. ``"blind"``
         finds the size by itself; for the other kinds the limit is 63 by default.
     kind : {"blind", "disk", "motion", "gaussian"}
-        ``"blind"`` finds a kernel of any shape, or a line or a disk if that explains the picture
-        better. The others fit that model of `imgrecon.psf`.
+        ``"blind"`` finds a kernel of any shape, or a line, a disk or a Gaussian if that promises
+        more. The others fit that model of `imgrecon.psf`.
     channel_axis, mask, linear
         As for `deblur`.
     workers : int, optional
-        The most threads to use. The work is on small crops, for which one is fastest.
+        The most threads to use.
+    force : bool
+        Give the best candidate, even if it is not expected to help.
+    region : str, optional
+        Estimate on this part, written as WIDTHxHEIGHT+X+Y.
+    streak : str, optional
+        Take the streak of light at the point +X+Y, or in such a rectangle, as the PSF.
 
     Returns
     -------
     array
         Of sum 1, with odd sides. It is ``[[1.0]]`` where the picture is sharp, and where it is
-        blurred but no estimate helps; a `Notice` says which.
+        blurred but no estimate helps; a `Notice` says which. It takes its `verdict` along, so
+        that `deblur` makes the same picture with it as without a PSF.
 
     Raises
     ------
@@ -61,7 +73,18 @@ def estimate_psf(
     if size is not None and checks.count("size", size) < 3:
         raise ValueError(f"size must be at least 3 to leave room for a blur, not {size}")
     threads = thread_count(workers)
+    if labelled := Labelled.of(image, None, {"channel_axis": channel_axis}):
+        image, mask = labelled.plain(image), labelled.plain(mask)
+        channel_axis = labelled.arrangement.keywords["channel_axis"]
     pixels, observed = pixels_and_mask(image, mask)
-    spec = Spec(kind, {} if size is None else {"size": int(size)}, estimated=True)
     options = Options(linear=linear, channel_axis=channel_axis)
+    if streak is not None and kind != "blind":
+        raise ValueError(f"a streak is a kernel of its own; leave out kind={kind!r}")
+    parameters = {
+        "size": size and int(size),
+        "force": bool(force),
+        "region": region and Geometry.parse("region", str(region)),
+        "streak": streak and Geometry.parse("streak", str(streak), point=True),
+    }
+    spec = Spec(kind, {name: value for name, value in parameters.items() if value}, estimated=True)
     return estimate_for_deblur(pixels, observed, spec, options, threads)[0]

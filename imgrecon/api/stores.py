@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.api.unknown_psf import estimate, is_unknown
+from imgrecon.api.unknown_psf import estimate, is_unknown, spec_of
+from imgrecon.common.geometry import Geometry
 from imgrecon.common.threads import thread_count
 from imgrecon.options import Options
 from imgrecon.pipeline.axes import Layout
@@ -14,6 +15,8 @@ from imgrecon.pipeline.chunked.inputs import Inputs, options_from
 from imgrecon.pipeline.chunked.regions import region
 from imgrecon.pipeline.chunked.store import Create, restore_into_store
 from imgrecon.pipeline.plan import Plan
+from imgrecon.psf.estimated import Verdict
+from imgrecon.psf.spec import Spec
 from imgrecon.solvers.base import Status
 
 _ESTIMATED_ON = 2048  # the side of the part that an unknown PSF is estimated on
@@ -27,6 +30,7 @@ class Summary(NamedTuple):
     status: Status
     fitted: dict[str, float]
     keywords: dict[str, Any]
+    verdict: Verdict | None
 
 
 def deblur_to_store(
@@ -48,26 +52,34 @@ def deblur_to_store(
     options, threads = options_from(keywords), thread_count(workers)
     inputs = Inputs.checked(source, mask, travels=scheduler is not None)
     fitted: dict[str, float] = {}
-    floor = None
     if is_unknown(psf):
-        pixels, observed = _middle_of(inputs, options)
-        psf, fitted, options, floor, progress = estimate(
-            pixels, observed, psf, options, workers, progress
-        )
-    plan = Plan(tuple(inputs.image.shape), inputs.image.dtype, psf, options, floor)
+        pixels, observed, spec = _part_for(spec_of(psf), inputs, options)
+        given = None if psf is None else spec
+        psf, fitted, progress = estimate(pixels, observed, given, options, workers, progress)
+    plan = Plan(tuple(inputs.image.shape), inputs.image.dtype, psf, options)
     outcome, model = restore_into_store(plan, inputs, create, scheduler, threads, progress)
-    return Summary(outcome.weight, outcome.iterations, outcome.status, fitted, model.keywords)
+    figures = outcome.weight, outcome.iterations, outcome.status
+    return Summary(*figures, fitted, model.keywords, plan.setup.verdict)
 
 
-def _middle_of(inputs: Inputs, options: Options) -> tuple[NDArray, NDArray | None]:
-    """The pixels and the mask in the middle of the middle frame."""
-
-    def middle(array: Any, layout: Layout) -> NDArray:
-        starts = (max(side - _ESTIMATED_ON, 0) // 2 for side in layout.space)
-        space = (slice(start, start + _ESTIMATED_ON) for start in starts)
-        index = (*(count // 2 for count in layout.frames), slice(None), *space)
-        return np.asarray(array[region(layout, index)])
-
+def _part_for(spec: Spec, inputs: Inputs, options: Options) -> tuple[NDArray, NDArray | None, Spec]:
+    """Pixels and mask of the middle frame, around its middle or what `spec` points at."""
     layout = Layout.infer(tuple(inputs.image.shape), 2, options.channel_axis)
-    mask = None if inputs.mask is None else middle(inputs.mask, inputs.mask_layout(layout))
-    return middle(inputs.image, layout), mask
+    (height, width), parameters = layout.space[1:], dict(spec.parameters)
+    name = next((name for name in ("region", "streak") if name in parameters), None)
+    place: Geometry = parameters[name] if name else Geometry(1, 1, width // 2, height // 2)
+    rows, columns = (
+        slice(max(part.start - _ESTIMATED_ON // 2, 0), part.stop - 1 + _ESTIMATED_ON // 2)
+        for part in place.slices(f"the {name}", height, width)
+    )
+    if name:
+        parameters[name] = place._replace(
+            top=place.top - rows.start, left=place.left - columns.start
+        )
+
+    def read(array: Any, layout: Layout) -> NDArray:
+        frame = (count // 2 for count in layout.frames)
+        return np.asarray(array[region(layout, (*frame, slice(None), slice(None), rows, columns))])
+
+    mask = None if inputs.mask is None else read(inputs.mask, inputs.mask_layout(layout))
+    return read(inputs.image, layout), mask, spec._replace(parameters=parameters)

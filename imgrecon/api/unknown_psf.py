@@ -9,7 +9,7 @@ from imgrecon.common.messages import keyword
 from imgrecon.common.notices import notify
 from imgrecon.options import Options
 from imgrecon.pipeline.progress import Meter
-from imgrecon.psf.spec import is_spec, parse
+from imgrecon.psf.spec import Spec, is_spec, parse
 
 _ESTIMATE_SHARE = 0.7  # of the progress bar
 
@@ -17,8 +17,6 @@ _ESTIMATE_SHARE = 0.7  # of the progress bar
 class Estimate(NamedTuple):
     psf: NDArray
     fitted: dict[str, float]
-    options: Options
-    least_weight: float
     progress: Callable[[float], None]
     """For the solve, which has the rest of the bar."""
 
@@ -27,23 +25,28 @@ def is_unknown(psf: Any) -> bool:
     return psf is None or (is_spec(psf) and parse(str(psf)).estimated)
 
 
+def spec_of(psf: Any) -> Spec:
+    """`psf` is None, or a text such as "blind" or "disk:auto"."""
+    return parse("blind" if psf is None else str(psf))
+
+
 def estimate(
     pixels: NDArray,
     mask: NDArray | None,
-    psf: Any,
+    spec: Spec | None,
     options: Options,
     workers: int | None,
     progress: Callable[[float], object] | None,
 ) -> Estimate:
-    """`psf` is None, or a text such as "blind" or "disk:auto"."""
+    """With no `spec`, the user did not ask for an estimate, and is told of it."""
     from imgrecon.blind import estimate_for_deblur
 
-    spec, meter = parse("blind" if psf is None else str(psf)), Meter(progress, 1)
+    meter = Meter(progress, 1)
     estimating = meter.stage(0, _ESTIMATE_SHARE)
-    found = estimate_for_deblur(pixels, mask, spec, options, workers, estimating)
+    found = estimate_for_deblur(pixels, mask, spec or spec_of(None), options, workers, estimating)
     kernel = found.psf
     # Where no blur was found, the estimator has said so.
-    if psf is None and kernel.size > 1:
+    if spec is None and kernel.size > 1:
         notify(
             f"no PSF was given, so the blur was estimated from the picture, as a kernel of "
             f"{kernel.shape[0]}×{kernel.shape[1]} pixels; if you know the blur, give it with "

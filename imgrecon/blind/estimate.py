@@ -1,26 +1,24 @@
-"""From a picture to its PSF, and to the options that suit an estimate."""
+"""From a picture to its PSF, with the verdict on it and the words for that."""
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.blind import acceptance, families
-from imgrecon.blind.acceptance import Candidate
-from imgrecon.blind.crops import Crops, choose_crops
+from imgrecon.blind import candidates
+from imgrecon.blind.crops import choose_crops
 from imgrecon.blind.pyramid import RATIO, Pyramid
-from imgrecon.blind.scorer import Scorer
-from imgrecon.blind.search import WINDOW, free_form
-from imgrecon.blind.spectrum import Spectrum
-from imgrecon.blind.support import centred, enlarged, is_one_trail
+from imgrecon.blind.signs import Candidate
+from imgrecon.blind.support import centred, enlarged
+from imgrecon.blind.verdict import judged
+from imgrecon.common.geometry import Geometry
 from imgrecon.common.messages import keyword
 from imgrecon.common.notices import notify
+from imgrecon.common.threads import ThreadPool, thread_count
 from imgrecon.options import Options
 from imgrecon.pipeline.axes import NO_CHANNELS, Layout
-from imgrecon.psf.building import build
+from imgrecon.psf.estimated import EstimatedPSF, Verdict
 from imgrecon.psf.spec import Spec
 
 # The parameters for which each model is a single pixel.
@@ -32,34 +30,12 @@ _NO_BLUR: dict[str, dict[str, float]] = {
 }
 KINDS = tuple(_NO_BLUR)
 _LEAST_SIDE = 32
-_FAMILY_SIZE = 63
-# Shake is looked for up to this many pixels or this share of the shorter side, whichever is more.
-_SHAKE_SIZE, _SHAKE_SHARE = 125, 1 / 8
-# A free-form kernel can overfit the scene, and a line or a disk cannot. So this is subtracted from
-# the cost of a line or a disk.
-_COMPLEXITY_PENALTY = 0.3
-_SEARCH_SHARE = 0.95  # of the progress bar
-# Sharpness is measured near this size: a larger photo is softer per pixel, yet looks sharp.
-_VIEWED_SIDE = 1000
-# Errors in an estimated PSF cause ringing at every edge, even without noise. These floors on the
-# weight suppress it, for a grey picture with a range of 1: one for a parametric PSF, and two for a
-# free-form kernel, at a good and at a poor relative misfit.
-_FITTED_WEIGHT, _FREE_WEIGHTS = 1e-4, (3.5e-4, 1.2e-3)
-_GOOD_MISFIT, _POOR_MISFIT = 0.61, 0.76
-_UNCERTAIN = (
-    "the estimated PSF explains only part of the blur, so expect echoes; it may help to crop to "
-    "a part with clear edges and one blur, without bright lights"
-)
 
 
 class Found(NamedTuple):
-    psf: NDArray[np.float64]
+    psf: EstimatedPSF
     fitted: dict[str, float]
     """The fitted parameters, by their names in a PSF text."""
-    options: Options
-    """The options to deblur with."""
-    least_weight: float = 0.0
-    """A floor under the automatic weight, for a grey picture with a range of 1."""
 
 
 def estimate_for_deblur(
@@ -76,119 +52,87 @@ def estimate_for_deblur(
     """
     report = progress or (lambda share: None)
     report(0.0)
-    layout = _layout(pixels.shape, options.channel_axis)
-    shorter = min(layout.space[1:])
-    size = _size_limit(spec, shorter)
-    family_size = min(size, _FAMILY_SIZE) if spec.kind == "blind" else size
-    crops = choose_crops(pixels, mask, layout, family_size, options.linear)
-    if spec.kind == "blind":
-        pyramid = Pyramid(pixels, mask, layout, options.linear)
-        found = _unknown(pyramid, crops, size, shorter, lambda share: report(_SEARCH_SHARE * share))
-    else:
-        found = _named(spec.kind, crops, size)
+    space = _layout(pixels.shape, options.channel_axis).space[1:]
+    with ThreadPool(thread_count(workers)) as pool:
+        found, size = all_candidates(pixels, mask, spec, options, pool, report)
+    forced = bool({"force", "streak"} & set(spec.parameters))
+    best, verdict = judged(found, spec.kind == "blind", forced)
     report(1.0)
-
-    if found:
-        return Found(found.psf, found.fitted, options, _least_weight(found))
-    # The automatic weight would take the finest texture for noise, and smooth it away.
-    if options.searches:
-        prior = "tv" if options.prior == "learned" else options.prior
-        options = replace(options, weight=0.0, prior=prior)
-    return Found(np.ones((1, 1)), dict(_NO_BLUR[spec.kind]), options)
+    if verdict.outcome != "found":
+        notify(_notice(verdict, spec, size, *space))
+    if verdict.refused:
+        return Found(EstimatedPSF.of(np.ones((1, 1)), verdict), dict(_NO_BLUR[spec.kind]))
+    return Found(EstimatedPSF.of(at_full_size(best, size), verdict), best.fitted)
 
 
-def _sharp_notice(size: int) -> str:
-    return (
-        f"the picture looks sharp: no blur of up to {size} pixels was found, so the PSF is a "
-        "single pixel and the picture is left nearly as it was. If only a part is blurred, "
-        "crop to it"
-    )
+def all_candidates(
+    pixels: NDArray,
+    mask: NDArray | None,
+    spec: Spec,
+    options: Options,
+    pool: ThreadPool,
+    progress: Callable[[float], object],
+) -> tuple[list[Candidate], int]:
+    """And the limit on their side."""
+    layout = _layout(pixels.shape, options.channel_axis)
+    streak: Geometry | None = spec.parameters.get("streak")
+    place = streak and streak.slices("the streak", *layout.space[1:])
+    if region := spec.parameters.get("region"):
+        if streak:
+            raise ValueError("a streak is its own region; give only one of the two")
+        part = (..., *region.slices("the region", *layout.space[1:]))
+        mask = None if mask is None else layout.unarrange(layout.arrange_mask(mask)[part])
+        pixels = layout.unarrange(layout.arrange(pixels)[part])
+        layout = _layout(pixels.shape, options.channel_axis)
+    shorter = min(layout.space[1:])
+    size = candidates.size_limit(spec.kind, spec.parameters.get("size"), shorter)
+    if place:
+        found = candidates.pointed_at(Pyramid(pixels, mask, layout, options.linear), place, size)
+        if not found:
+            raise ValueError(
+                f"there is no streak of up to {size} pixels at {streak}; point at a thin trail of "
+                "light on a dark ground, or give a rectangle around it as WIDTHxHEIGHT+X+Y"
+            )
+        return found, size
+    if spec.kind != "blind":
+        crops = choose_crops(pixels, mask, layout, size, options.linear)
+        return [candidates.of_kind(spec.kind, crops, size, shorter)], size
+    crops = choose_crops(pixels, mask, layout, min(size, candidates.FAMILY_SIZE), options.linear)
+    pyramid = Pyramid(pixels, mask, layout, options.linear)
+    return candidates.of_any_kind(pyramid, crops, size, pool, progress), size
 
 
-def _unexplained_notice(size: int) -> str:
-    return (
-        f"the picture looks blurred, but no PSF of up to {size} pixels explains it, so the PSF is "
-        "a single pixel and the picture is left nearly as it was. Crop to a part with clear edges "
-        "and one blur, without bright lights; or name the kind of blur, with "
-        + keyword("psf", "motion:auto")
-        + " or "
-        + keyword("psf", "disk:auto")
-    )
+def at_full_size(candidate: Candidate, size: int) -> NDArray[np.float64]:
+    if candidate.fitted:
+        return candidate.psf
+    psf, depth = candidate.psf, candidate.depth
+    return centred((enlarged(psf, RATIO**depth, size) if depth else psf).astype(float), size)
 
 
-def _named(kind: str, crops: Crops, size: int) -> Candidate | None:
-    spectrum = Spectrum(crops, size)
-    fitted = families.fit(kind, spectrum, size)
-    candidate = _modelled(kind, fitted, spectrum)
-    if candidate.meets(acceptance.FOR_NAMED_KIND):
-        return candidate
-    notify(
-        f"no {kind} blur of up to {size} pixels was found, so the PSF is a single pixel and the "
-        "picture is left nearly as it was"
-    )
-    return None
+def _notice(verdict: Verdict, spec: Spec, size: int, height: int, width: int) -> str:
+    def text(**more: Any) -> str:
+        given = {name: value for name, value in (spec.parameters | more).items() if value}
+        return keyword("psf", Spec(spec.kind, given, estimated=True).text)
 
-
-def _modelled(kind: str, fitted: dict[str, float], spectrum: Spectrum) -> Candidate:
-    psf = build(Spec(kind, fitted))
-    return Candidate(psf, fitted, spectrum.relative_misfit(psf))
-
-
-def _unknown(
-    pyramid: Pyramid, crops: Crops, size: int, shorter: int, progress: Callable[[float], object]
-) -> Candidate | None:
-    psf, depth = free_form(pyramid, size, progress)
-    family_size = min(size, _FAMILY_SIZE)
-    scorer = Scorer(pyramid.window(depth, WINDOW), max(len(psf), family_size))
-    free = Candidate(psf, {}, scorer.relative_misfit(psf))
-    candidates = [
-        (free, acceptance.FOR_ONE_TRAIL if is_one_trail(psf) else acceptance.FOR_FREE_FORM)
-    ]
-    if depth == 0:
-        # Texture and text mislead the edge-based search, but not the parametric fits.
-        spectrum = Spectrum(crops, family_size)
-        fits = families.quick_fits(spectrum, family_size).items()
-        model = min(
-            (_modelled(*fit, spectrum) for fit in fits), key=lambda each: each.relative_misfit
+    middle = Geometry(width // 2, height // 2, width // 4, height // 4)
+    part = text(region=middle, streak=None) + " (WIDTHxHEIGHT+X+Y)"
+    better = "estimate on a part with clear edges and one blur, as in " + part
+    if verdict.blind:
+        point = Geometry(1, 1, width // 2, height // 2)
+        better += ", or point at a light's streak, as in " + text(region=None, streak=point)
+    if not verdict.refused:
+        return (
+            f"the estimated PSF explains only part of the blur (expected gain "
+            f"{verdict.expected_gain:.1f} dB), so expect echoes; it may help to " + better
         )
-        # A scene's parallel lines can look like motion. The scorer's spectrum models them.
-        misfit = max(model.relative_misfit, scorer.spectrum.relative_misfit(model.psf))
-        candidates.append((model._replace(relative_misfit=misfit), acceptance.FOR_UNNAMED_KIND))
-    supported = [each for each, criteria in candidates if each.meets(criteria)]
-    found = min(
-        supported,
-        key=lambda each: scorer.cost(each.psf) - _COMPLEXITY_PENALTY * bool(each.fitted),
-        default=None,
-    )
-    if found and found.fitted:
-        return found
-    if found:
-        whole = enlarged(psf, RATIO**depth, size) if depth else psf
-        found = found._replace(psf=centred(whole.astype(float), size))
-        if found.relative_misfit <= _POOR_MISFIT:
-            return found
-    viewed = pyramid.window(max(round(math.log2(shorter / _VIEWED_SIDE)), 0), WINDOW)
-    # A kernel that reached the size limit may be a shape in the scene, so it is no sign of blur.
-    at_limit = found is not None and max(found.psf.shape) >= size
-    if acceptance.looks_sharp(viewed, None if at_limit else free):
-        notify(_sharp_notice(size))
-        return None
-    notify(_UNCERTAIN if found else _unexplained_notice(size))
-    return found
-
-
-def _size_limit(spec: Spec, shorter: int) -> int:
-    """Odd, and at most half of the picture's shorter side."""
-    shake = min(max(_SHAKE_SIZE, int(_SHAKE_SHARE * shorter)), shorter // 3)
-    usual = shake if spec.kind == "blind" else _FAMILY_SIZE
-    limit = min(spec.parameters.get("size", usual), shorter // 2)
-    return limit - 1 + limit % 2
-
-
-def _least_weight(found: Candidate) -> float:
-    if found.fitted:
-        return _FITTED_WEIGHT
-    return float(np.interp(found.relative_misfit, (_GOOD_MISFIT, _POOR_MISFIT), _FREE_WEIGHTS))
+    unused = ", so no PSF was used. To try the best candidate anyway, give " + text(force=True)
+    if not verdict.blind:
+        return f"no {spec.kind} blur of up to {size} pixels was found" + unused + "; or " + better
+    if verdict.outcome == "sharp":
+        cause = f"the picture looks sharp: no blur of up to {size} pixels was found"
+        return cause + unused + "; if only a part is blurred, name it as in " + part
+    cause = f"the picture looks blurred, but no PSF of up to {size} pixels explains it"
+    return cause + unused + "; or " + better
 
 
 def _layout(shape: tuple[int, ...], channel_axis: int | None) -> Layout:

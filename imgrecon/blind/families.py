@@ -18,20 +18,26 @@ _SHORTEST = 2.0
 _FINE, _COARSE = 0.05, 0.25  # how closely a line's end is located, in pixels
 
 
-def fit(kind: str, spectrum: Spectrum, size: int) -> dict[str, float]:
-    """The model's parameters, by their names in a PSF text, for a blur up to `size` across."""
+def fit(kind: str, spectrum: Spectrum, size: int, distrusted: bool) -> dict[str, float]:
+    """The model's parameters, by their names in a PSF text, for a blur up to `size` across.
+
+    If the limit is `distrusted`, a width that only runs into it is passed over.
+    """
     if kind == "motion":
         return _Lines(spectrum, size).search()
     if kind == "disk":
-        return {"radius": _best_width(disk, spectrum, 0.5, size / 2)}
-    return {"sigma": _best_width(gaussian, spectrum, 0.3, (size - 1) / 8)}
+        return {"radius": _best_width(disk, spectrum, 0.5, size / 2, distrusted)}
+    return {"sigma": _best_width(gaussian, spectrum, 0.3, (size - 1) / 8, distrusted)}
 
 
 def quick_fits(spectrum: Spectrum, size: int) -> dict[str, dict[str, float]]:
-    """A line and a disk from short searches, to compare with a free-form kernel."""
+    """Each kind from a short search, to compare with a free-form kernel."""
+    # A Gaussian has no zeros that a scan could step over.
+    sigma = _best_width(gaussian, spectrum, _SHORTEST / 2, (size - 1) / 8, True, 5, _STEP**4)
     return {
         "motion": _Lines(spectrum, size).quick_search(),
-        "disk": {"radius": _best_width(disk, spectrum, _SHORTEST, size / 2, finer=5)},
+        "disk": {"radius": _best_width(disk, spectrum, _SHORTEST, size / 2, True, 5)},
+        "gaussian": {"sigma": sigma},
     }
 
 
@@ -40,18 +46,24 @@ def _best_width(
     spectrum: Spectrum,
     least: float,
     most: float,
+    distrusted: bool,
     finer: int = 13,
+    step: float = _STEP,
 ) -> float:
     def misfit(width: float) -> float:
         return spectrum.misfit(model(width))
 
-    best = min(_geometric_grid(min(least, most), most), key=misfit)
-    around = np.geomspace(best / _STEP, min(best * _STEP, most), finer)
+    widths = _geometric_grid(min(least, most), most, step)
+    misfits = list(map(misfit, widths))
+    while distrusted and len(misfits) > 1 and misfits[-1] < misfits[-2]:
+        misfits.pop()
+    best = widths[np.argmin(misfits)]
+    around = np.geomspace(best / step, min(best * step, most), finer)
     return round(float(min(around, key=misfit)), 2)
 
 
-def _geometric_grid(least: float, most: float) -> NDArray:
-    return np.geomspace(least, most, 1 + math.ceil(math.log(most / least, _STEP)))
+def _geometric_grid(least: float, most: float, step: float = _STEP) -> NDArray:
+    return np.geomspace(least, most, 1 + math.ceil(math.log(most / least, step)))
 
 
 class _Lines:

@@ -28,6 +28,7 @@ class Pyramid:
     def __init__(self, pixels: NDArray, mask: NDArray | None, layout: Layout, linear: bool) -> None:
         grey, clipped = _read(pixels, mask, layout, linear)
         untrusted = np.isnan(grey) | highlights(clipped)
+        self.shorter = min(layout.space[1:])
         self._levels = {0: (standardised(grey), untrusted if untrusted.any() else None)}
 
     def window(self, depth: int, side: int) -> Crops:
@@ -37,14 +38,17 @@ class Pyramid:
         place = _best_place(values, trusted, side)
         return Crops(values[place], trusted[place], noise_of(values[place]))
 
+    def first_frame(self, depth: int) -> NDArray:
+        return self._level(depth)[0][0]
+
     def _level(self, depth: int) -> tuple[NDArray, NDArray | None]:
         if depth not in self._levels:
             # Reduce from two octaves finer: that is fast, and adds almost no blur.
             source = max(depth - 4, 0)
             values, untrusted = self._level(source)
             scale = scale_at(depth - source)
-            reduced = None if untrusted is None else _reduced(untrusted, scale)
-            self._levels[depth] = (_reduced(values, scale), reduced)
+            shares = None if untrusted is None else reduced(untrusted, scale)
+            self._levels[depth] = (reduced(values, scale), shares)
         return self._levels[depth]
 
 
@@ -83,7 +87,7 @@ def _highest_contrast(
     return [frames[i] for i in np.argsort(-contrast, kind="stable")[:count]]
 
 
-def _reduced(frames: NDArray, scale: float) -> NDArray:
+def reduced(frames: NDArray, scale: float) -> NDArray:
     height, width = frames.shape[1:]
     size = max(int(width * scale), 1), max(int(height * scale), 1)
     box = (0, 0, min(size[0] / scale, width), min(size[1] / scale, height))

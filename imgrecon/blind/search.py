@@ -8,8 +8,8 @@ at the first.
 """
 
 import math
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,11 +28,12 @@ from imgrecon.blind.support import (
     peaks_clipped,
     similarity,
 )
+from imgrecon.common.threads import ThreadPool
 
 _MULTISTART_SIDE = 43
 _MULTISTART_GAP = 2  # levels from one multi-start to the next
 _SMALL = 0.7 * _MULTISTART_SIDE
-_BEAM_WIDTH, _STREAKS = 3, 8
+_BEAM_WIDTH, STREAKS = 3, 8
 _DUPLICATE = 0.93  # kernels more similar than this count as one candidate
 _UNCHANGED = 0.98  # a perturbed kernel more similar than this to the original is not tried
 _COST_MARGIN = 0.15  # a candidate whose cost is this far above the best is dropped
@@ -75,12 +76,18 @@ _FINAL = _REFINEMENT._replace(
 _FINAL_L0_FACTOR = 0.5  # the final support is restricted, so the kernel can fit little noise
 
 
+def first_depth(limit: int) -> int:
+    return max(round(math.log(limit / _MULTISTART_SIDE, RATIO)), 0)
+
+
 def free_form(
-    pyramid: Pyramid, limit: int, progress: Callable[[float], object]
-) -> tuple[NDArray, int]:
-    """The best kernel for blurs up to the odd `limit`, and the depth whose pixels it is in."""
-    first = max(round(math.log(limit / _MULTISTART_SIDE, RATIO)), 0)
-    window = cache(pyramid.window)
+    pyramid: Pyramid, limit: int, room: int, pool: ThreadPool, progress: Callable[[float], object]
+) -> Iterator[tuple[NDArray, int, Scorer]]:
+    """For blurs up to the odd `limit`, the best kernel at each depth, from coarse to fine.
+
+    The scorer that comes with it also takes other kernels, up to the side `room`.
+    """
+    first, window = first_depth(limit), cache(pyramid.window)
     candidates: list[NDArray] = []
     next_multistart, beam_width = first, _BEAM_WIDTH
     for depth in range(first, -1, -1):
@@ -89,18 +96,18 @@ def free_form(
         multistart = not candidates or (depth <= next_multistart and extent(candidates[0]) < _SMALL)
         side = min(largest, _MULTISTART_SIDE)
         crops = window(depth, WINDOW)
-        scorer = Scorer(crops, max([side * multistart, *map(len, candidates)]))
+        scorer = Scorer(crops, max([side * multistart, min(room, largest), *map(len, candidates)]))
         lights: list[NDArray] = []
         if multistart:
             next_multistart, beam_width = depth - _MULTISTART_GAP, _BEAM_WIDTH
             searches = _SEARCHES[:_LATER_SEARCHES] if done else _SEARCHES
-            for i, (levels, settings) in enumerate(searches, 1):
-                candidates.append(_search(window, depth, side, levels, settings))
+            for i, found in enumerate(pool.map(partial(_search, window, depth, side), searches), 1):
+                candidates.append(found)
                 progress((done + i / len(searches) / 2) / (first + 2))
             # Scores are unreliable before refinement, so the first multi-start keeps all distinct
             # candidates. Later ones keep fewer, because finer scales cost more.
             candidates = _best_distinct(scorer, candidates, beam_width if done else len(candidates))
-            lights = [enlarged(psf, 1, side) for psf in streaks(crops.values[0], side, _STREAKS)]
+            lights = [enlarged(psf, 1, side) for psf in streaks(crops.values[0], side, STREAKS)]
             lights = (
                 _best_distinct(scorer, lights, 1)
                 if done
@@ -109,7 +116,7 @@ def free_form(
 
         refinement = _with_l0_weight(_REFINEMENT, crops, depth)
         refined = [_refined(scorer, psf, refinement) for psf in candidates]
-        refined += [_refined(scorer, psf, refinement, dilated_support(psf)) for psf in lights]
+        refined += [refined_streak(scorer, psf, depth) for psf in lights]
         candidates = _best_distinct(scorer, refined, max(beam_width, 2))
         if depth:
             candidates += _perturbed(
@@ -121,11 +128,17 @@ def free_form(
         )
         candidates = [best, *(psf for psf in others if _stays_in_beam(scorer, psf, best))]
         progress((done + 1) / (first + 2))
-        if extent(candidates[0]) > _FINEST_EXTENT:
+        if not depth or extent(best) > _FINEST_EXTENT:
             break
+        yield best, depth, scorer
     final = _with_l0_weight(_FINAL, crops, depth)
     final = final._replace(l0_weight=_FINAL_L0_FACTOR * final.l0_weight)
-    return _refined(scorer, candidates[0], final, dilated_support(candidates[0])), depth
+    yield _refined(scorer, best, final, dilated_support(best)), depth, scorer
+
+
+def refined_streak(scorer: Scorer, psf: NDArray, depth: int) -> NDArray:
+    settings = _with_l0_weight(_REFINEMENT, scorer.crops, depth)
+    return _refined(scorer, psf, settings, dilated_support(psf))
 
 
 def _refined(
@@ -174,13 +187,14 @@ def _with_l0_weight(settings: Settings, crops: Crops, depth: int) -> Settings:
 
 
 def _search(
-    window: Callable[[int, int], Crops], depth: int, limit: int, levels: int, settings: Settings
+    window: Callable[[int, int], Crops], depth: int, limit: int, start: tuple[int, Settings]
 ) -> NDArray:
-    """One coarse-to-fine run, which starts `levels` − 1 levels above `depth`.
+    """One coarse-to-fine run, which starts some levels above `depth`.
 
     The blur is small there, so there are few local minima. The first kernel has two pixels, because
     a single pixel is a fixed point.
     """
+    levels, settings = start
     levels = min(levels, max(int(math.log(limit / 3, RATIO)), 1))
     side = _side_at(limit, levels - 1)
     psf = np.zeros((side, side), SINGLE)

@@ -35,6 +35,7 @@ class Spectrum:
     def __init__(self, crops: Crops, size: int, lines: bool = False) -> None:
         from scipy import fft
 
+        self._misfits: dict[tuple[tuple[int, ...], bytes], float] = {}
         side = min(max(_SEGMENT, 2 * size + 2), min(crops.values.shape[1:]) - 1)
         self.side = side = fft.prev_fast_len(side, real=True)
         taper = np.sin(np.pi * (np.arange(side) + 0.5) / side).astype(np.float32)
@@ -74,13 +75,11 @@ class Spectrum:
 
     def misfit(self, psf: NDArray) -> float:
         """The robust error of the log spectrum, with the scene and noise fitted for this blur."""
-        errors, parameters = self._fit(psf)
-        robust = self._weights @ np.log1p((errors / _OUTLIER) ** 2) * _OUTLIER**2
-        return float(robust + _PENALTIES @ parameters**2)
-
-    def relative_misfit(self, psf: NDArray) -> float:
-        """The misfit with this blur, as a share of that with none."""
-        return self.misfit(psf) / self.misfit(np.ones((1, 1)))
+        if (key := (psf.shape, psf.tobytes())) not in self._misfits:
+            errors, parameters = self._fit(psf)
+            robust = self._weights @ np.log1p((errors / _OUTLIER) ** 2) * _OUTLIER**2
+            self._misfits[key] = float(robust + _PENALTIES @ parameters**2)
+        return self._misfits[key]
 
     def cepstrum(self) -> NDArray:
         """The cepstrum of the residual with no blur. Linear motion has a minimum at its offset."""

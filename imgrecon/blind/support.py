@@ -1,6 +1,7 @@
 """Where a kernel's mass lies: measuring, pruning, centring and rescaling it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,6 @@ _GROWTH, _PADDING = 1.3, 8
 _HIGHEST = 2  # times the typical entry
 # Thresholds for `pruned`.
 _MAIN_ENTRY, _SUPPORT_ENTRY, _MAIN_COMPONENT = 0.55, 0.15, 0.4
-_ONE_TRAIL_MASS = 0.75
 
 
 def rms_radius(psf: NDArray) -> float:
@@ -32,9 +32,19 @@ def extent(psf: NDArray) -> int:
 
 def similarity(one: NDArray, other: NDArray) -> float:
     """The cosine similarity of two kernels at their best shift."""
-    shape = [fft.next_fast_len(a + b, True) for a, b in zip(one.shape, other.shape, strict=True)]
-    overlaps = fft.irfft2(fft.rfft2(one, shape) * fft.rfft2(other, shape).conj(), shape)
-    return float(overlaps.max() / (np.linalg.norm(one) * np.linalg.norm(other)))
+    return float(similarities([one, other])[0, 1])
+
+
+def similarities(kernels: Sequence[NDArray]) -> NDArray:
+    """The table of `similarity` for all pairs."""
+    sides = np.max([psf.shape for psf in kernels], axis=0).tolist()
+    shape = [fft.next_fast_len(2 * side, True) for side in sides]
+    spectra = np.array([fft.rfft2(psf / np.linalg.norm(psf), shape) for psf in kernels])
+    table, (ones, others) = np.eye(len(kernels)), np.triu_indices(len(kernels), 1)
+    if len(ones):
+        overlaps = fft.irfft2(spectra[ones] * spectra[others].conj(), shape)
+        table[ones, others] = table[others, ones] = overlaps.max(axis=(1, 2))
+    return table
 
 
 def pruned(psf: NDArray, min_entry: float, min_component: float) -> NDArray:
@@ -74,14 +84,6 @@ def peaks_clipped(psf: NDArray) -> NDArray:
 def dilated_support(psf: NDArray) -> NDArray:
     """A mask of the trail without its faint entries, dilated by two pixels."""
     return ndimage.binary_dilation(pruned(psf, _SUPPORT_ENTRY, 0) > 0, iterations=2)
-
-
-def is_one_trail(psf: NDArray) -> bool:
-    """Whether most of the mass is in one connected component, ignoring small gaps."""
-    components = ndimage.label(dilated_support(psf), np.ones((3, 3), bool))[0]
-    return bool(
-        np.bincount(components.ravel(), psf.ravel())[1:].max() > _ONE_TRAIL_MASS * psf.sum()
-    )
 
 
 def enlarged(psf: NDArray, ratio: float, limit: int) -> NDArray:

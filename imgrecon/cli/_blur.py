@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from imgrecon import io
+from imgrecon.api.arrangement import Arrangement
 from imgrecon.api.blur import blur
 from imgrecon.api.files import output_type
-from imgrecon.api.files.arrangement import Arrangement
 from imgrecon.cli._console import Console
 from imgrecon.cli._errors import DONE, UsageError, usage
 from imgrecon.cli._inputs import psf_source, reader

@@ -97,7 +97,7 @@ def _attempt(task: Task, restore: Callable[..., Any]) -> Record:
     try:
         if task.problem:
             raise ValueError(task.problem)
-        return _records.of_result(task, restore(task.input, task.output, **files))
+        return _records.of_result(task, restore(task.input, task.output, sheet=task.sheet, **files))
     except Exception as error:
         seconds, cause = round(time.perf_counter() - start, 4), named(explain(error), *task.files)
         return _records.bare(task, "failed") | {"seconds": seconds, "error": cause}

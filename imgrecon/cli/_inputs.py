@@ -4,8 +4,8 @@ from argparse import Namespace
 from contextlib import nullcontext
 
 from imgrecon import io
-from imgrecon.api.files.psf_source import PsfSource
 from imgrecon.api.files.reader import Reader
+from imgrecon.api.psf_source import PsfSource
 from imgrecon.cli._errors import usage
 
 

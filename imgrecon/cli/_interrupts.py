@@ -13,7 +13,7 @@ _interrupted = threading.Event()
 
 
 def install() -> None:
-    """Remember Ctrl-C and SIGTERM. Only for a process that is the command's own."""
+    """Remember Ctrl-C, SIGTERM and SIGHUP. Only for a process that is the command's own."""
     report_unraisable = sys.unraisablehook
 
     def interrupt(*signal_and_frame: Any) -> None:
@@ -24,9 +24,10 @@ def install() -> None:
         if not _interrupted.is_set():
             report_unraisable(unraisable)
 
-    # A shell tells its background jobs to ignore Ctrl-C.
-    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
-        signal.signal(signal.SIGINT, interrupt)
+    # A shell tells its background jobs to ignore Ctrl-C, and nohup a hang-up, which Windows lacks.
+    for number in (signal.SIGINT, getattr(signal, "SIGHUP", signal.SIGINT)):
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, interrupt)
     signal.signal(signal.SIGTERM, interrupt)
     sys.unraisablehook = unless_interrupted
 

@@ -120,6 +120,18 @@ def _deblur(commands: Any) -> None:
         metavar="{auto,tv,tv2,learned}",
         help="learned gives photos a natural look; tv2 avoids staircases in smooth shading",
     )
+    add(
+        "--resolution",
+        type=_values.per_axis(float),
+        metavar="FWHM",
+        help="in pixels; keeps stars round instead of shrinking them to a point",
+    )
+
+    add = parser.add_argument_group("only a part, as for a quick preview").add_argument
+    add("--crop", metavar="WxH+X+Y", help="width, height and the top left corner, in pixels")
+    add("--channel", metavar="N|NAME", help="one channel, counted from 0")
+    add("--time", type=_values.at_least(0), metavar="N", help="one time point, counted from 0")
+    add("--planes", metavar="FIRST:END", help="along Z; 10:20 is planes 10 to 19")
 
     add = parser.add_argument_group("how the image was made").add_argument
     add("--boundary", metavar=_BOUNDARIES, help="the scene outside the frame (default: unknown)")
@@ -157,7 +169,11 @@ def _deblur(commands: Any) -> None:
     add("--skip-existing", action="store_true", help="leave out inputs whose output exists")
 
     add = parser.add_argument_group("the solver").add_argument
-    add("--method", metavar="{fbf,fbf-plain}", help="fbf-plain is the iteration as published")
+    add(
+        "--method",
+        metavar="{fbf,richardson-lucy,fbf-plain}",
+        help="richardson-lucy keeps a specimen's grain; fbf-plain is the iteration as published",
+    )
     add(
         "--schedule",
         type=_values.schedule,
@@ -176,6 +192,7 @@ def _deblur(commands: Any) -> None:
     add = reports.add_argument
     add("--truth", metavar="FILE", help="the sharp picture, to report the ISNR")
     add("--plot", metavar="FILE", help="draw before, after and the PSF; with --truth, the ISNR")
+    add("--sheet", metavar="FILE", help="draw the crop or the middle at six strengths")
     add("--save-psf", metavar="FILE", help="save the PSF that was used")
     add("--history", action="store_true", help="implies --json, and adds each step's figures")
     _reporting(reports)
@@ -227,7 +244,10 @@ def _psf(commands: Any) -> None:
     _spacing(action("make", "build a PSF from its text", "PSF", epilog=_help.PSFS))
     estimate = action("estimate", "estimate the PSF of a blurred picture", "IMAGE")
     estimate.add_argument(
-        "--psf", default="blind", help="blind (default), disk:auto, motion:auto or gaussian:auto"
+        "--psf",
+        default="blind",
+        help="blind (default), disk:auto, motion:auto or gaussian:auto; with force, region= or "
+        "streak= as for deblur",
     )
     estimate.add_argument("--size", type=_values.at_least(3), metavar="N", help="an upper limit")
     estimate.add_argument("--linear", action="store_true", help="estimate in linear light")

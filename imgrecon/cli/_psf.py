@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from imgrecon import io
-from imgrecon.api.files.arrangement import Arrangement
+from imgrecon.api.arrangement import Arrangement, stated_spacing
 from imgrecon.api.files.masks import visible_part
 from imgrecon.api.files.plots import check_plot_suffix, draw_psf
-from imgrecon.api.files.reader import Spacing, needs_decoding, stated_spacing
+from imgrecon.api.files.reader import needs_decoding
 from imgrecon.api.files.saved_psf import check_psf_suffix, save_psf
 from imgrecon.api.files.white import Stretch
+from imgrecon.api.psf_source import Spacing
 from imgrecon.cli._console import Console
 from imgrecon.cli._errors import DONE, UsageError, usage
 from imgrecon.cli._inputs import psf_source, reader
@@ -119,15 +120,16 @@ def _estimate(arguments: Namespace) -> _Found:
         raise UsageError("--psf must be blind, disk:auto, motion:auto or gaussian:auto")
     spec = psf.specs[0]
     if arguments.size:
-        spec = spec._replace(parameters={"size": arguments.size})
+        spec = spec._replace(parameters=spec.parameters | {"size": arguments.size})
     with about(Path(arguments.source)):
         picture = reader(arguments).read(arguments.source)
         arrangement = Arrangement.of(picture, psf, arguments.spacing)
         options = Options(linear=needs_decoding(picture, arguments.linear), **arrangement.keywords)
         pixels, mask = map(arrangement.arrange, visible_part(picture, arrangement))
-        kernel, fitted, *_ = estimate_for_deblur(pixels, mask, spec, options, None)
-    more = {"fitted": fitted} if fitted else {}
-    return _Found(Loaded(np.asarray(kernel), False), arrangement.spacing, more, arrangement.angular)
+        kernel, fitted = estimate_for_deblur(pixels, mask, spec, options, None)
+    more: dict[str, Any] = {"fitted": fitted} if fitted else {}
+    more |= {"psf_used": kernel.size > 1, "verdict": kernel.verdict and kernel.verdict._asdict()}
+    return _Found(Loaded(kernel, False), arrangement.spacing, more, arrangement.angular)
 
 
 def _average(arguments: Namespace) -> _Found:

@@ -22,6 +22,8 @@ def of_result(task: Task, result: FileResult) -> Record:
         "fitted": result.fitted or None,
         "plot": task.plot and str(task.plot),
         "saved_psf": task.saved_psf and str(task.saved_psf),
+        "sheet": task.sheet and str(task.sheet),
+        "verdict": result.verdict and result.verdict._asdict(),
         "history": result.history,
     }
     return bare(task, result.status) | {
@@ -29,6 +31,8 @@ def of_result(task: Task, result: FileResult) -> Record:
         "iterations": result.iterations,
         "seconds": round(result.seconds, 4),
         "keywords": result.keywords,
+        "psf_used": result.psf_used,
+        "record": result.record,
         **{name: value for name, value in optional.items() if value is not None},
     }
 
@@ -40,12 +44,21 @@ def report(record: Record, console: Console) -> None:
         return
     if record["status"] == "skipped":
         parts = ["exists, skipped"]
+    elif not record["psf_used"]:
+        sharp = record["verdict"]["outcome"] == "sharp"
+        parts = ["no PSF was used: " + ("it looks sharp" if sharp else "none explains the blur")]
+        parts.append(
+            f"only smoothed with weight {record['weight']:.3g}" if record["weight"] else "unchanged"
+        )
+        parts.append(f"{record['seconds']:.1f} s")
     else:
         ending = "converged in" if record["status"] == "converged" else "stopped at the limit of"
         steps = f"{record['iterations']} step" + "s" * (record["iterations"] != 1)
         parts = [f"{ending} {steps}"]
         # The flags show the weight that was used, unless a schedule set it.
-        if "weight" not in record["keywords"]:
+        if record["keywords"].get("method") == "richardson-lucy":
+            parts = [f"{steps} of Richardson-Lucy"]
+        elif "weight" not in record["keywords"]:
             parts.insert(0, f"weight {record['weight']:.3g}")
         if "fitted" in record:
             parts[:0] = [f"fitted {name} {value:.3g}" for name, value in record["fitted"].items()]

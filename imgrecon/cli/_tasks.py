@@ -13,6 +13,7 @@ from imgrecon.cli._errors import UsageError, usage
 from imgrecon.io.atomic import check_distinct
 from imgrecon.io.errors import local_path, system_failure
 from imgrecon.io.formats import READABLE_SUFFIXES, WRITABLE_SUFFIXES, WRITTEN_LIST, suffix_of
+from imgrecon.io.formats.folders import is_one_image
 from imgrecon.io.stores import is_store
 from imgrecon.psf.grid_file import holds_grid
 
@@ -27,11 +28,16 @@ class Task:
     saved_psf: Path | None = None
     problem: str | None = None
     """Why a folder or a pattern gave no file."""
+    sheet: Path | None = None
 
     @property
     def files(self) -> list[Path]:
         """The input, and then those that it gives."""
-        return [path for path in (self.input, self.output, self.plot, self.saved_psf) if path]
+        return [
+            path
+            for path in (self.input, self.output, self.plot, self.saved_psf, self.sheet)
+            if path
+        ]
 
 
 def plan(arguments: Namespace, psf_files: Sequence[Path]) -> list[Task]:
@@ -42,13 +48,14 @@ def plan(arguments: Namespace, psf_files: Sequence[Path]) -> list[Task]:
         many = len(inputs) > 1
         outputs = _Place("-o", arguments.output, many)
         plots = _Place("--plot", arguments.plot, many)
+        sheets = _Place("--sheet", arguments.sheet, many)
         psfs = _Place("--save-psf", arguments.save_psf, many)
         suffix = _chosen_suffix(arguments.format, outputs)
-        if plots.file:
-            check_plot_suffix(plots.file)
+        for drawing in filter(None, (plots.file, sheets.file)):
+            check_plot_suffix(drawing)
         if psfs.file:
             check_psf_suffix(psfs.file)
-        if many and arguments.truth and not _is_folder(Path(arguments.truth)):
+        if many and arguments.truth and not _is_batch(Path(arguments.truth)):
             raise UsageError("with many inputs, --truth is a folder of pictures named like them")
         truths, masks = _Companions(arguments.truth), _Companions(arguments.mask)
         psf_ending = ".psf.npz" if any(map(holds_grid, psf_files)) else ".psf.npy"
@@ -64,16 +71,17 @@ def plan(arguments: Namespace, psf_files: Sequence[Path]) -> list[Task]:
                 plots.of(name, ".plot.png"),
                 psfs.of(name, psf_ending),
                 problem,
+                sheets.of(name, ".sheet.png"),
             )
 
         tasks = [task_for(path, problem) for path, problem in inputs.items()]
         real = [task for task in tasks if task.problem is None]
         check_apart(
             [*psf_files, *(p for t in real for p in (t.input, t.truth, t.mask))],
-            [path for task in real for path in (task.output, task.plot, task.saved_psf)],
+            [path for task in real for path in task.files[1:]],
         )
     folders = {within.get(task.input, Path()) for task in real if os.path.exists(task.input)}
-    for place in (outputs, plots, psfs):
+    for place in (outputs, plots, sheets, psfs):
         for folder in sorted(folders) if place.is_folder else ():
             make_folder(place.path / folder)
     return tasks
@@ -142,7 +150,7 @@ class _Companions:
 
     def of(self, name: Path) -> Path | None:
         """The extension may differ. The input's subfolder is used if it is there."""
-        if self._path is None or not _is_folder(self._path):
+        if self._path is None or not _is_batch(self._path):
             return self._path
         folder = self._path / name.parent if os.path.isdir(self._path / name.parent) else self._path
         if folder not in self._by_stem:
@@ -162,18 +170,22 @@ def _is_folder(path: Path) -> bool:
     return os.path.isdir(path) and not is_store(path)
 
 
+def _is_batch(path: Path) -> bool:
+    return os.path.isdir(path) and not is_one_image(path)
+
+
 def _pictures_in(folder: Path) -> list[Path]:
     return [
         path
         for path in sorted(folder.iterdir())
         if not path.name.startswith(".")
-        and (is_store(path) if path.is_dir() else suffix_of(path) in READABLE_SUFFIXES)
+        and (is_one_image(path) if path.is_dir() else suffix_of(path) in READABLE_SUFFIXES)
     ]
 
 
 def _expand(name: str) -> Sequence[tuple[Path, str | None]]:
     path = local_path(name)
-    if _is_folder(path):
+    if _is_batch(path):
         try:
             files, problem = _pictures_in(path), "the folder holds no image; name its files"
         except OSError as error:
@@ -181,7 +193,7 @@ def _expand(name: str) -> Sequence[tuple[Path, str | None]]:
     elif not os.path.lexists(path) and set("*?[") & set(name):
         matches = map(Path, sorted(glob.glob(name, recursive=True)))
         files, problem = (
-            [p for p in matches if not _is_folder(p)],
+            [p for p in matches if not _is_batch(p)],
             "no such file; check the pattern",
         )
     else:
@@ -205,6 +217,8 @@ def _chosen_suffix(text: str | None, outputs: _Place) -> str | None:
 
 
 def _output_name(source: Path, suffix: str | None) -> str:
+    if os.path.isdir(source) and not is_store(source):  # A dot in its name starts no extension.
+        return Path(os.path.abspath(source)).name + (suffix or ".tif")
     if suffix is None and suffix_of(source) in WRITABLE_SUFFIXES:
         return source.name
     # TIFF holds whatever a format that is only read may have held.

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 Number = TypeVar("Number", int, float)
 
-_LIST_FLAGS = ("--bounds", "--spacing", "--tile", "--size")
+_LIST_FLAGS = ("--bounds", "--spacing", "--tile", "--size", "--resolution")
 _ITEM = r"(?:[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|[-+]?inf|none)"
 _LIST = re.compile(rf",?{_ITEM}(?:[,x]{_ITEM})*,?", re.IGNORECASE)
 _SCHEDULE = ("epsilon0", "beta0", "r", "s", "k0")

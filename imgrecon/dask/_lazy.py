@@ -10,6 +10,7 @@ from dask.delayed import Delayed
 from dask.graph_manipulation import bind
 from numpy.typing import ArrayLike, NDArray
 
+from imgrecon.api.labelled import Labelled
 from imgrecon.api.unknown_psf import is_unknown
 from imgrecon.estimate.estimator import estimate
 from imgrecon.estimate.model import Model
@@ -34,7 +35,7 @@ def deblur(
     Parameters
     ----------
     array : Dask, Zarr or NumPy array
-        With any chunks.
+        With any chunks. An xarray's dimensions name the axes, as for `imgrecon.deblur`.
     psf : array, str, path or Grid
         As for `imgrecon.deblur`, but known: not ``"blind"`` or ``"disk:auto"``.
     mask : Dask, Zarr or NumPy array, optional
@@ -66,9 +67,14 @@ def deblur(
             "an unknown PSF must be estimated before the tiles can be planned; pass the psf of "
             "imgrecon.deblur's result on a part of the image"
         )
+    if labelled := Labelled.of(array, psf, keywords):
+        arrangement = labelled.arrangement
+        keywords |= arrangement.keywords | {"mask": labelled.plain(mask)}
+        lazy = deblur(labelled.plain(array), arrangement.psf, **keywords)
+        return arrangement.unarrange(lazy)
     inputs = Inputs.checked(array, mask, travels=True)
     plan = Plan(tuple(inputs.image.shape), inputs.image.dtype, psf, options)
-    token = tokenize(*inputs, plan.psf, plan.varying, plan.layout, options)
+    token = tokenize(*inputs, plan.psf, plan.varying, plan.layout, options, plan.setup.verdict)
 
     survey, found = survey_pass(token, plan, inputs)
     estimated = survey.add(

@@ -11,7 +11,7 @@ from imgrecon.estimate.noise import noise_level
 
 _PATCH = 8  # pixels a side
 _EVEN = 4 / _PATCH  # of the noise: four deviations of a patch's mean
-_DETECTION = 2.0  # deviations of a faint star's flux
+DETECTION = 2.0  # deviations of a faint star's flux
 _FITS, _LEAST_PATCHES, _LEAST_EMPTY = 5, 36, 0.6  # for a sloping sky; the last is a share
 _QUADRATIC = np.add.outer(range(3), range(3)).ravel() <= 2
 
@@ -35,7 +35,7 @@ class Ground(NamedTuple):
 
     def l1_penalty(self, psf: NDArray) -> float:
         """So much that the noise alone rarely makes a star. Unlike TV, it spreads none."""
-        return _DETECTION * self.noise * math.sqrt(np.square(psf).sum() / len(psf))
+        return DETECTION * self.noise * math.sqrt(np.square(psf).sum() / len(psf))
 
 
 def rise_of_sky(values: NDArray, sky: float) -> NDArray | None:

@@ -28,7 +28,9 @@ def check_frames(conversion: Conversion, moments: Mapping[Frame, Sequence[Moment
                 f"{where} lies mostly outside the bounds {options.bounds}, which count in its "
                 f"own units; its mean is {own.mean:g}"
             )
-        if own.least < options.data_term.least:
+        if own.least < 0 and options.stops_early:
+            notify(f"{where} goes down to {own.least:g}; Richardson-Lucy takes all under 0 for 0")
+        elif own.least < options.data_term.least:
             raise ValueError(
                 f"{where} goes down to {own.least:g}, which is no photon count; clip it at 0, "
                 "or leave its offset in and pass that as " + keyword("background")
@@ -41,6 +43,12 @@ def check_frames(conversion: Conversion, moments: Mapping[Frame, Sequence[Moment
 def report(defects: Defects) -> None:
     if defects.not_finite:
         notify(f"{defects.not_finite} values are NaN or infinite; they count as unobserved")
+    if defects.mosaic:
+        notify(
+            "the pixels alternate as in a camera's Bayer mosaic, which deblurring takes for detail "
+            "and mixes; demosaic it first, or give each colour as a channel with its own "
+            + keyword("mask")
+        )
     off = "; " + keyword("outliers", False) + " keeps them"
     if defects.specks:
         notify(

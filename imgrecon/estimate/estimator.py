@@ -6,6 +6,8 @@ from dataclasses import replace
 from statistics import geometric_mean, median
 from typing import Any
 
+import numpy as np
+
 from imgrecon import fitted
 from imgrecon.common.threads import SERIAL, ThreadPool
 from imgrecon.conversion import Conversion
@@ -13,12 +15,16 @@ from imgrecon.estimate import checks
 from imgrecon.estimate.balance import FRAME_WEIGHTS
 from imgrecon.estimate.choice import Evidence, Part, chosen_parts
 from imgrecon.estimate.floors import estimated_psf_floor
+from imgrecon.estimate.mask import Defects
 from imgrecon.estimate.model import Frame, Group, Model, Setup, Units
 from imgrecon.estimate.saturation import tolerated_misfit
+from imgrecon.estimate.steps import steps_and_sky
 from imgrecon.estimate.survey import Survey
 from imgrecon.estimate.weight import Candidate
 from imgrecon.model.data_terms import DATA_TERMS
 from imgrecon.model.priors import PRIORS
+from imgrecon.solvers.learned import LearnedSolver
+from imgrecon.solvers.methods import METHODS
 
 FAR_BRIGHTER = 1.5
 """A scene of this many times an integer type's maximum is not held under it."""
@@ -34,8 +40,16 @@ def estimate(
 ) -> Model:
     options, evidence = setup.options, Evidence(setup, survey)
     checks.check_frames(setup.conversion, evidence.moments)
-    given = Candidate("gaussian" if options.noise == "auto" else options.noise)
+    given = Candidate(options.plain_noise)
     parts = [Part(slice(None), evidence.frames(slice(None)), [], given)]
+    if options.searches and setup.verdict and setup.verdict.refused:
+        # Any weight would take the finest texture for noise, and smooth it away.
+        checks.report(Defects(not_finite=survey.defects.not_finite))
+        nothing: dict[str, Any] = {"weight": 0.0, "strength": 1.0}
+        nothing |= dict.fromkeys(("prior", "sky", "balance"), "auto")
+        return replace(posed(evidence, parts, 0.0, nothing), keywords=options.keywords(nothing))
+    if options.stops_early:
+        return _for_richardson_lucy(evidence, parts)
     if options.searches or options.sky is True or options.balance is True:
         parts = chosen_parts(evidence, pool, progress)
     factors = _factors(parts) if options.looks_for("balance") else []
@@ -52,8 +66,10 @@ def estimate(
             options.strength * each for each in _weights(evidence, parts, chosen, given)
         )
         misfits = any(own.psf_misfits for part in parts for _, own in part.predictions)
-        if misfits and setup.least_weight is None:
+        if misfits and setup.verdict is None:
             checks.report_misfit(setup.dimensions)
+        if _is_shaken_photo(evidence, chosen):
+            chosen["prior"] = "learned"
     model = posed(evidence, parts, weight, chosen, factors)
 
     if _may_ring(model) and (options.searches or options.white != "auto"):
@@ -66,6 +82,21 @@ def estimate(
     if weight is not None:
         chosen |= {"weight": weight, "strength": 1.0}
     return replace(model, weight_alone=alone, keywords=options.keywords(chosen))
+
+
+def _for_richardson_lucy(evidence: Evidence, parts: list[Part]) -> Model:
+    options, steps = evidence.setup.options, None
+    chosen: dict[str, Any] = {"sky": True} if options.sky is True else {}
+    checks.report(evidence.survey.defects)
+    if options.counts_steps:
+        steps, on_sky = steps_and_sky(evidence)
+        chosen |= {"max_iter": steps, "strength": 1.0} | ({"sky": True} if on_sky else {})
+    if "sky" in chosen:
+        channels = (slice(n, n + 1) for n in range(evidence.channels))
+        on_ground = Candidate("poisson", "even")
+        parts = [Part(own, evidence.frames(own), [], on_ground) for own in channels]
+    model = posed(evidence, parts, None, chosen)
+    return replace(model, steps=steps, keywords=options.keywords(chosen))
 
 
 def posed(
@@ -101,7 +132,18 @@ def posed(
     fills = evidence.survey.fills if screens else None
     prior = PRIORS["tv2" if parts[0].candidate.smooth else options.plain_prior]
     white = None if white is False else white
-    return Model(setup, term, prior, (low, high), white, groups, fills, weight)
+    is_learned = chosen.get("prior", options.prior) == "learned"
+    solver = LearnedSolver if is_learned else METHODS[options.method]
+    return Model(setup, term, prior, (low, high), white, groups, fills, weight, solver)
+
+
+def _is_shaken_photo(evidence: Evidence, chosen: Mapping[str, Any]) -> bool:
+    """Whether it is one ordinary 8-bit picture, of whose blur and model the user said nothing."""
+    setup, options = evidence.setup, evidence.setup.options
+    is_photo = setup.conversion.dtype == np.uint8 and evidence.channels in (1, 3)
+    is_open = options.prior == options.noise == "auto" and options.denoiser is None
+    is_plain = not {"prior", "noise", "sky"} & set(chosen) and list(evidence.moments) == [()]
+    return bool(setup.verdict and setup.verdict.blind) and is_photo and is_open and is_plain
 
 
 def _choices(evidence: Evidence, parts: list[Part]) -> dict[str, Any]:

@@ -38,8 +38,8 @@ def blending_floor(setup: Setup, sample: Sample) -> float:
 
 def estimated_psf_floor(setup: Setup, frames: Iterable[Moments], channels: float) -> float:
     """For least squares on so many `channels` together."""
-    if not setup.least_weight:
+    if setup.verdict is None:
         return 0.0
     # A few bright points do not make the range.
     span = median(min(each.most - each.least, 2 * each.spread) for each in frames if each.observed)
-    return setup.least_weight * channels**0.5 * span / setup.conversion.full_scale
+    return setup.verdict.least_weight * channels**0.5 * span / setup.conversion.full_scale

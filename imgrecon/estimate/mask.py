@@ -14,6 +14,7 @@ from imgrecon.estimate.specks import SpeckFinder
 
 # A blur leaves no such gap, in ranges of all other values, before a repeated or a single value.
 _GAP_BEFORE_MANY, _GAP_BEFORE_ONE = 20, 1e4
+_MOSAIC_SIDE, _MOSAIC_RATIO = 48, 1.3  # for white noise the ratio is 1 ± 0.03
 
 
 class Defects(NamedTuple):
@@ -24,10 +25,29 @@ class Defects(NamedTuple):
     margin: int = 0
     speck_norm: float = 0.0
     """Of the specks' heights over the mean."""
+    mosaic: bool = False
+    """Whether the pixels seem to lie behind a colour filter array."""
 
     def merged(self, other: "Defects") -> "Defects":
         not_finite, specks, margin = map(sum, zip(self[:3], other[:3], strict=True))
-        return Defects(not_finite, specks, margin, math.hypot(self.speck_norm, other.speck_norm))
+        norm = math.hypot(self.speck_norm, other.speck_norm)
+        return Defects(not_finite, specks, margin, norm, self.mosaic or other.mosaic)
+
+
+def is_mosaic(values: NDArray) -> bool:
+    """Whether one channel's pixels are more like their second neighbours than their first.
+
+    That holds along both axes behind a Bayer filter, and for no blurred scene or common noise.
+    """
+    channels, _, height, width = values.shape
+    if channels > 1 or min(height, width) < _MOSAIC_SIDE // 2:
+        return False
+    top, left = (max(side - _MOSAIC_SIDE, 0) // 2 for side in (height, width))
+    patch = values[0, 0, top : top + _MOSAIC_SIDE, left : left + _MOSAIC_SIDE]
+    return all(
+        np.nansum(np.abs(p[2:] - p[1:-1])) > _MOSAIC_RATIO * np.nansum(np.abs(p[2:] - p[:-2]))
+        for p in (patch, patch.T)
+    )
 
 
 class Fill(NamedTuple):

@@ -16,6 +16,8 @@ from imgrecon.model.priors import Prior
 from imgrecon.model.problem import Problem
 from imgrecon.model.varying import VaryingBlur
 from imgrecon.options import Options
+from imgrecon.psf.estimated import Verdict
+from imgrecon.solvers.base import Solver
 from imgrecon.transforms import Shape
 
 Frame = tuple[int, ...]
@@ -31,8 +33,8 @@ class Setup(NamedTuple):
     dimensions: int
     scales: tuple[float, float, float]
     varying: VaryingBlur | None
-    least_weight: float | None
-    """What the errors of an estimated PSF need, for a grey picture with a range of 1."""
+    verdict: Verdict | None
+    """Where the PSF is an estimate."""
 
     @property
     def options(self) -> Options:
@@ -84,6 +86,9 @@ class Model:
     """None where no outliers are left out."""
     weight: float | None
     """None where a schedule alone sets it."""
+    solver: type[Solver]
+    steps: int | None = None
+    """Where their number stands in for the weight."""
     weight_alone: float | None = None
     """The weight to give in place of all that was chosen."""
     keywords: dict[str, Any] = field(default_factory=dict)

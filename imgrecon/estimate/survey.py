@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.estimate.mask import Defects, Fill, Screen
+from imgrecon.estimate.mask import Defects, Fill, Screen, is_mosaic
 from imgrecon.estimate.model import Frame
 from imgrecon.estimate.moments import Moments, extremes
 from imgrecon.transforms import Shape
@@ -59,7 +59,7 @@ class Survey(NamedTuple):
             {(frame, n, m.least if m.least == m.most else None): m for n, m in enumerate(moments)},
             _thinned(_crops(values, frame, corner, cell), detach=True) if cell else [],
             _top(values, max(each.most for each in moments)) if cell else {},
-            defects,
+            defects._replace(mosaic=is_mosaic(given)),
             frozenset((frame, fill) for fill in fills),
         )
 

@@ -66,7 +66,7 @@ class Job:
         if whole.metadata.record:
             notify("imgrecon has already deblurred this picture")
         box = self._box(whole, arrangement.space)
-        points = any({"region", "streak"} & set(spec.parameters) for spec in psf.specs)
+        points = psf.points_at_picture
         part = self._loaded(whole, box, arrangement.space, points)
         picture, kept = part.picture, part_of(part.picture, part.inner)
 

@@ -1,5 +1,6 @@
 """Which of a user's axes are frames, channels and space."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from imgrecon.common.geometry import Geometry
 from imgrecon.common.messages import keyword
 
 Shape = tuple[int, ...]
@@ -73,6 +75,34 @@ class Layout:
         axis = max(self.channel_axis - len(self.frames), 0)
         return Layout((*space[:axis], self.channels, *space[axis:]), axis, self.dimensions)
 
+    def of_space(self, space: Shape) -> "Layout":
+        """The same axes, with these lengths along depth, height and width."""
+        shape = [*self.frames, *space[-self.dimensions :]]
+        if self.channel_axis is not None:
+            shape.insert(self.channel_axis, self.channels)
+        return Layout(tuple(shape), self.channel_axis, self.dimensions)
+
+    def box(self, crop: Any) -> tuple[slice, ...]:
+        """The keyword `crop` as a slice with both ends for each of depth, height and width."""
+        name = keyword("crop")
+        parts = (
+            Geometry.parse(name, crop).slices(name, *self.space[1:])
+            if isinstance(crop, str)
+            else crop
+        )
+        parts = () if parts is None else [parts] if isinstance(parts, slice) else parts
+        if not isinstance(parts, Sequence) or len(parts) > max(
+            self.dimensions, 2 * isinstance(crop, str)
+        ):
+            raise ValueError(
+                name + f" must be a text such as '400x300+120+80', or up to {self.dimensions} "
+                "slices for the last of the axes that the blur acts along"
+            )
+        whole = [slice(None)] * (3 - len(parts))
+        return tuple(
+            checked_range(name, *pair) for pair in zip([*whole, *parts], self.space, strict=True)
+        )
+
     def arrange(self, array: Any) -> Any:
         """Takes NumPy and Dask arrays alike."""
         whole = (slice(None),) * self.dimensions
@@ -125,6 +155,21 @@ def check_image(image: Any, name: str = "the image") -> None:
         raise TypeError(f"{name} holds {found}, but must be an array of real numbers{hint}")
     if image.ndim == 0 or image.size == 0:
         raise ValueError(f"{name} is empty (its shape is {image.shape}); it needs a pixel or more")
+
+
+def checked_range(name: str, part: Any, length: int) -> slice:
+    """A slice or a pair of ends, which must lie within the length."""
+    ends = [part.start, part.stop] if isinstance(part, slice) and part.step in (None, 1) else part
+    if isinstance(ends, Sequence) and len(ends) == 2:
+        start, stop = (
+            own if end is None else end for end, own in zip(ends, (0, length), strict=True)
+        )
+        if isinstance(start, Integral) and isinstance(stop, Integral):
+            start, stop = (int(end) + length * (int(end) < 0) for end in (start, stop))
+            if 0 <= start < stop <= length:
+                return slice(start, stop)
+            part = f"{start}:{stop}"
+    raise ValueError(name + f" must lie within 0:{length} and have no step, unlike {part}")
 
 
 def checked_axis(axis: Any, ndim: int) -> int:

@@ -50,7 +50,10 @@ def tile_scene(plan: Plan, tile: Tile, values: NDArray) -> Scene:
         inner.append(slice(max(span.first, 0) + shift, min(span.last, n) + shift))
     boundary = "unknown" if plan.tiled and boundary == "periodic" else boundary
     lengths = zip(tile.spans, plan.layout.space, strict=True)
-    inside = [plan.boundary == "periodic" or 0 < span.start < span.stop < n for span, n in lengths]
+    inside = [
+        plan.boundary == "periodic" or (0 < s.start < s.stop < n and s.first != 0 and s.last != n)
+        for s, n in lengths
+    ]
     cut = (axis for axis, span in enumerate(tile.spans) if inside[axis] and span.first < span.start)
     return Scene(values, boundary, tuple(core), tuple(inner), places, tuple(cut))
 

@@ -6,7 +6,6 @@ from contextlib import suppress
 from functools import partial
 from threading import Event, get_ident
 
-import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon.common.threads import SERIAL, ThreadPool
@@ -51,8 +50,8 @@ class ImageRun:
     def restore(self) -> tuple[NDArray, Outcome]:
         if self._watch.callback is not None:
             return self._all_tiles_together(self._watch.callback)
-        image = np.empty(self._plan.layout.shape, self._plan.output_dtype)
-        restore_into = partial(self._restore_tile, self._plan.layout.arrange(image))
+        image, out = self._plan.empty_output()
+        restore_into = partial(self._restore_tile, out)
         try:
             outcomes = [end for end in self._across.map(restore_into, self._tiles) if end]
         finally:
@@ -102,7 +101,7 @@ class ImageRun:
         with suppress(Abandoned), recycling(self._spares[get_ident()]):
             try:
                 run = self._begin(tile).finish(report)
-                out[tile.core] = run.image()
+                out[self._plan.place_of(tile)] = run.image()
             except BaseException:
                 self._abandoned.set()
                 raise
@@ -131,8 +130,7 @@ class ImageRun:
         return image, outcome._replace(status="stopped") if stopped else outcome
 
     def _assembled(self, runs: list[TileRun]) -> NDArray:
-        image = np.empty(self._plan.layout.shape, self._plan.output_dtype)
-        out = self._plan.layout.arrange(image)
+        image, out = self._plan.empty_output()
         for tile, run in zip(self._tiles, runs, strict=True):
-            out[tile.core] = run.image()
+            out[self._plan.place_of(tile)] = run.image()
         return image

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from imgrecon.common.arrays import as_numpy
 from imgrecon.common.units import full_scale
 from imgrecon.pipeline.axes import check_image
 
 
 def pixels_and_mask(image: ArrayLike, mask: ArrayLike | None) -> tuple[NDArray, NDArray | None]:
     """A user's image, checked, and its mask: the given one, or that of a masked array."""
+    image, mask = as_numpy(image), as_numpy(mask)
     pixels = np.asarray(image)
     check_image(pixels)
     if (hidden := hidden_in(image)) is not None:

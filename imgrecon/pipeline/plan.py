@@ -22,6 +22,7 @@ from imgrecon.pipeline.psfs import match_psf
 from imgrecon.pipeline.tiles import Tile
 from imgrecon.pipeline.varying import local_blur, wraps_smoothly
 from imgrecon.psf import Grid
+from imgrecon.psf.estimated import verdict_of
 from imgrecon.psf.preparation import crop
 from imgrecon.transforms import Shape
 
@@ -31,14 +32,7 @@ _PSF_NEVER_CROPPED = 127
 class Plan:
     """Survey each of `blocks`, estimate the model from all surveys, then solve each of `tiles`."""
 
-    def __init__(
-        self,
-        shape: Shape,
-        dtype: np.dtype,
-        psf: Any,
-        options: Options,
-        least_weight: float | None = None,
-    ) -> None:
+    def __init__(self, shape: Shape, dtype: np.dtype, psf: Any, options: Options) -> None:
         self.layout, self.psf, self.psf_as_given = match_psf(
             shape, psf, options.channel_axis, options.spacing, options.mend_psf
         )
@@ -68,7 +62,7 @@ class Plan:
             self.layout.dimensions,
             scales,
             self.varying,
-            least_weight,
+            verdict_of(self.psf_as_given),
         )
 
         space, size = self.layout.space, None
@@ -77,7 +71,13 @@ class Plan:
         elif options.tile is not None:
             size = tuple(map(int, self.layout.per_axis("tile", options.tile, 1)))
         self.spans = tiles.plan(space, self.layout.channels, self.psf, self.boundary, size)
-        self.tiled = any(len(spans) > 1 for spans in self.spans)
+        self.box = self.layout.box(options.crop)
+        if options.crop is not None:
+            self.spans = tiles.within(self.box, self.spans, space, self.psf, self.boundary)
+        self.tiled = options.crop is not None or any(len(spans) > 1 for spans in self.spans)
+        self.resolution = (0.0, 0.0, 0.0)
+        if options.resolution is not None:
+            self.resolution = self.layout.per_axis("resolution", options.resolution, 0)
 
     def _crop_psf(self) -> None:
         """Beyond twice the frame a PSF only adds scene that no data can resolve."""
@@ -88,6 +88,18 @@ class Plan:
     @property
     def output_dtype(self) -> np.dtype:
         return self.conversion.output_dtype
+
+    def empty_output(self) -> tuple[NDArray, NDArray]:
+        """In the user's axes, and arranged."""
+        layout = self.layout.of_space(tuple(part.stop - part.start for part in self.box))
+        image = np.empty(layout.shape, self.output_dtype)
+        return image, layout.arrange(image)
+
+    def place_of(self, tile: Tile) -> tuple[Any, ...]:
+        """Where its core lies in the arranged output."""
+        pairs = zip(tile.spans, self.box, strict=True)
+        parts = (slice(span.start - box.start, span.stop - box.start) for span, box in pairs)
+        return (*tile.frame, slice(None), *parts)
 
     @property
     def tiles(self) -> list[Tile]:

@@ -12,6 +12,7 @@ from imgrecon.pipeline.axes import NO_CHANNELS, Layout, Shape, checked_axis
 from imgrecon.psf import Grid, mend
 from imgrecon.psf.acquisition import Acquisition
 from imgrecon.psf.arguments import listed
+from imgrecon.psf.estimated import EstimatedPSF, verdict_of
 from imgrecon.psf.kernel_array import are_planes, is_kernel_list, listed_kernels, torch_kernels
 from imgrecon.psf.loading import (
     Loaded,
@@ -91,6 +92,8 @@ def match_psf(
     as_given = (
         stack[0] if own_axis is None else np.moveaxis(stack, 0, min(own_axis, stack.ndim - 1))
     )
+    if verdict := verdict_of(psf.array if isinstance(psf, Loaded) else psf):
+        as_given = EstimatedPSF.of(as_given, verdict)
     return layout, stack[(slice(None), *(None,) * (4 - stack.ndim))], as_given
 
 

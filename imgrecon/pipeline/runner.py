@@ -14,12 +14,17 @@ from imgrecon.common.units import saturate
 from imgrecon.estimate.model import Group, Model
 from imgrecon.estimate.saturation import down_weighted
 from imgrecon.pipeline.cuts import tile_scene
+from imgrecon.pipeline.finishing import at_resolution, debiased
+from imgrecon.pipeline.misfit import report_unexplained, unexplained
 from imgrecon.pipeline.output_loss import OutputLoss
 from imgrecon.pipeline.plan import Plan
 from imgrecon.pipeline.recording import Recorder
 from imgrecon.pipeline.tiles import Tile
 from imgrecon.solvers.base import Settings, Status
 from imgrecon.solvers.blended import BlendedSolver
+from imgrecon.solvers.identity import IdentitySolver
+
+_LARGE_TILE, _LARGE_VOLUME = 2**21, 2**24  # values
 
 
 class Outcome(NamedTuple):
@@ -29,6 +34,7 @@ class Outcome(NamedTuple):
     iterations: int
     status: Status
     loss: OutputLoss = OutputLoss()
+    unexplained: float = 0.0
 
 
 class _GroupRun:
@@ -57,13 +63,25 @@ class _GroupRun:
             problem = down_weighted(problem, alpha, units.black, tolerance, plan.setup.extents)
         settings = Settings(
             model.weight, units.per_weight, options.schedule, options.tol, options.max_iter, core
-        )
+        )._replace(steps=model.steps)
+        self._resolution = plan.resolution
         if plan.varying is None:
-            self.solver = options.solver(replace(problem, cut_axes=scene.cut_axes), settings, pool)
+            method = IdentitySolver if IdentitySolver.suits(problem, settings) else model.solver
+            self.solver = method(replace(problem, cut_axes=scene.cut_axes), settings, pool)
         else:
             problem = replace(problem, varying=plan.varying.at(*scene.places[1:]))
-            self.solver = BlendedSolver(problem, settings, pool, options.solver)
-        self.loss = OutputLoss()
+            self.solver = BlendedSolver(problem, settings, pool, model.solver)
+        self.loss, self.unexplained = OutputLoss(), 0.0
+        # A given weight or stop may be meant to leave much unexplained.
+        is_chosen = options.counts_steps or (options.searches and plan.layout.dimensions == 3)
+        self._checks_fit = is_chosen and options.strength <= 1 and options.max_iter is None
+
+    def finished(self, x: NDArray) -> NDArray:
+        problem, penalty = self.solver.problem, self.units.l1_penalty / self.units.scale
+        if self._checks_fit:
+            self.unexplained = unexplained(problem, x, self.solver.settings.core)
+        x = debiased(problem, x, penalty) if penalty else x
+        return at_resolution(problem, x, self._resolution) if any(self._resolution) else x
 
     def values(self, x: NDArray) -> NDArray:
         """The core of a solution in the image's units, not yet in the output's type."""
@@ -135,7 +153,8 @@ class TileRun:
     def values(self) -> NDArray:
         """The tile's core in the image's units. What was not observed at all stays as it was."""
         if self.ended and not self._final:
-            self._final = self._final_solutions()
+            pairs = zip(self._runs, self._final_solutions(), strict=True)
+            self._final = [run.finished(x) for run, x in pairs]
         solutions = self._final or [solver.solution() for solver in self.solvers]
         parts = [run.values(x) for run, x in zip(self._runs, solutions, strict=True)]
         if self._unobserved is None:
@@ -161,15 +180,17 @@ class TileRun:
     def outcome(self) -> Outcome:
         return _joined(
             [
-                Outcome(solver.weight, solver.iterations, solver.status or "stopped", run.loss)
-                for run, solver in zip(self._runs, self.solvers, strict=True)
+                Outcome(s.weight, s.iterations, s.status or "stopped", run.loss, run.unexplained)
+                for run, s in zip(self._runs, self.solvers, strict=True)
             ]
         )
 
 
 def overall(plan: Plan, model: Model, outcomes: Sequence[Outcome]) -> Outcome:
-    """The whole image's outcome. Gives notice if the output's type was too narrow."""
+    """The whole image's outcome. Gives notice of a poor fit, or too narrow an output type."""
     outcome = _joined(outcomes)
+    if outcome.unexplained:
+        report_unexplained(outcome.unexplained)
     outcome.loss.report(plan.output_dtype)
     if model.weight_alone is None or plan.options.scheduled:
         return outcome
@@ -185,9 +206,13 @@ def _joined(outcomes: Sequence[Outcome]) -> Outcome:
     worst_first: tuple[Status, ...] = ("stopped", "max_iter", "converged")
     status = next(status for status in worst_first if status in statuses)
     loss = OutputLoss(*map(sum, zip(*(each.loss for each in outcomes), strict=True)))
-    return longest._replace(status=status, loss=loss)
+    most = max(outcome.unexplained for outcome in outcomes)
+    return longest._replace(status=status, loss=loss, unexplained=most)
 
 
 def threads_go_across_tiles(plan: Plan, threads: int) -> bool:
-    """With too few tiles, the threads share each step instead."""
-    return len(plan.tiles) >= threads > 1
+    """With too few tiles, or with too large ones to hold several, they share each step instead."""
+    sides = (max(span.last - span.first for span in spans) for spans in plan.spans)
+    most = _LARGE_TILE if plan.layout.dimensions == 2 else _LARGE_VOLUME
+    is_large = plan.layout.channels * math.prod(sides) > most
+    return len(plan.tiles) >= threads > 1 and not is_large

@@ -15,6 +15,8 @@ from imgrecon.transforms import Shape, fast_length
 _LARGEST_WHOLE = {"unknown": 2**21, "periodic": 2**25, "reflect": 2**25}
 # A tile's arrays should stay in the cache, but its core spans several halos. Volumes go by sides.
 _VALUES_IN_TILE, _SIDE_IN_A_VOLUME, _HALOS_IN_CORE = 2**19, 128, 8
+# Under a wide blur, memory limits a tile to so many values, but its core is two halos.
+_MOST_IN_TILE, _MOST_IN_A_VOLUME = 3 * 1400**2, 2**26
 _LEAST_HALO = 12
 _CELLS_IN_BLOCK = (1, 6, 6)
 
@@ -65,8 +67,21 @@ def plan(
         if boundary == "unknown" and side < length:
             # Opposite edges meet here too, but only through TV, across the whole's margin.
             beyond = extent(psf, axis) + _LEAST_HALO
-        spans.append(_spans(length, side, halo, beyond))
+        spans.append(_spans(length, side, halo, beyond, slice(0, length)))
     return spans
+
+
+def within(
+    box: Sequence[slice], spans: list[list[Span]], space: Shape, psf: NDArray, boundary: str
+) -> list[list[Span]]:
+    """Spans that answer only for the box. No core is much longer than those of `spans`."""
+    cut = []
+    for axis, (part, whole, length) in enumerate(zip(box, spans, space, strict=True)):
+        halo, wanted = _halo(psf, axis) if length > 1 else 0, part.stop - part.start
+        side = math.ceil(wanted / max(round(wanted / (whole[0].stop - whole[0].start)), 1))
+        beyond = halo if boundary == "periodic" else 0
+        cut.append(_spans(length, side, halo, beyond, part))
+    return cut
 
 
 def all_tiles(frames: Shape, spans: list[list[Span]]) -> list[Tile]:
@@ -100,24 +115,30 @@ def _halo(psf: NDArray, axis: int) -> int:
     wrapped = np.zeros(4 * len(weights))
     wrapped[distances] = weights
     has_zeros = np.fft.rfft(wrapped).real.min() < -0.02
-    return math.ceil((3.5 if has_zeros else 1) * extent(psf, axis)) + _LEAST_HALO
+    width = extent(psf, axis)
+    return math.ceil(min(3.5 * width, 1.5 * width + 64) if has_zeros else width) + _LEAST_HALO
 
 
 def _automatic_size(space: Shape, channels: int, halos: list[int], psf: NDArray) -> Shape:
     """Near the wanted side, the one that leaves least padding before the FFT's next length."""
     wanted = _SIDE_IN_A_VOLUME if space[0] > 1 else math.sqrt(_VALUES_IN_TILE / channels)
+    depth = min(space[0], max(wanted, _HALOS_IN_CORE * halos[0]) + 2 * halos[0])
 
     def side(length: int, halo: int, psf_side: int) -> int:
         count = max(1, round(length / max(wanted, _HALOS_IN_CORE * halo)))
+        values = _MOST_IN_TILE if space[0] == 1 else _MOST_IN_A_VOLUME / (depth + psf.shape[1])
+        most = max(math.sqrt(values / channels) - 2 * halo - psf_side, 2 * halo, wanted)
+        if length > 0.8 * count * most and _HALOS_IN_CORE * halo > wanted:
+            return math.ceil(length / math.ceil(length / most))
         sides = {n: math.ceil(length / n) for n in (count, max(round(0.8 * count), 1))}
         return sides[min(sides, key=lambda n: n * fast_length(sides[n] + 2 * halo + psf_side - 1))]
 
     return tuple(map(side, space, halos, psf.shape[1:]))
 
 
-def _spans(length: int, side: int, halo: int, beyond: int) -> list[Span]:
+def _spans(length: int, side: int, halo: int, beyond: int, part: slice) -> list[Span]:
     low, high = -beyond, length + beyond
-    ends = [(start, min(start + side, length)) for start in range(0, length, side)]
+    ends = [(start, min(start + side, part.stop)) for start in range(part.start, part.stop, side)]
     return [Span(a, b, max(a - halo, low), min(b + halo, high)) for a, b in ends]
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from imgrecon.common.messages import message_of
 from imgrecon.common.notices import notify
 from imgrecon.psf.arguments import PerAxis, by, listed, per_axis
+from imgrecon.psf.estimated import EstimatedPSF, from_record
 from imgrecon.psf.measured import mend, resample
 from imgrecon.psf.preparation import normalised
 from imgrecon.psf.transfer_function import check_is_no_otf
@@ -43,7 +44,8 @@ def read_kernels(
                 )
     except (TypeError, ValueError) as error:
         raise type(error)(f"{os.fspath(source)}: " + message_of(error)) from None
-    return kernels
+    verdict = from_record(picture.metadata.record)
+    return [EstimatedPSF.of(kernel, verdict) for kernel in kernels] if verdict else kernels
 
 
 def on_image_grid(

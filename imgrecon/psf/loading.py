@@ -23,6 +23,8 @@ class Loaded(NamedTuple):
 
     array: NDArray[np.float64]
     has_channels: bool
+    texts: tuple[str, ...] = ()
+    """Those that it was built from, with the numbers that the image's file gave them."""
 
 
 def load(
@@ -84,17 +86,19 @@ def load_with_channels(
             raise ValueError(f"{os.fspath(grids[0])}: a grid serves all channels; give it alone")
         return mended_grid(read_grid(grids[0])) if mended else read_grid(grids[0])
     kernels: list[NDArray] = []
+    texts: list[str] = []
     for index, name in enumerate(names):
         if is_spec(name):
             channel = index if len(names) > 1 else None
             specs = completed(parse(str(name)), acquisition.optics, channel)
             kernels += [build(spec, spacing, acquisition) for spec in specs]
+            texts += [spec.text for spec in specs]
             continue
         own = read_kernels(name, spacing, mended, acquisition.angular)
         if len(own) > 1 and len(names) > 1:
             raise ValueError(f"{os.fspath(name)}: it holds a PSF for each channel; give it alone")
         kernels += [as_signal(kernel) for kernel in own] if acquisition.signal else own
-    return one_or_several(kernels)
+    return one_or_several(kernels)._replace(texts=tuple(texts))
 
 
 def one_or_several(kernels: Sequence[NDArray]) -> Loaded:

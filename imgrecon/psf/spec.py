@@ -21,6 +21,16 @@ class Spec(NamedTuple):
     estimated: bool = False
 
     @property
+    def text(self) -> str:
+        """`parse` gives the same again."""
+        items = ["auto"] if self.estimated and self.kind != "blind" else []
+        for name, value in self.parameters.items():
+            parts = value if type(value) is tuple else [value]
+            numbers = "x".join(str(part).removesuffix(".0") for part in parts)
+            items.append(name if value is True else f"{name}={numbers}")
+        return f"{self.kind}:{','.join(items)}".rstrip(":")
+
+    @property
     def needs_image(self) -> bool:
         """Whether it is an optical model that leaves some of its numbers to the image's file."""
         return self.kind in OPTICAL_AXES and (bool(self.lacks) or "spacing" not in self.parameters)

@@ -35,6 +35,8 @@ class Settings(NamedTuple):
     max_iter: int | None = None
     core: Region = (slice(None),) * 4
     """The part of the solution that is wanted."""
+    steps: int | None = None
+    """For a method that only stopping early regularises: after how many it is done."""
 
 
 class Solver(ABC):

@@ -12,6 +12,8 @@ from imgrecon_kernels.lanes import LANES, Pointer, Vector, address, load, repeat
 
 GROUP, RUN = 2 * LANES, 6
 """The channels and cells that are summed at once. Their twelve vectors stay in registers."""
+SET, ADD, GATE = range(3)
+"""What a layer's result does to the map of sums."""
 
 
 @part
@@ -20,17 +22,19 @@ def _added(sums: Pair, value: float, first: Vector, second: Vector) -> Pair:
 
 
 @part
-def _finish(new: Pair, at: int, sums: NDArray, adds: bool, bias: Pair, active: NDArray) -> None:
-    first, second = new
-    if adds:
-        first, second = first + load(address(sums), at), second + load(address(sums), at + LANES)
+def _finish(
+    new: Vector, at: int, sums: NDArray, mode: int, bias: Vector, active: NDArray, leak: float
+) -> None:
+    if mode == ADD:
+        new = new + load(address(sums), at)
+    elif mode == GATE:
+        old, gate = load(address(sums), at), new * bias
+        new = old + old * gate / (1.0 + where_less(gate, 0.0, 0.0 - gate, gate))
     if sums.size:
-        store(address(sums), at, first)
-        store(address(sums), at + LANES, second)
+        store(address(sums), at, new)
     if active.size:
-        first, second = first + bias[0], second + bias[1]
-        store(address(active), at, where_less(first, 0.0, 0.0, first))
-        store(address(active), at + LANES, where_less(second, 0.0, 0.0, second))
+        new = new + bias
+        store(address(active), at, where_less(new, 0.0, leak * new, new))
 
 
 @part
@@ -58,14 +62,16 @@ def layer(
     columns: int,
     weights: NDArray,
     sums: NDArray,
-    adds: bool,
+    mode: int,
     bias: NDArray,
     active: NDArray,
+    leak: float,
 ) -> None:
     """Correlate rows of `columns` cells with `weights` (group, 3, 3, input, `GROUP`).
 
-    The result goes to `sums`, or it `adds` to them. `active` gets the positive part of that plus
-    `bias`. Either map may be empty.
+    The result y is set as `sums`, or added to them, or gates them: with u = y·`bias`, they are
+    multiplied by 1 + u/(1 + |u|). `active` gets the sums plus `bias`, times `leak` where that is
+    negative. Either map may be empty.
     """
     cells, (_, width, inputs), outputs = address(source), source.shape, len(weights) * GROUP
     for row in range(start, stop):
@@ -76,7 +82,9 @@ def layer(
                 run = _run(cells, (row * width + x) * inputs, width * inputs, inputs, taps)
                 at = ((row + 1) * width + x + 1) * outputs + first
                 for cell in range(RUN):
-                    _finish(run[cell], at + cell * outputs, sums, adds, shift, active)
+                    place = at + cell * outputs
+                    _finish(run[cell][0], place, sums, mode, shift[0], active, leak)
+                    _finish(run[cell][1], place + LANES, sums, mode, shift[1], active, leak)
         # The last run may have overhung the border.
         for written in (sums, active):
             for channel in range(outputs if written.size else 0):

@@ -11,9 +11,7 @@ from skimage import data
 import imgrecon
 from benchmarks import blind_cases as cases
 from imgrecon.blind import estimate_for_deblur
-from imgrecon.blind.scorer import Scorer
-from imgrecon.blind.streaks import streaks
-from imgrecon.blind.support import is_one_trail
+from imgrecon.blind.streaks import by_repetition, streaks
 from imgrecon.options import Options
 from imgrecon.psf.spec import parse
 
@@ -71,27 +69,19 @@ def test_a_sharp_subject_on_a_soft_ground_is_left_alone():
 @pytest.mark.parametrize("seed", [0, 1, 2])
 def test_parallel_lines_are_not_taken_for_motion_and_the_blur_is_reported(seed):
     _, blurred, sharp, _ = cases.in_eight_bits("", data.brick(), trail(30, seed))
-    with pytest.warns(imgrecon.Notice, match="looks blurred, but no PSF .* Crop to"):
+    with pytest.warns(imgrecon.Notice, match="(looks blurred|explains only part).*region="):
         restored = imgrecon.deblur(blurred, "blind").image
     assert cases.shifted_psnr(restored, sharp) > cases.shifted_psnr(blurred, sharp) - 0.3
 
 
-def test_an_unsure_estimate_gets_a_warning_and_a_smoother_result(monkeypatch):
-    blurred = imgrecon.blur(data.camera()[50:300, 150:400], trail(17, 4), noise_level=0.002, seed=0)
-    monkeypatch.setattr("imgrecon.blind.estimate._COMPLEXITY_PENALTY", -9)  # no line or disk
-    sure = imgrecon.deblur(blurred, "blind", max_iter=1)
-    monkeypatch.setattr(Scorer, "relative_misfit", lambda self, psf: 0.8)
-    with pytest.warns(imgrecon.Notice, match="explains only part of the blur"):
-        unsure = imgrecon.deblur(blurred, "blind", max_iter=1)
-    assert unsure.weight > 2 * sure.weight
-
-
-def test_a_trail_may_have_small_gaps_but_no_second_piece():
-    psf = np.eye(41) / 41
-    psf[20:22] = 0
-    assert is_one_trail(psf)
-    psf[16:26] = 0
-    assert not is_one_trail(psf)
+def test_the_streak_that_others_repeat_comes_first():
+    psf, lights = trail(15, 3), np.zeros((160, 160))
+    lights[[20, 25, 130], [20, 120, 40]] = 1, 0.5, 0.7
+    scene = signal.fftconvolve(lights, psf, "same")
+    scene[70:90, 70] = scene[70, 70:90] = scene[120:124, 110:114] = 0.3
+    [(first, repeated), *_, (_, least)] = by_repetition(streaks(scene, 25, 8))
+    assert cases.resemblance(first, psf)[0] > 0.95
+    assert repeated > 0.95 > 0.7 > least
 
 
 def test_the_score_finds_a_shift_of_half_pixels():

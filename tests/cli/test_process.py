@@ -120,6 +120,21 @@ def test_ctrl_c_that_lands_in_a_callback_is_not_lost(blurred):
 
 
 @posix
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_while_writing_keeps_the_old_file(blurred, tmp_path, name):
+    (tmp_path / "out.png").write_bytes(b"old")
+    before = set(tmp_path.iterdir())
+    setup = (
+        f"import os, signal, time; signal.signal(signal.{name}, signal.default_int_handler); "
+        "from imgrecon.io.formats import png; write = png.write; "
+        f"png.write = lambda *a: (write(*a), os.kill(os.getpid(), signal.{name}), time.sleep(2))"
+    )
+    assert subprocess.run(command(JOB, setup), capture_output=True).returncode == 130
+    assert (tmp_path / "out.png").read_bytes() == b"old"
+    assert set(tmp_path.iterdir()) == before
+
+
+@posix
 def test_a_terminal_gets_a_bar_and_its_cursor_back(blurred):
     os.rename("in.png", "[red]in.png")
     ours, theirs = os.openpty()

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import imgrecon
 from imgrecon import Notice, io, psf
-from imgrecon.api.files.psf_source import PsfSource
+from imgrecon.api.psf_source import PsfSource
 from imgrecon.pipeline.psfs import match_psf
 
 pytestmark = pytest.mark.filterwarnings("error::imgrecon.Notice")

@@ -70,8 +70,10 @@ def twin(start):
         cells = np.stack([views[..., y::2, x::2] for y in (0, 1) for x in (0, 1)], 2)
         first = own["first"].reshape(len(early), -1, 3, 3)
         state = state + layer(cells.reshape(-1, *cells.shape[3:]), first)
-        inner = layer(np.maximum(state + early, 0), own["inner"])
-        state = state + layer(np.maximum(inner + late, 0), own["outer"])
+        inner = layer(np.abs(state + early), own["inner"])
+        gate = design.GATE_SLOPE * layer(np.maximum(inner + late, 0), own["outer"])
+        gate /= (np.exp(own["thresholds"][channels // 3]) @ levels)[:, None, None]
+        state = state * (1 + gate / (1 + np.abs(gate)))
         change = np.einsum("ac,akyx->kcyx", colours, [layer(state, w) for w in own["last"]])
         scene = scene + np.tensordot(own["shares"], inverses, 1)
         for k, part in enumerate(change):

@@ -43,10 +43,16 @@ def test_the_command_fits_numbers_that_the_package_can_use(tmp_path, monkeypatch
     few = [Part(20, "grey photo gaussian floats undamaged exact_psf wrong_size", side=64)] * 2
     for name in ("FOR_THE_WEIGHT", "FOR_THE_STOP"):
         monkeypatch.setattr(f"training.__main__.{name}", few)
+    small = {
+        "VERDICT": "grey undamaged exact_psf eight_bits photo disk hardly_any",
+        "STEPS": "grey cells photon_counts disk",
+    }
+    for name, kinds in small.items():
+        monkeypatch.setattr(f"training.__main__.FOR_THE_{name}", [Part(20, kinds, 64)])
     monkeypatch.setattr("training.__main__.FOR_THE_PRIOR", [Part(4, "photo", PRIOR_SIDE)])
     files = ["--output", str(tmp_path), "--labels", str(tmp_path / "labels.npz")]
     files += ["--checkpoint", str(tmp_path / "prior.pt")]
-    main(["--share", "0.5", "--steps", "48", "--prior-steps", "2", "--workers", "1", *files])
+    main(["--share", "0.5", "--steps", "192", "--prior-steps", "2", "--workers", "1", *files])
     new = {}
     for name in FITS:
         with np.load(tmp_path / f"{name}.npz") as file:

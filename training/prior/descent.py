@@ -20,12 +20,12 @@ _THREADS, _BATCH = 2, 3
 _EARLIER_STAGES = 0.1  # their share in the loss
 # To end under TV costs so much more, from this share of the steps on. At first any change harms
 # some cases, and the network would learn to change nothing.
-_HARM, _HARM_FROM = 1.0, 0.6
+_HARM, _HARM_FROM = 1.0, 0.3
 # It begins on this first share of the examples, which are plain photos, and sees all from here on.
-_PLAIN, _ALL_FROM = 0.5, 0.45
+_PLAIN, _ALL_FROM = 0.4, 0.15
 _INVISIBLE = 1.5e-5  # a mean squared error, at a contrast of 1
-_RATE, _MUON_RATE, _MOMENTUM, _DECAY = 7e-4, 0.008, 0.9, 2e-4
-_WARM_UP, _COOL_DOWN = 50, 0.7  # steps, and a share of all steps
+_RATE, _MUON_RATE, _MOMENTUM, _DECAY = 7e-4, 0.005, 0.9, 2e-4
+_WARM_UP, _COOL_DOWN = 50, 0.85  # steps, and a share of all steps
 _LONGEST_GRADIENT, _SAVED_EVERY = 5.0, 200
 _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 
@@ -37,7 +37,7 @@ def trained(
     torch.manual_seed(0)
     network = Network()
     hidden = [network.first, network.inner, network.outer]
-    others = [network.last, network.biases, network.strengths, network.shares]
+    others = [network.last, network.biases, network.thresholds, network.strengths, network.shares]
     adam, momenta = torch.optim.Adam(others), [torch.zeros_like(each) for each in hidden]
     done, gain = 0, 0.0
     if checkpoint.exists():

@@ -27,7 +27,9 @@ class Inputs(NamedTuple):
 class Network(nn.Module):
     """The first axis of each parameter is the stage.
 
-    It has no biases but multiples of the noise, so it treats faint detail as it does strong detail.
+    The state is linear in the views, and two layers work out from its size how much of it to keep.
+    That learns several times as fast as adding their output would. Biases and thresholds are
+    multiples of the noise, so faint detail is treated as strong detail is.
     """
 
     def __init__(self) -> None:
@@ -42,6 +44,7 @@ class Network(nn.Module):
         self.last = random(0.0, 3, _CELL, WIDTH, 3, 3, inputs=1)
         # For grey and for colour, and for both activations.
         self.biases = random(0.15, 2, 2, WIDTH, _LEVELS, inputs=_LEVELS)
+        self.thresholds = nn.Parameter(torch.zeros(STAGES, 2, WIDTH, _LEVELS))
         self.strengths = nn.Parameter(torch.tensor(design.LEVEL_STRENGTHS).log().repeat(STAGES, 1))
         self.shares = nn.Parameter(torch.zeros(STAGES, 2))
 
@@ -63,6 +66,8 @@ class Network(nn.Module):
         first = torch.einsum("somakyx,ac->somckyx", self.first, colours).flatten(2, 4)
         last = torch.einsum("sakiyx,ac->sckiyx", self.last, colours).flatten(1, 2)
         biases = torch.einsum("slwk,nk->slnw", self.biases[:, int(channels == 3)], levels)
+        thresholds = self.thresholds[:, int(channels == 3)].exp()
+        slopes = design.GATE_SLOPE / torch.einsum("swk,nk->snw", thresholds, levels)
         scenes, state = [], torch.zeros(())
         for n, (early, late) in enumerate(biases[..., None, None]):
             spectrum = rfft2(scene)
@@ -72,8 +77,9 @@ class Network(nn.Module):
             ]
             views = torch.cat([irfft2(detail * spectrum, shape), *inverses], 1)
             state = state + _layer(functional.pixel_unshuffle(views, 2), first[n])
-            inner = _layer((state + early).relu_(), self.inner[n])
-            state = state + _layer((inner + late).relu_(), self.outer[n])
+            inner = _layer((state + early).abs(), self.inner[n])
+            gate = _layer((inner + late).relu_(), self.outer[n]) * slopes[n, ..., None, None]
+            state = state.addcmul(state, functional.softsign(gate))
             scene = scene + functional.pixel_shuffle(_layer(state, last[n]).contiguous(), 2)
             scene = scene + self.shares[n, 0] * inverses[0] + self.shares[n, 1] * inverses[1]
             scenes.append(scene)

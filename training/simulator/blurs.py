@@ -41,9 +41,12 @@ def shake(rng: Generator) -> Family:
     """A hand's smooth random path, seen through a lens."""
     velocity = ndimage.gaussian_filter1d(rng.normal(size=(400, 2)), rng.uniform(8, 70), 0)
     path = (velocity + rng.normal(0, 0.03, 2)).cumsum(0)
-    path -= path.mean(0)
-    path *= log_uniform(rng, 3, 16) / np.abs(path).max()
-    lens = rng.uniform(0.3, 0.8)
+    return _trail(path, log_uniform(rng, 3, 16), rng.uniform(0.3, 0.8))
+
+
+def _trail(path: NDArray, farthest: float, lens: float) -> Family:
+    path = path - path.mean(0)
+    path *= farthest / np.abs(path).max()
 
     def drawn(scale: float) -> NDArray:
         reach = int(scale * np.abs(path).max()) + 2
@@ -51,6 +54,21 @@ def shake(rng: Generator) -> Family:
         return ndimage.gaussian_filter(np.histogramdd(scale * path, (edges, edges))[0], lens)
 
     return drawn
+
+
+@BLURS.add(22, held_out=True)
+def long_shake(rng: Generator) -> Family:
+    """Longer and straighter, and at a speed that changes."""
+    velocity = ndimage.gaussian_filter1d(rng.normal(size=(1500, 2)), rng.uniform(60, 400), 0)
+    velocity += velocity.std() * rng.normal(0, rng.choice([0.3, 1, 3]), 2)
+    return _trail(velocity.cumsum(0), log_uniform(rng, 8, 45), rng.uniform(0.4, 1.2))
+
+
+@BLURS.add(1, held_out=True)
+def very_long_shake(rng: Generator) -> Family:
+    """As a large photo has it."""
+    family = long_shake(rng)
+    return lambda scale: ndimage.zoom(family(scale), 2.2, order=1)
 
 
 @BLURS.add(3)
@@ -165,6 +183,16 @@ def measured_psf(rng: Generator, family: Family) -> Error:
 def drifting_blur(rng: Generator, family: Family) -> Error:
     """The given PSF is right at one side of the frame."""
     return Error(family(1), family(1 + rng.choice([-1, 1]) * log_uniform(rng, 0.02, 0.2)))
+
+
+@ERRORS.add(60, held_out=True)
+def turning_camera(rng: Generator, family: Family) -> Error:
+    """The trail's length and direction change across the frame."""
+    much = log_uniform(rng, 0.1, 1)
+    far = ndimage.rotate(
+        family(np.exp(rng.normal(0, 0.35 * much))), rng.normal(0, 25 * much), order=1
+    )
+    return Error(family(1), np.pad(far, [(0, 1 - side % 2) for side in far.shape]))
 
 
 @ERRORS.add(4)

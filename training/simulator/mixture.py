@@ -39,10 +39,19 @@ FOR_THE_STOP = (
     Part(1500, "grey undamaged photo texture floats eight_bits jpeg", side=256),
     Part(250, "colour undamaged photo overexposed_photo eight_bits jpeg", side=360),
 )
+_MEASURED = f"undamaged exact_psf guessed_size measured_psf {_COUNTS}"
+FOR_THE_STEPS = (
+    Part(
+        200, f"grey photo cells stars galaxy object_on_black gaussian disk moffat {_MEASURED}", 96
+    ),
+    Part(100, f"volume {_MEASURED}"),
+    Part(40, f"volume hazy_widefield {_MEASURED}"),
+    Part(40, "volume undamaged exact_psf scientific_camera"),
+)
 PRIOR_SIDE = 108
 _CLEAN = "undamaged photo exact_psf floats eight_bits"
 _CAMERA = "photo soft_photo dark_photo overexposed_photo lamps camera_jpeg raw_photo jpeg"
-# Training begins with the first half.
+# Training begins with the first three parts.
 FOR_THE_PRIOR = tuple(
     Part(cases, kinds, PRIOR_SIDE)
     for cases, kinds in (
@@ -54,7 +63,32 @@ FOR_THE_PRIOR = tuple(
         (700, f"colour {_CAMERA} shake rough_estimate"),
         (2600, "grey"),
         (200, "colour"),
+        (1000, f"colour shake {_CLEAN}"),
+        (700, f"grey photo soft_photo shake resampled_photo {_NEARLY_RIGHT}"),
+        (700, f"colour {_CAMERA} shake rough_estimate"),
     )
+)
+
+_SEEN = "photo dark_photo overexposed_photo night sign"
+_ALL_SEEN = f"{_SEEN} soft_photo texture scanned_page text code drawing"
+_FILES = "grey undamaged eight_bits jpeg camera_jpeg reduced_jpeg"
+_BLURRED = f"{_FILES} exact_psf turning_camera"
+_SHARP = f"{_FILES} exact_psf hardly_any shallow_focus {_ALL_SEEN} object_on_black"
+# The search takes a second or more for each, so most are small.
+FOR_THE_VERDICT = (
+    Part(147, f"{_BLURRED} {_ALL_SEEN} enlarged shake motion disk gaussian", 200),
+    Part(83, f"{_BLURRED} {_ALL_SEEN} enlarged shake long_shake motion disk gaussian", 300),
+    Part(96, f"{_BLURRED} {_SEEN} shake long_shake", 400),
+    Part(70, f"{_BLURRED} {_SEEN} large_photo shake long_shake disk", 640),
+    Part(10, f"{_BLURRED} large_photo very_long_shake", 1300),
+    Part(70, _SHARP, 220),
+    Part(58, _SHARP, 420),
+    Part(26, _SHARP, 640),
+    Part(57, f"{_BLURRED} night shake long_shake", 440),
+    Part(70, _SHARP, 150),
+    Part(6, f"{_FILES} exact_psf hardly_any large_photo", 1000),
+    Part(50, f"{_BLURRED} glints shake long_shake", 360),
+    Part(10, f"{_FILES} exact_psf hardly_any glints", 360),
 )
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
-from scipy import ndimage
+from scipy import ndimage, signal
 
+from imgrecon import psf
 from training.simulator.kinds import FORMS, PICTURES, Kinds, log_uniform
 from training.simulator.photos import Photos, crop
 
@@ -63,6 +64,59 @@ def lamps(rng: Generator, shape: Shape, photos: Photos) -> Scene:
     lit = _points(rng, shape, rng.integers(1, 7)) > 0
     lit = ndimage.binary_dilation(lit, iterations=rng.integers(1, 4))
     return Scene(np.where(lit, log_uniform(rng, 5, 2000), light), lamps=lit)
+
+
+@SCENES.add(9, held_out=True)
+def night(rng: Generator, shape: Shape, photos: Photos) -> Scene:
+    """Dark, with floodlit parts and with many lights, of which some stand in rows."""
+    light = photo(rng, shape, photos).light
+    light = light ** rng.uniform(1.3, 3) * _stretched(_smooth_noise(rng, shape, 30), 0, 1)
+    light *= log_uniform(rng, 0.3, 2.5) / (light.max() or 1)
+    y, x = np.ogrid[: shape[0], : shape[1]]
+    for _ in range(round(log_uniform(rng, 3, 40))):
+        place, step = rng.random(2) * shape, rng.normal(0, [3, 15])
+        radius, level = log_uniform(rng, 0.7, 4), log_uniform(rng, 3, 500)
+        for n in range(rng.choice([1, 1, 1, 2, 5])):
+            row, column = place + n * step
+            light[:, np.hypot(y - row, x - column) < radius] = level / radius
+    return Scene(light)
+
+
+@SCENES.add(9, held_out=True)
+def glints(rng: Generator, shape: Shape, photos: Photos) -> Scene:
+    """Hardly anything shows but small reflections, of which few are clipped once blurred."""
+    light = photo(rng, shape, photos).light ** 2 * log_uniform(rng, 0.08, 0.5)
+    points = _points(rng, shape, round(log_uniform(rng, 8, 80)))
+    points = np.where(points > 0, log_uniform(rng, 20, 200) ** points, 0)
+    return Scene(np.maximum(light, ndimage.maximum_filter(points, rng.integers(1, 4))))
+
+
+@SCENES.add(9, held_out=True)
+def shallow_focus(rng: Generator, shape: Shape, photos: Photos) -> Scene:
+    """A sharp subject before a ground that is out of focus."""
+    subject, ground = (photo(rng, shape, photos).light for _ in range(2))
+    ground = signal.fftconvolve(ground, psf.disk(log_uniform(rng, 2.5, 14))[None], "same", (1, 2))
+    inside = _distance(rng, shape, rng.uniform(0.15, 0.45) * min(shape), 0.3) < 1
+    share = ndimage.gaussian_filter(inside.astype(float), log_uniform(rng, 0.6, 12))
+    return Scene(ground + share * (subject - ground))
+
+
+@SCENES.add(4, held_out=True)
+def sign(rng: Generator, shape: Shape, photos: Photos) -> Scene:
+    """Large letters or a barcode, on a panel within a photo."""
+    light, (height, width) = photo(rng, shape, photos).light, shape
+    zoom, draw = rng.uniform(1, 2.5), (text, text, code)[rng.integers(3)]
+    small = tuple(round(side * rng.uniform(0.5, 1) / zoom) for side in shape)
+    panel = ndimage.zoom(draw(rng, small, photos).light, zoom, order=1)[:height, :width]
+    top, left = (rng.integers(spare + 1) for spare in np.subtract(shape, panel.shape))
+    light[:, top : top + len(panel), left : left + panel.shape[1]] = panel
+    return Scene(light)
+
+
+@SCENES.add(3, held_out=True)
+def large_photo(rng: Generator, shape: Shape, photos: Photos) -> Scene:
+    """Of more pixels than its lens resolves."""
+    return Scene(crop(photos.scenes, rng, shape, rng.uniform(1.5, 2.6)))
 
 
 @SCENES.add(6)

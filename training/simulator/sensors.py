@@ -128,6 +128,32 @@ def camera_jpeg(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
     return Recording(pixels, 255 * to_srgb(light), 255, white=255, is_srgb=True)
 
 
+@SENSORS.add(16, held_out=True)
+def reduced_jpeg(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
+    """A camera's photo made smaller for the web, which averages its noise away."""
+    shown = to_srgb(blur(np.where(scene > 1, scene, to_linear(scene))).clip(0, 1))
+    noise = ndimage.gaussian_filter(rng.normal(size=shown.shape), (0, *[rng.uniform(0.3, 1)] * 2))
+    noisy = shown + log_uniform(rng, 0.001, 0.012) * noise / noise.std()
+    noisy += rng.choice([0, 0.4, 1]) * (noisy - ndimage.gaussian_filter(noisy, (0, 1, 1)))
+    pixels = _compressed(rng, saturate(255 * noisy, np.uint8))
+    return Recording(pixels, 255 * shown, 255, white=255, is_srgb=True)
+
+
+@SENSORS.add(2.5, held_out=True)
+def enlarged(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
+    """Recorded on fewer pixels, and interpolated."""
+    light, factor = 255 * blur(scene), rng.uniform(1.5, 4.5)
+    size = light.shape[:0:-1]
+    few = (round(size[0] / factor), round(size[1] / factor))
+
+    def resampled(plane: NDArray) -> NDArray:
+        small = np.asarray(Image.fromarray(np.float32(plane)).resize(few, Image.Resampling.BOX))
+        noisy = saturate(rng.normal(small, log_uniform(rng, 0.3, 4)), np.uint8)
+        return np.asarray(Image.fromarray(noisy).resize(size, Image.Resampling.BICUBIC))
+
+    return Recording(np.array(list(map(resampled, light))), light, 255, white=255)
+
+
 @SENSORS.add(3)
 def speckle(rng: Generator, scene: NDArray, blur: Blur) -> Recording:
     """Noise that has passed the blur, as in ultrasound and radar."""

@@ -4,6 +4,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
+from imgrecon.io.atomic import unless
+
 # Up to this many values a picture is solved in one piece, in some hundred megabytes at most.
 _SMALL = 2**21
 _WAKE_EVERY = 0.2  # seconds; on Windows, Ctrl-C does not end a wait without a timeout
@@ -57,7 +59,8 @@ class Batch:
             self.check()
             self._writers += 1
         try:
-            yield
+            with unless(self.check):
+                yield
         finally:
             with self._changed:
                 self._writers -= 1

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import io
-from imgrecon.api.files.arrangement import Arrangement
+from imgrecon.api.arrangement import Arrangement
 from imgrecon.api.files.white import Stretch
 from imgrecon.common.notices import notify
 from imgrecon.io.errors import about

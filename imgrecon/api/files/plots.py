@@ -1,7 +1,7 @@
 """The figures that `plot` asks for. matplotlib is imported only when one is drawn."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -50,7 +50,7 @@ def draw_comparison(
         grid = figure.add_gridspec(rows, columns)
         scales = grey_scales(before, after)
         shared = scales[0] == scales[1]
-        titles = "Before", f"After, weight {weight:.2g}"
+        titles = "Before", f"After, weight {weight:.2g}" if weight else "After"
         for column, shown in enumerate(views):
             title, limits = titles[column], scales[column]
             notes = ["middle"] * shown.cropped + [f"white is {limits[1]:.3g}"] * (not shared)
@@ -61,6 +61,26 @@ def draw_comparison(
             _show_psf([figure.add_subplot(grid[row, 2]) for row in range(rows)], psf, spacing)
         if isnr is not None:
             _show_curves(figure.add_subplot(grid[:, -1]), [Curve(isnr)])
+        _save(figure, path)
+
+
+def draw_sheet(
+    path: Path,
+    views: Mapping[str, View],
+    psf: Loaded | Grid | None,
+    spacing: Sequence[float] | None,
+) -> None:
+    """In two rows under their titles, and then the PSF. The first view is the input."""
+    before, *others = views.values()
+    others = others or [before]
+    with _DRAWING:
+        columns = len(views) // 2 + 1
+        figure, scales = _figure(columns, 2), grey_scales(before, others[len(others) // 2])
+        for place, (title, shown) in enumerate(views.items()):
+            panel = figure.add_subplot(2, columns, place + 1)
+            _show_picture([panel], shown.pixels, scales[min(place, 1)], title, spacing)
+        if psf is not None:
+            _show_psf([figure.add_subplot(2, columns, 2 * columns)], psf, spacing)
         _save(figure, path)
 
 

@@ -1,17 +1,15 @@
 """Reading an input with the user's corrections to what its file says."""
 
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from imgrecon import io
 from imgrecon.common.messages import keyword
 from imgrecon.io.axes import complete_axes
 from imgrecon.io.errors import PathLike
 from imgrecon.pipeline.axes import checked_axis
-from imgrecon.psf.arguments import listed
 
 Source = TypeVar("Source", io.Picture, io.Store)
-Spacing = tuple[float, ...] | None
 _HDR_CURVES = {16: "PQ", 18: "HLG"}  # by their codes in ITU-T H.273
 
 
@@ -59,14 +57,3 @@ def needs_decoding(source: io.Picture | io.Store, linear: bool) -> bool:
             + f" is for sRGB, and this has the HDR curve {curve}; leave it out"
         )
     return linear and not source.metadata.linear
-
-
-def stated_spacing(source: io.Picture | io.Store, given: Any) -> Spacing:
-    """The voxel size along (Z,) Y, X: the `given` one, or else the file's."""
-    if given is not None:
-        sizes = tuple(listed(given))
-        return sizes * len(source.spatial_axes) if len(sizes) == 1 else sizes
-    for letters in ("ZYX", "YX"):
-        if set(letters) <= set(source.voxel_size):
-            return tuple(source.voxel_size[letter] for letter in letters)
-    return None

@@ -1,6 +1,7 @@
 """Saving a PSF so that `psf` reads it back."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from imgrecon.io.errors import FileError
 from imgrecon.io.psf import bare_axes
 from imgrecon.io.writing import check_output
 from imgrecon.psf import grid_file
+from imgrecon.psf.estimated import as_record, verdict_of
 from imgrecon.psf.grid import Grid
 from imgrecon.psf.loading import Loaded
 
@@ -49,7 +51,8 @@ def save_psf(
         grid_file.write_grid(path, psf)
         return
     picture = _as_picture(path, psf, spacing, angular)
-    io.write(path, picture)
+    record = as_record(verdict_of(psf.array))
+    io.write(path, replace(picture, metadata=replace(picture.metadata, record=record)))
     taken_for = bare_axes(picture.shape).replace("S", "C")
     if path.suffix.lower() == ".npy" and taken_for != picture.axes:
         notify(

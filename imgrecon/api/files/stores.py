@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import io
-from imgrecon.api.files.arrangement import Arrangement
+from imgrecon.api.arrangement import Arrangement
 from imgrecon.api.files.masks import holes_in, kept_nodata, marked, without_empty_frames
 from imgrecon.api.result import Result
 from imgrecon.common.extras import require
@@ -75,7 +75,9 @@ def _solve(source: Any, arrangement: Arrangement, create: Any, keywords: dict[st
 
 def _result(image: Any, summary: Any) -> Result:
     figures = summary.weight, summary.iterations, summary.status
-    return Result(image, *figures, {}, None, summary.fitted, summary.keywords)
+    return Result(
+        image, *figures, {}, None, summary.fitted, summary.keywords, verdict=summary.verdict
+    )
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """What a plot shows of a picture: which part, and from what black to what white."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from imgrecon.common.units import to_srgb
+from imgrecon import io
+from imgrecon.common.units import full_scale, to_srgb
 
 # Shrinking a large picture would hide the blur, so its middle is shown instead.
 _LONGEST_SHOWN = {"Z": 128, "Y": 640, "X": 640}
@@ -17,6 +18,13 @@ class View(NamedTuple):
 
     pixels: NDArray
     cropped: bool = False
+
+
+def views_of(arrays: Iterable[Any], source: io.Picture | io.Store, space: str) -> list[View]:
+    """Of arrays in the axes and colours of `source`."""
+    inks = full_scale(source.dtype) if source.metadata.colour == "CMYK" else None
+    views = [view(array, source.axes, space, inks) for array in arrays]
+    return as_srgb(views) if source.metadata.linear else views
 
 
 def view(array: Any, axes: str, space: str, inks: float | None = None) -> View:

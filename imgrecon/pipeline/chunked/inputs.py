@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import dask.array as da
 import numpy as np
 
+from imgrecon.common.arrays import as_numpy
 from imgrecon.options import Options
 from imgrecon.pipeline.axes import Layout, check_image
 from imgrecon.pipeline.chunked.windows import best_source, is_zarr
@@ -30,6 +31,8 @@ def options_from(keywords: dict[str, Any]) -> Options:
             raise TypeError(f"deblur has no keyword {name!r}; see help(imgrecon.deblur)")
         elif value is not None and value is not False:
             raise TypeError(f"{name} does not work chunk by chunk; {_REMEDIES[name]}")
+    if chosen.get("crop") is not None:
+        raise TypeError("crop does not work chunk by chunk; slice the result, which is lazy")
     return Options(**chosen)
 
 
@@ -60,6 +63,7 @@ class Inputs(NamedTuple):
 
 
 def _as_array(array: Any, name: str, travels: bool) -> Any:
+    array = array.data if hasattr(array, "coords") else as_numpy(array)
     if not hasattr(array, "dtype"):
         array = np.asarray(array)
     if any(math.isnan(side) for side in array.shape):

@@ -18,10 +18,13 @@ DETAIL_GAIN, DETAIL_FROM = 0.3, 0.4
 """The scene's detail is its filter by gain·Λ/(Λ + from)."""
 LEVEL_STRENGTHS, ALPHA_PER_VARIANCE = (0.5, 30.0), 11.0
 """The levels of noise are σ, as α implies it, and what inverses of these strengths make of it."""
+GATE_SLOPE = 2.0
+"""A gate y multiplies the state by 1 + u/(1 + |u|), where u is this times y over a threshold."""
 
 Window = tuple[int, int, int, int]
 """Top, left, height and width."""
 _SINGLE = np.dtype(np.float32)
+_ABSOLUTE, _RECTIFIED = -1.0, 0.0  # the slopes of the two activations below zero
 
 
 def correction(start: Start, window: Window, pool: ThreadPool) -> NDArray:
@@ -102,13 +105,13 @@ class FeatureMaps:
     def correct(self, stage: Stage, levels: NDArray, views: NDArray, change: NDArray) -> None:
         inputs, state, first, second, outputs = self._maps
         run, rows, nowhere = self._pool.run, self._rows, state[:0]
-        early, late = stage.biases @ levels
+        (early, late), slopes = stage.biases @ levels, GATE_SLOPE / (stage.thresholds @ levels)
         run(network.exchange, rows, views, self._window, inputs, True)
         for source, *layer in (
-            (inputs, stage.first, state, True, early, first),
-            (first, stage.inner, nowhere, False, late, second),
-            (second, stage.outer, state, True, late, nowhere),
-            (state, stage.last, outputs, False, late, nowhere),
+            (inputs, stage.first, state, network.ADD, early, first, _ABSOLUTE),
+            (first, stage.inner, nowhere, network.SET, late, second, _RECTIFIED),
+            (second, stage.outer, state, network.GATE, slopes, nowhere, _RECTIFIED),
+            (state, stage.last, outputs, network.SET, late, nowhere, _RECTIFIED),
         ):
             run(network.layer, rows, source, self._columns, *layer)
         run(network.exchange, rows, change, self._window, outputs, False)

@@ -20,6 +20,8 @@ class Stage(NamedTuple):
     """Of the residual's two regularised inverses, over α."""
     biases: NDArray
     """(layer, channel, level of noise)."""
+    thresholds: NDArray
+    """Of the gate, as (channel, level of noise)."""
     first: NDArray
     inner: NDArray
     outer: NDArray
@@ -41,6 +43,7 @@ def stages(channels: int) -> list[Stage]:
         Stage(
             np.exp(numbers["strengths"][n]),
             numbers["biases"][n, int(channels == 3)],
+            np.exp(numbers["thresholds"][n, int(channels == 3)]),
             _grouped(first[n].reshape(width, -1, 3, 3)),
             _grouped(numbers["inner"][n]),
             _grouped(numbers["outer"][n]),

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import io
-from imgrecon.api.files.reader import Spacing
 from imgrecon.api.unknown_psf import is_unknown
 from imgrecon.io.axes import SPATIAL
 from imgrecon.psf.acquisition import NO_IMAGE, Acquisition
+from imgrecon.psf.estimated import EstimatedPSF, verdict_of
 from imgrecon.psf.grid import Grid
 from imgrecon.psf.kernel_array import are_planes, is_kernel_list, listed_kernels, torch_kernels
 from imgrecon.psf.loading import (
@@ -28,6 +28,7 @@ from imgrecon.psf.preparation import normalised, real_array
 from imgrecon.psf.spec import is_spec, parse
 from imgrecon.psf.transfer_function import check_is_no_otf
 
+Spacing = tuple[float, ...] | None
 _KEPT = 8  # sets of kernels; a stack's may take many megabytes
 
 
@@ -47,6 +48,7 @@ class PsfSource:
         names = [name for name in names if isinstance(name, str | os.PathLike)] if is_list else []
         self.files = [Path(name) for name in names if not is_spec(name)]
         self.specs = [parse(str(name)) for name in names if is_spec(name)]
+        self.points_at_picture = any({"region", "streak"} & set(s.parameters) for s in self.specs)
         self.estimated = is_unknown(given)
         self._built: dict[tuple[Spacing, Acquisition], Loaded | Grid] = {}
         self._lock = threading.Lock()
@@ -106,6 +108,8 @@ class PsfSource:
         for kernel in kernels:
             check_is_no_otf(kernel, tuple(sizes[letter] for letter in SPATIAL if letter in sizes))
         clean = mend if self.mended else normalised
+        if verdict := verdict_of(self.given):
+            return Loaded(EstimatedPSF.of(clean(kernels[0]), verdict), False)
         return one_or_several([clean(as_signal(k) if acquisition.signal else k) for k in kernels])
 
 

@@ -1,14 +1,12 @@
-"""From a file's named axes to the order that the solver takes, with the PSF that fits them."""
+"""From the named axes of a file or an array to the solver's order, with a PSF that fits."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from imgrecon import io
-from imgrecon.api.files.psf_source import PsfSource
-from imgrecon.api.files.reader import Spacing, stated_spacing
+from imgrecon.api.psf_source import PsfSource, Spacing
 from imgrecon.common.messages import keyword
 from imgrecon.io.axes import SPATIAL
 from imgrecon.pipeline.axes import NO_CHANNELS
@@ -75,7 +73,7 @@ class Arrangement:
             return array
         return array.transpose([self.stored.index(letter) for letter in self.solved])
 
-    def unarrange(self, array: NDArray) -> NDArray:
+    def unarrange(self, array: Any) -> Any:
         return array.transpose([self.solved.index(letter) for letter in self.stored])
 
     def restack(self, per_axis: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -102,3 +100,14 @@ def _channels_for(count: int, letters: list[str], sizes: dict[str, int]) -> list
         f"the PSF has {count} channels and the image {sizes[letters[0]] if letters else 1}; "
         "give one PSF, or one for each channel"
     )
+
+
+def stated_spacing(source: io.Picture | io.Store, given: Any) -> Spacing:
+    """The voxel size along (Z,) Y, X: the `given` one, or else the file's."""
+    if given is not None:
+        sizes = tuple(listed(given))
+        return sizes * len(source.spatial_axes) if len(sizes) == 1 else sizes
+    for letters in ("ZYX", "YX"):
+        if set(letters) <= set(source.voxel_size):
+            return tuple(source.voxel_size[letter] for letter in letters)
+    return None
