@@ -33,20 +33,30 @@ class Arrangement:
     """Whether `spacing` is in arcseconds."""
 
     @classmethod
-    def of(cls, source: io.Picture | io.Store, psf: PsfSource, given_spacing: Any) -> "Arrangement":
+    def of(
+        cls,
+        source: io.Picture | io.Store,
+        psf: PsfSource,
+        given_spacing: Any,
+        taken: tuple[int, int] | None = None,
+    ) -> "Arrangement":
+        """`taken` says which channel of how many the source is, if it is one alone."""
         sizes = dict(zip(source.axes, source.shape, strict=True))
         spacing = stated_spacing(source, given_spacing)
         angular = source.metadata.angular if given_spacing is None else None
         kernels = psf.given if psf.estimated else psf.kernels(spacing, source, angular)
         space, channels = "YX", [letter for letter in "SC" if letter in sizes]
         if isinstance(kernels, Loaded):
+            if taken and kernels.has_channels and kernels.array.shape[-1] == taken[1]:
+                texts = kernels.texts[taken[0] : taken[0] + 1] or kernels.texts
+                kernels = Loaded(kernels.array[..., taken[0]], False, texts)
             space = SPATIAL[kernels.has_channels - kernels.array.ndim :]
             if kernels.has_channels:
-                channels = _channels_for(kernels.array.shape[-1], channels, sizes)
+                channels = channels_for(kernels.array.shape[-1], channels, sizes)
         if not set(space) <= set(sizes):
             raise ValueError(
                 f"the PSF is 3-D, but the image's axes {source.axes} have no Z; "
-                "give a 2-D PSF, or name the Z axis with " + keyword("axes")
+                "give a 2-D PSF, or name the Z axis: a file's with " + keyword("axes")
             )
         if given_spacing is not None and len(spacing or ()) < len(space):
             raise ValueError(keyword("spacing") + " has 2 values, but the PSF is 3-D; give Z,Y,X")
@@ -92,7 +102,7 @@ class Arrangement:
         )
 
 
-def _channels_for(count: int, letters: list[str], sizes: dict[str, int]) -> list[str]:
+def channels_for(count: int, letters: list[str], sizes: dict[str, int]) -> list[str]:
     """Those of the channel axes that have an index for each of `count` kernels."""
     if fitting := [letter for letter in letters if sizes[letter] == count]:
         return fitting

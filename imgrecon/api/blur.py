@@ -52,6 +52,21 @@ def blur(
     """
     Options(boundary=boundary, spacing=spacing, dtype=dtype)
     checks.number(keyword("noise_level"), noise_level, low=0)
+    if hasattr(image, "dims"):
+        from imgrecon.api.labelled import Labelled
+
+        if labelled := Labelled.of(image, psf, {"channel_axis": channel_axis, "spacing": spacing}):
+            arrangement = labelled.arrangement
+            plain = blur(
+                labelled.plain(image),
+                arrangement.psf,
+                boundary=boundary,
+                noise_level=noise_level,
+                seed=seed,
+                dtype=dtype,
+                **arrangement.keywords,
+            )
+            return arrangement.unarrange(plain)
     pixels = np.asarray(as_numpy(image))
     check_image(pixels)
     if not np.isfinite(pixels).all():

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from imgrecon.api.result import Result
 from imgrecon.api.unknown_psf import estimate, is_unknown, spec_of
 from imgrecon.common.arrays import as_numpy
+from imgrecon.common.messages import keyword
+from imgrecon.common.notices import notify
 from imgrecon.common.threads import SERIAL, ThreadPool, thread_count
 from imgrecon.common.units import in_units_of
 from imgrecon.options import Bounds, Crop, Denoiser, Options, Switch
@@ -184,11 +186,16 @@ def deblur(
     sharp = checked_truth(truth, pixels)
 
     fitted: dict[str, float] = {}
-    if is_unknown(psf):
+    if estimating := is_unknown(psf):
         spec = None if psf is None else spec_of(psf)
         psf, fitted, progress = estimate(pixels, observed, spec, options, workers, progress)
 
     plan = Plan(pixels.shape, pixels.dtype, psf, options)
+    if not estimating and plan.setup.verdict and plan.setup.verdict.refused:
+        notify(
+            "this PSF is the single pixel of an estimate that was refused, so it removes no blur; "
+            "to estimate this picture's own, give " + keyword("psf", "blind")
+        )
     with ThreadPool(threads) as pool:
         run = ImageRun(plan, pixels, observed, Watch(sharp, history, callback, progress), pool)
         restored, outcome = run.restore()

@@ -114,7 +114,8 @@ def _notice(verdict: Verdict, spec: Spec, size: int, height: int, width: int) ->
         given = {name: value for name, value in (spec.parameters | more).items() if value}
         return keyword("psf", Spec(spec.kind, given, estimated=True).text)
 
-    middle = Geometry(width // 2, height // 2, width // 4, height // 4)
+    across, down = (max(side // 2, _LEAST_SIDE) for side in (width, height))
+    middle = Geometry(across, down, (width - across) // 2, (height - down) // 2)
     part = text(region=middle, streak=None) + " (WIDTHxHEIGHT+X+Y)"
     better = "estimate on a part with clear edges and one blur, as in " + part
     if verdict.blind:

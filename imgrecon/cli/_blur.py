@@ -2,6 +2,7 @@
 
 import time
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -49,7 +50,8 @@ def run(arguments: Namespace, console: Console) -> int:
         if picture.metadata.white and blurred.dtype.kind != "f":
             blurred = blurred.clip(max=int(picture.white))
         finished = output_type.finished(picture, arrangement.unarrange(blurred), dtype)
-        io.write(arguments.output, finished)
+        metadata = replace(finished.metadata, record="")  # it would describe another picture
+        io.write(arguments.output, replace(finished, metadata=metadata))
 
     record = {"input": arguments.input, "output": arguments.output}
     record |= {"psf": psf.given, "noise_level": arguments.noise_level}

@@ -47,9 +47,10 @@ def report(record: Record, console: Console) -> None:
     elif not record["psf_used"]:
         sharp = record["verdict"]["outcome"] == "sharp"
         parts = ["no PSF was used: " + ("it looks sharp" if sharp else "none explains the blur")]
-        parts.append(
-            f"only smoothed with weight {record['weight']:.3g}" if record["weight"] else "unchanged"
-        )
+        if record["weight"]:
+            parts.append(f"only smoothed with weight {record['weight']:.3g}")
+        else:
+            parts.append("only smoothed" if "resolution" in record["keywords"] else "unchanged")
         parts.append(f"{record['seconds']:.1f} s")
     else:
         ending = "converged in" if record["status"] == "converged" else "stopped at the limit of"

@@ -31,6 +31,7 @@ def deblur(
     Nothing is computed at the call. Computing any part of the result goes over the whole input
     once, for the weights and scales, and then reads again what the wanted tiles need. So the
     input never has to fit in memory; ``persist()`` one that is costly to compute twice.
+    The notices about a whole result, of a poor fit or of clipped values, are not given.
 
     Parameters
     ----------

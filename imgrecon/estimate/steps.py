@@ -32,6 +32,9 @@ def step_features(evidence: Evidence) -> NDArray | None:
     The last says whether the scene stands on a ground.
     """
     setup, crops, options = evidence.setup, evidence.survey.crops, evidence.setup.options
+    if crops:  # Frames of unlike brightness would count as one picture of poor contrast.
+        richest = max(crops, key=lambda crop: crop.texture(slice(None))).frame
+        crops = [crop for crop in crops if crop.frame == richest]
     if not crops or (sample := evidence.sample(crops, slice(None))) is None:
         return None
     features, rows = picture_features(setup, sample), candidate_features(setup, sample)

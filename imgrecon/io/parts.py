@@ -12,7 +12,10 @@ from imgrecon.io.metadata import Metadata
 from imgrecon.io.picture import Picture
 
 # These say how pixels are stored and shown. The others may say where they lie, or how many.
-_FOR_ANY_PART = {"captions", "colormap", "compressed", "inverted", "packed", "white is zero"}
+_FOR_ANY_PART = {
+    *("captions", "channels", "colormap", "compressed", "inverted", "lens", "ome", "packed"),
+    *("stepless", "white is zero"),
+}
 _KEPT_RECORDS = {"IPTC captions", "PNG text", "colour space", "lookup table"}
 
 
@@ -27,10 +30,16 @@ def part_of(source: Picture | Store, index: tuple[Any, ...]) -> Picture:
     alpha = None if alpha is None else alpha[tuple(p for a, p in parts.items() if a != "S")]
 
     metadata = source.metadata
+    starts = [part.start or 0 if isinstance(part, slice) else part for part in index]
     native = {key: value for key, value in metadata.native.items() if key in _FOR_ANY_PART}
-    if "FITS" in metadata.native and axes == source.axes:
-        native["FITS"] = image.shape, _moved(metadata.native["FITS"][1], index)
-    kept = _KEPT_RECORDS | ({"FITS header"} if "FITS" in native else set())
+    kept = set(_KEPT_RECORDS)
+    # A header holds as long as the axes that are left keep their numbers.
+    if "FITS" in metadata.native and source.axes.endswith(axes):
+        native["FITS"] = image.shape, _moved_fits(metadata.native["FITS"][1], starts)
+        kept.add("FITS header")
+    if "NIfTI" in metadata.native and axes[:3] == source.axes[:3] and source.axes.startswith(axes):
+        native["NIfTI"] = image.shape, _moved_nifti(metadata.native["NIfTI"][1], starts)
+        kept.add("affine")
     if lost := [record for record in metadata.records if record not in kept]:
         notify(f"the {', '.join(lost)} of the whole image may not hold for a part, and is left out")
     metadata = replace(
@@ -53,17 +62,34 @@ def _of_channel(metadata: Metadata, channel: int) -> Metadata:
             n: each[own] for n, each in stated.items() if isinstance(each, tuple)
         }
         optics = replace(optics, **lists)
-    return replace(metadata, optics=optics, channel_names=metadata.channel_names[own])
+    native = dict(metadata.native)
+    # OME has an entry for each channel. ImageJ has a table and two limits for each.
+    if isinstance(shown := native.pop("channels", None), list):
+        native["channels"] = shown[own]
+    elif shown and isinstance(shown.get("LUTs"), list):
+        native["channels"] = {"LUTs": shown["LUTs"][own]}
+    return replace(
+        metadata, optics=optics, channel_names=metadata.channel_names[own], native=native
+    )
 
 
-def _moved(source: Any, index: tuple[slice, ...]) -> Any:
+def _moved_fits(source: Any, starts: list[int]) -> Any:
     """A FITS header whose world coordinates fit the part. The file's other parts no longer do."""
     if source.after:
         notify("the tables and images that follow in the FITS file are left out of a part")
     header = copy(source.header)
-    for number, part in enumerate(reversed(index), 1):
+    for number, start in enumerate(reversed(starts), 1):
         for key in [key for key in header if key[:6] == f"CRPIX{number}" or key == f"LTV{number}"]:
-            header[key] -= part.start or 0
+            header[key] -= start
         if f"CNPIX{number}" in header:
-            header[f"CNPIX{number}"] += part.start or 0
+            header[f"CNPIX{number}"] += start
     return replace(source, header=header, after=b"")
+
+
+def _moved_nifti(header: Any, starts: list[int]) -> Any:
+    """A NIfTI header whose affines fit the part."""
+    moved, shift = header.copy(), np.eye(4)
+    shift[: len(starts[:3]), 3] = starts[:3]
+    moved.set_qform(header.get_qform() @ shift, int(header["qform_code"]))
+    moved.set_sform(header.get_sform() @ shift, int(header["sform_code"]))
+    return moved

@@ -121,7 +121,7 @@ class PhotonCounts(DataTerm):
 
     @staticmethod
     def offset_and_scale(mean: float, spread: float) -> tuple[float, float]:
-        return 0.0, mean or 1.0
+        return 0.0, mean if mean > 0 else spread or 1.0
 
     def value(self, misfit: NDArray, data: NDArray, weights: NDArray | None = None) -> float:
         counted = data > 0

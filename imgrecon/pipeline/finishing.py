@@ -38,11 +38,14 @@ def debiased(problem: Problem, x: NDArray, penalty: float) -> NDArray:
     return x + trust * (refitted - stars)
 
 
-def at_resolution(problem: Problem, x: NDArray, widths: Sequence[float]) -> NDArray:
-    """The frame as a Gaussian of these full widths at half maximum would show it."""
+def at_resolution(
+    problem: Problem, x: NDArray, widths: Sequence[float], part: tuple[slice, ...]
+) -> NDArray:
+    """This part of the frame as a Gaussian of these full widths at half maximum would show it."""
     from scipy import ndimage
 
     out, mode = x.copy(), "wrap" if problem.boundary == "periodic" else "reflect"
     sigmas = (0, *(width / _FWHM_PER_SIGMA for width in widths))
-    ndimage.gaussian_filter(problem.framed(x), sigmas, output=problem.framed(out), mode=mode)
+    source, target = problem.framed(x)[part], problem.framed(out)[part]
+    ndimage.gaussian_filter(source, sigmas, output=target, mode=mode)
     return out

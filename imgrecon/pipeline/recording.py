@@ -27,12 +27,12 @@ class Recorder:
             given = np.nan_to_num(pixels.astype(float), nan=0.0, posinf=0.0, neginf=0.0)
             self._error_before = float(np.square(given - truth).sum())
 
-    def record(self, solver: Solver, rise: NDArray | None) -> None:
-        """`rise` is what the core of the solution lacks of a sloping sky."""
-        x, core, conversion = solver.solution(), solver.settings.core, self._plan.conversion
+    def record(self, solver: Solver, x: NDArray, shown: NDArray, rise: NDArray | None) -> None:
+        """`shown` is what a result would make of `x`. Its core lacks the `rise` of a sky."""
+        core, conversion = solver.settings.core, self._plan.conversion
         error = 0.0
         if self._error is not None:
-            error = self._error(x[core] if rise is None else x[core] + rise)
+            error = self._error(shown[core] if rise is None else shown[core] + rise)
 
         # An untiled objective includes the prior on the margin.
         terms = solver.terms(x, core if self._plan.tiled else (slice(None),) * 4)

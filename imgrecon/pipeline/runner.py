@@ -65,6 +65,8 @@ class _GroupRun:
             model.weight, units.per_weight, options.schedule, options.tol, options.max_iter, core
         )._replace(steps=model.steps)
         self._resolution = plan.resolution
+        # Beyond the image's edge a tile holds a gap and the opposite edge.
+        self._smoothed = () if plan.boundary == "periodic" else scene.inner
         if plan.varying is None:
             method = IdentitySolver if IdentitySolver.suits(problem, settings) else model.solver
             self.solver = method(replace(problem, cut_axes=scene.cut_axes), settings, pool)
@@ -81,7 +83,9 @@ class _GroupRun:
         if self._checks_fit:
             self.unexplained = unexplained(problem, x, self.solver.settings.core)
         x = debiased(problem, x, penalty) if penalty else x
-        return at_resolution(problem, x, self._resolution) if any(self._resolution) else x
+        if any(self._resolution):
+            return at_resolution(problem, x, self._resolution, self._smoothed)
+        return x
 
     def values(self, x: NDArray) -> NDArray:
         """The core of a solution in the image's units, not yet in the output's type."""
@@ -140,7 +144,9 @@ class TileRun:
             if solver.status is None:
                 solver.advance()
                 if self._recorders:
-                    self._recorders[index].record(solver, self._runs[index].rise)
+                    run, x = self._runs[index], solver.solution()
+                    shown = x if solver.status is None else run.finished(x)
+                    self._recorders[index].record(solver, x, shown, run.rise)
 
     def finish(self, report: Callable[[float], None] | None = None) -> "TileRun":
         """`report` gets the share done after each step, and may raise to abandon the tile."""

@@ -47,6 +47,37 @@ def test_a_mask_a_truth_a_psf_and_a_callback_follow_their_names():
     assert shapes == {turned.shape}
 
 
+def test_a_labelled_psf_has_the_axes_that_it_names():
+    kernels, once = np.random.default_rng(1).random((2, 3, 5)), {"weight": 1e-2, "max_iter": 3}
+    stack = STACK.assign_coords(channel=["b", "a"])
+    psf = xr.DataArray(kernels[::-1], {"channel": ["a", "b"]}, ["channel", "y", "x"])
+    wanted = np.moveaxis(kernels, 0, -1)
+    assert_allclose(deblur(stack, psf, **once).psf, wanted / wanted.sum(axis=(0, 1)))
+    with pytest.raises(ValueError, match="no Z"):
+        deblur(stack.isel(z=0), xr.DataArray(kernels, dims=["z", "y", "x"]))
+    with pytest.raises(ValueError, match="2 channels and the image 1"):
+        deblur(STACK[0], psf.drop_vars("channel"))
+
+
+def test_a_mask_follows_its_coordinates():
+    plane = STACK[0, 0]
+    mask, once = plane.copy(data=np.tri(20, 24, 9, bool)), {"weight": 1e-2, "max_iter": 3}
+    wanted = deblur(plane, "box:size=3", mask=mask.data, **once)
+    assert_array_equal(deblur(plane, "box:size=3", mask=mask[::-1], **once), wanted)
+    with pytest.raises(ValueError, match="coordinates of y differ"):
+        deblur(plane, "box:size=3", mask=mask.assign_coords(y=mask.y + 1))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("dims", ["height width band", "lat lon band", "y x C"])
+def test_bands_are_not_blurred_into_each_other(dims):
+    values = np.moveaxis(VALUES[0], 0, -1)
+    cube = xr.DataArray(values, dims=dims.split())
+    for name, unit in zip(cube.dims, ("degrees_north", "degrees_east"), strict=False):
+        cube[name] = name, np.arange(cube.sizes[name]), {"units": unit}
+    assert_allclose(imgrecon.blur(cube, "box:size=3"), ndimage.uniform_filter(values, (3, 3, 1)))
+
+
 def test_a_time_axis_is_never_taken_for_depth():
     with pytest.raises(ValueError, match="no Z"):
         deblur(STACK.rename(z="time"), PSF)

@@ -1,9 +1,11 @@
 """A crop, a channel, a time point or some planes: each is what the whole result holds there."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
+import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from scipy import ndimage
@@ -121,6 +123,52 @@ def test_a_crop_of_the_sky_keeps_its_coordinates(tmp_path):
     deblur_file(tmp_path / "in.fits", tmp_path / "out.fits", PSF, crop="50x40+7+11")
     cut = wcs.WCS(fits.getheader(tmp_path / "out.fits"))
     assert_allclose(cut.pixel_to_world_values(0, 0), world.pixel_to_world_values(7, 11))
+
+
+def test_a_plane_of_a_cube_keeps_its_header(tmp_path):
+    fits = pytest.importorskip("astropy.io.fits")
+    header = fits.Header({"OBJECT": "M 31", "CRPIX1": 5.0, "CRPIX3": 1.0})
+    fits.writeto(tmp_path / "in.fits", np.float32(PHOTO[:40, :40].T), header)
+    deblur_file(tmp_path / "in.fits", tmp_path / "out.fits", PSF, axes="CYX", channel=2)
+    cut = fits.getheader(tmp_path / "out.fits")
+    assert (cut["OBJECT"], cut["CRPIX1"], cut["CRPIX3"], cut["NAXIS"]) == ("M 31", 5, -1, 2)
+
+
+def test_a_part_of_a_scan_stays_where_it_was(stack, tmp_path):
+    nibabel = pytest.importorskip("nibabel")
+    affine = np.array([[-2, 0, 0, 9], [0, 2, 0, 8], [0, 0, 3, 7], [0, 0, 0, 1.0]])
+    nibabel.save(nibabel.Nifti1Image(stack.image[0].T, affine), tmp_path / "in.nii")
+    part = {"planes": "4:9", "crop": "20x10+5+8", "time": 1, "max_iter": 1}
+    deblur_file(tmp_path / "in.nii", tmp_path / "out.nii", PSF, **part)
+    cut = nibabel.load(tmp_path / "out.nii")
+    assert cut.shape == (20, 10, 5)
+    assert_allclose(cut.affine @ [1, 2, 3, 1], affine @ [6, 10, 7, 1])
+
+
+@pytest.mark.parametrize(("part", "kept"), [({"crop": "9x9+1+1"}, [0, 1]), ({"channel": 1}, [1])])
+def test_a_part_of_a_composite_keeps_its_colours(stack, tmp_path, part, kept):
+    tables = list(np.random.default_rng(0).integers(0, 256, (2, 3, 256), np.uint8))
+    shown = {"axes": "CYX", "mode": "composite", "LUTs": tables}
+    tifffile.imwrite(tmp_path / "in.tif", stack.image[0, :, 0], imagej=True, metadata=shown)
+    deblur_file(tmp_path / "in.tif", tmp_path / "out.tif", PSF, max_iter=1, **part)
+    with tifffile.TiffFile(tmp_path / "out.tif") as file:
+        found = np.reshape(file.imagej_metadata["LUTs"], (-1, 3, 256))
+    assert_array_equal(found, np.array(tables)[kept])
+
+
+def test_a_channel_named_by_a_number_takes_its_own_psf(stack, tmp_path):
+    named = replace(stack, metadata=io.Metadata(channel_names=("DAPI", "488")))
+    io.write(source := tmp_path / "in.ome.tif", named)
+    part = {"channel": "488", "time": 0, "max_iter": 1}
+    result = deblur_file(source, tmp_path / "out.tif", ["box:size=3", PSF], **part)
+    assert_allclose(result.psf, imgrecon.psf.load(PSF))
+
+
+@pytest.mark.parametrize("boundary", ["unknown", "reflect", "periodic"])
+def test_tiles_give_the_same_resolution_along_the_frame(boundary):
+    settings = {"resolution": 4, "weight": 1e-3, "tol": 1e-4, "boundary": boundary}
+    whole, tiled = (deblur(PHOTO[:120, :120, 0], PSF, tile=n, **settings) for n in (512, 60))
+    assert np.abs(np.subtract(whole.image, tiled.image, dtype=int)).max() <= 2
 
 
 @pytest.mark.parametrize("more", [["--crop", "80x60+20+30"], ["--method", "richardson-lucy"]])

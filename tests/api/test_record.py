@@ -102,3 +102,27 @@ def test_a_second_run_is_told_of_the_first_and_keeps_its_record(tmp_path):
     with pytest.warns(imgrecon.Notice, match="already deblurred"):
         deblur_file(tmp_path / "once.png", tmp_path / "twice.png", "box:size=3")
     assert record_in(tmp_path / "twice.png")["input_record"] == record_in(tmp_path / "once.png")
+
+
+def test_a_refusal_or_a_new_blur_is_no_earlier_run(tmp_path):
+    io.write(tmp_path / "in.png", data.camera())
+    saved = tmp_path / "psf.npy"
+    assert not deblur_file(tmp_path / "in.png", tmp_path / "a.png", save_psf=saved).psf_used
+    deblur_file(tmp_path / "in.png", tmp_path / "b.png", "box:size=3", max_iter=1)
+    main(["blur", str(tmp_path / "b.png"), "-o", str(tmp_path / "c.png"), "--psf", "box:size=3"])
+    for name in ("a.png", "c.png"):
+        with pytest.warns(imgrecon.Notice, match="estimate that was refused") as notices:
+            deblur_file(tmp_path / name, tmp_path / "out.png", saved)
+        assert not any("already" in str(each.message) for each in notices)
+
+
+def test_files_of_one_name_keep_their_checksums(tmp_path):
+    paths = [tmp_path / folder / "psf.npy" for folder in "ab"]
+    for radius, path in enumerate(paths, 2):
+        path.parent.mkdir()
+        np.save(path, imgrecon.psf.disk(radius))
+    io.write(source := tmp_path / "in.tif", io.Picture(np.stack([PHOTO] * 2), "CYX"))
+    record = deblur_file(source, tmp_path / "out.tif", paths, max_iter=1).record
+    assert record["sha256"]["psf.npy"] == [
+        hashlib.sha256(p.read_bytes()).hexdigest() for p in paths
+    ]

@@ -20,7 +20,8 @@ def test_defaults_sharpen_and_report(run, blurred, sharp):
     ran = run(f"{JOB} -o out.png --truth truth.png --json")
     [record] = ran.records
     assert (ran.status, ran.err) == (0, "")
-    assert " ".join(record) == "input output weight iterations status seconds keywords isnr"
+    fields = "input output weight iterations status seconds keywords psf_used record isnr"
+    assert " ".join(record) == fields
     assert record["weight"] == imgrecon.deblur(blurred, DISK).weight
     assert record["isnr"] == pytest.approx(metrics.isnr(sharp, blurred, io.read("out.png")))
     assert record["isnr"] > 5

@@ -25,7 +25,7 @@ def test_raw_counts_are_normalised(tmp_path):
 def test_each_colour_is_normalised_by_itself(tmp_path):
     counts = np.random.default_rng(0).integers(1, 255, (5, 7, 3), np.uint8)
     Image.fromarray(counts).save(tmp_path / "psf.png")
-    kernels, has_channels = load_with_channels(tmp_path / "psf.png")
+    kernels, has_channels, _ = load_with_channels(tmp_path / "psf.png")
     assert has_channels
     assert_allclose(kernels, counts / counts.sum(axis=(0, 1)))
 

@@ -147,3 +147,16 @@ def test_the_command(tmp_path, capsys):
     assert main([*words, "--method", "richardson-lucy"]) == 0
     assert "steps of Richardson-Lucy" in capsys.readouterr().out
     assert_array_equal(io.read(tmp_path / "out.tif").image, lucy(given))
+
+
+def test_a_frame_whose_mean_is_negative_keeps_its_star():
+    sky = np.random.default_rng(0).normal(-3, 2, (60, 60))
+    star = imgrecon.blur(np.pad([[2000.0]], (30, 29)), PSF)
+    with pytest.warns(imgrecon.Notice, match="under 0"):
+        restored = lucy(sky + star).image
+    assert restored[29:32, 29:32].sum() > 2 * star[29:32, 29:32].sum()
+
+
+def test_a_bleached_frame_does_not_cut_the_steps():
+    bright = counts()
+    assert lucy(np.stack([bright, bright / 10])).iterations == lucy(bright).iterations

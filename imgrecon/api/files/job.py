@@ -20,7 +20,7 @@ from imgrecon.api.files import output_type, stores
 from imgrecon.api.files.batch import Batch
 from imgrecon.api.files.masks import given_mask, visible_part, with_holes_of
 from imgrecon.api.files.reader import Reader, needs_decoding
-from imgrecon.api.files.record import record_of
+from imgrecon.api.files.record import record_of, tells_of_deblurring
 from imgrecon.api.files.reports import Reports
 from imgrecon.api.files.saved_psf import check_psf_fits
 from imgrecon.api.files.selection import Part, Selection
@@ -169,7 +169,9 @@ class FileJob:
         """Only the PSF tells whether the planes around the chosen ones are needed."""
         points = self.psf.points_at_picture
         part = self.selection.part(source, "ZYX", points)
-        arrangement = self._arrangement(part.picture)
+        places = zip(source.axes, part.place, source.shape, strict=True)
+        taken = [(at, n) for letter, at, n in places if letter in "CS" and isinstance(at, int)]
+        arrangement = self._arrangement(part.picture, *taken)
         if "Z" in part.kept and "Z" not in arrangement.space:
             part = self.selection.part(source, "YX", points)
         return part, arrangement
@@ -221,14 +223,16 @@ class FileJob:
         own["linear"] = needs_decoding(source, self.keywords.get("linear", False))
         return self.keywords | arrangement.keywords | own
 
-    def _arrangement(self, source: io.Picture | io.Store) -> Arrangement:
-        arrangement = Arrangement.of(source, self.psf, self.spacing)
+    def _arrangement(
+        self, source: io.Picture | io.Store, taken: tuple[int, int] | None = None
+    ) -> Arrangement:
+        arrangement = Arrangement.of(source, self.psf, self.spacing, taken)
         if self.psf.given is None and "Z" in source.axes:
             notify(
                 "an estimated blur is 2-D, so the planes of this stack are deblurred one by one; "
                 "for a microscope's own 3-D blur, give " + keyword("psf", "widefield")
             )
-        if source.metadata.record:
+        if tells_of_deblurring(source.metadata.record):
             notify("its record says that imgrecon has already deblurred this picture")
         if self.reports.saved_psf:
             psf = Loaded(np.ones((1, 1)), False) if self.psf.estimated else arrangement.psf

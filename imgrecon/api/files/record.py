@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,10 @@ def record_of(
     if "mask" in keywords:
         files.append(mask := Path(keywords["mask"]))
         keywords["mask"] = mask.name
-    checksums = {path.name: _of_file(path) for path in files if path.is_file()}
+    by_name = defaultdict(list)
+    for path in filter(Path.is_file, files):
+        by_name[path.name].append(_of_file(path))
+    checksums = {name: own[0] if len(set(own)) == 1 else own for name, own in by_name.items()}
     names: Any = None
     if psf.estimated:
         names = "blind" if psf.given is None else str(psf.given)
@@ -62,6 +66,14 @@ def record_of(
         "status": result.status,
         **{name: value for name, value in optional.items() if value},
     }
+
+
+def tells_of_deblurring(record: str) -> bool:
+    """Not that of a run which used no PSF."""
+    match _parsed(record):
+        case {"verdict": {"outcome": "sharp" | "unexplained"}} as refused:
+            return "input_record" in refused
+    return bool(record)
 
 
 def _of_file(path: Path) -> str:

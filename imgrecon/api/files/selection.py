@@ -69,9 +69,10 @@ class Selection:
     def _frames(self, source: io.Picture | io.Store, sizes: Mapping[str, int]) -> dict[str, int]:
         taken: dict[str, int] = {}
         channel, names = self.channel, source.metadata.channel_names
-        if isinstance(channel, str):
-            channel = int(channel) if channel.isdigit() else channel
-            channel = names.index(channel) if channel in names else channel
+        channel = int(channel) if isinstance(channel, str) and channel.isdecimal() else channel
+        # A name may be a number too, such as a wavelength.
+        if channel not in range(len(names)) and str(channel) in names:
+            channel = names.index(str(channel))
         colours = "C" if "C" in sizes else "S"
         for name, letter, number in (("channel", colours, channel), ("time", "T", self.time)):
             count = sizes.get(letter, 1)

@@ -19,15 +19,15 @@ _NAMES = {
 }
 LETTERS_BY_NAME = {name: letter for letter, names in _NAMES.items() for name in names.split()}
 _NO_NAME = re.compile(r"(none|(phony_)?(dim|axis)_?\d+|space)?")
-_UNKNOWN = "~"  # It may be one of the plane's, such as "height", but is never taken for Z.
+UNKNOWN = "~"  # It may be one of the plane's, such as "height", but is never taken for Z.
 
 
 def completed(stated: str, shape: tuple[int, ...]) -> str | None:
     """None if the names leave no room for a plane. Else Y and X are the last that are free."""
-    if not stated.strip("?" + _UNKNOWN):
+    if not stated.strip("?" + UNKNOWN):
         return guess_axes(shape)
     letters = list(stated)
-    free = [index for index, letter in enumerate(stated) if letter in "?" + _UNKNOWN]
+    free = [index for index, letter in enumerate(stated) if letter in "?" + UNKNOWN]
     for letter in "XY":
         if letter not in stated:
             if not free:
@@ -38,9 +38,7 @@ def completed(stated: str, shape: tuple[int, ...]) -> str | None:
 
 def letters_of(names: Any) -> str:
     lower = [str(name).lower() for name in names or ()]
-    return "".join(
-        LETTERS_BY_NAME.get(n, "?" if _NO_NAME.fullmatch(n) else _UNKNOWN) for n in lower
-    )
+    return "".join(LETTERS_BY_NAME.get(n, "?" if _NO_NAME.fullmatch(n) else UNKNOWN) for n in lower)
 
 
 def ome_name(axis: dict[str, str]) -> str:
