@@ -41,7 +41,7 @@ def part_of(source: Picture | Store, index: tuple[Any, ...]) -> Picture:
         native["NIfTI"] = image.shape, _moved_nifti(metadata.native["NIfTI"][1], starts)
         kept.add("affine")
     if lost := [record for record in metadata.records if record not in kept]:
-        notify(f"the {', '.join(lost)} of the whole image may not hold for a part, and is left out")
+        notify(f"what may not hold for a part is left out: the {', '.join(lost)}")
     metadata = replace(
         metadata, native=native, records=tuple(r for r in metadata.records if r in kept)
     )
