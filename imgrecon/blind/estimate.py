@@ -123,8 +123,8 @@ def _notice(verdict: Verdict, spec: Spec, size: int, height: int, width: int) ->
         better += ", or point at a light's streak, as in " + text(region=None, streak=point)
     if not verdict.refused:
         return (
-            f"the estimated PSF explains only part of the blur (expected gain "
-            f"{verdict.expected_gain:.1f} dB), so expect echoes; it may help to " + better
+            f"the estimated PSF may explain only part of the blur (expected gain "
+            f"{verdict.expected_gain:.1f} dB); if you see echoes, " + better
         )
     unused = ", so no PSF was used. To try the best candidate anyway, give " + text(force=True)
     if not verdict.blind:

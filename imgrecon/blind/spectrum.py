@@ -23,6 +23,8 @@ _OUTLIER = 0.7  # the Cauchy loss's scale: a scene's lines and patterns make pea
 # parameters could absorb the blur.
 _PENALTIES = np.array([0, 0.02, 0.01, 0.01, 0.01, 0.01, 0.001, 0.001, 0, 0.001, 0.001])
 _RIDGE_BINS = 1.5
+# OpenBLAS shares a longer product among threads, which takes many times as long if a core is busy.
+_UNTHREADED = 2048
 
 
 class Spectrum:
@@ -105,7 +107,10 @@ class Spectrum:
             share = signal / total
             jacobian = np.concatenate([self._scene * share, self._noise * (1 - share)])
             weighted = jacobian * (self._weights / (1 + (errors / _OUTLIER) ** 2))
-            normal = weighted @ jacobian.T + np.diag(_PENALTIES + 1e-4)
+            normal = np.diag(_PENALTIES + 1e-4)
+            for first in range(0, len(errors), _UNTHREADED):
+                part = np.s_[:, first : first + _UNTHREADED]
+                normal += weighted[part] @ jacobian[part].T
             move = np.linalg.solve(normal, weighted @ errors - _PENALTIES * parameters)
             parameters += move / max(np.abs(move).max() / 2, 1)
         return errors, parameters
