@@ -36,7 +36,7 @@ class Trial(NamedTuple):
 def trial(cases: Mixture, seed: int) -> Trial | None:
     """None where the picture has too little structure."""
     case, rng = cases(seed), stream(seed, "verdict")
-    blur, scores = case.kinds["blur"], _Scores(case)
+    blur, scores = case.kinds["blur"].replace("wide_defocus", "disk"), _Scores(case)
     is_sharp = blur == "hardly_any"
     named = blur if blur in _FAMILIES and rng.random() > _MISNAMED / 2 else rng.choice(_FAMILIES)
     kinds = ["blind", str(named)][: 1 + (is_sharp or blur in _FAMILIES or rng.random() < _MISNAMED)]

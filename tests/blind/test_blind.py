@@ -66,7 +66,8 @@ def test_the_estimate_is_a_centred_psf(estimate):
 @pytest.mark.parametrize("kind", ["blind", "disk", "motion", "gaussian"])
 def test_size_is_an_upper_limit(camera, kind):
     blurred = valid_blur(camera, imgrecon.psf.disk(7), 0.005)[1]
-    assert 1 < max(estimate_psf(blurred, 14, kind=kind).shape) <= 14
+    warnings.filterwarnings("ignore", "the estimated PSF may explain only")
+    assert 1 < max(estimate_psf(blurred, 14, kind=kind, force=True).shape) <= 14
 
 
 def test_a_generous_size_finds_the_same_kernel(shaken):
@@ -89,18 +90,18 @@ def test_a_blind_run_restores_and_carries_its_psf(shaken, estimate):
 
 @pytest.mark.parametrize(("noise", "least", "most"), [(0, 2, np.inf), (0.03, 0.999, 1.001)])
 def test_the_weight_allows_for_the_estimates_errors_where_noise_is_low(noise, least, most):
-    warnings.filterwarnings("ignore", "the estimated PSF explains only")
+    warnings.filterwarnings("ignore", "the estimated PSF may explain only")
     scene = ndimage.gaussian_filter(data.camera()[50:250, 150:350] / 255, 0.7)
     blurred = valid_blur(scene, HOOK, noise)[1]
     result = deblur(blurred, "blind:size=21", max_iter=1)
-    assert least < result.weight / deblur(blurred, result.psf, max_iter=1).weight < most
+    assert least < result.weight / deblur(blurred, np.array(result.psf), max_iter=1).weight < most
     doubled = deblur(1000 * blurred, "blind:size=21", strength=2, max_iter=1)
     assert doubled.weight == pytest.approx(2000 * result.weight, rel=0.1)
 
 
 @pytest.mark.parametrize("name", ["gravel", "moon", "rocket"])
 def test_texture_and_weak_edges_are_not_spoilt(name):
-    warnings.filterwarnings("ignore", "the picture looks blurred")
+    warnings.filterwarnings("ignore", "the picture looks blurred|the estimated PSF may explain")
     scene = dict(photos(None))[name][100:400, 150:450]
     truth, blurred = valid_blur(scene, HOOK, 0.01)
     assert levin.score(deblur(blurred, "blind").image, truth) > levin.score(blurred, truth) - 0.3

@@ -30,7 +30,7 @@ def test_a_long_trail_is_found_and_removed():
 
 
 def test_a_large_photo_has_a_longer_limit_and_steady_progress():
-    warnings.filterwarnings("ignore", "the estimated PSF explains only")
+    warnings.filterwarnings("ignore", "the estimated PSF may explain only")
     scene = np.asarray(
         Image.fromarray(data.camera()).resize((1700, 1700), Image.Resampling.LANCZOS)
     )
@@ -69,7 +69,7 @@ def test_a_sharp_subject_on_a_soft_ground_is_left_alone():
 @pytest.mark.parametrize("seed", [0, 1, 2])
 def test_parallel_lines_are_not_taken_for_motion_and_the_blur_is_reported(seed):
     _, blurred, sharp, _ = cases.in_eight_bits("", data.brick(), trail(30, seed))
-    with pytest.warns(imgrecon.Notice, match="(looks blurred|explains only part).*region="):
+    with pytest.warns(imgrecon.Notice, match="(looks blurred|explain only part).*region="):
         restored = imgrecon.deblur(blurred, "blind").image
     assert cases.shifted_psnr(restored, sharp) > cases.shifted_psnr(blurred, sharp) - 0.3
 

@@ -40,7 +40,7 @@ def photons_in_two_dyes():
     [
         (hot_pixels, "in.npy", DISK, "--strength 2 --bounds -1,none --mask 'a mask.npy'"),
         (hot_pixels, "in.npy", DISK, "--method fbf-plain --schedule beta0=50 --max-iter 4"),
-        (hot_pixels, "in.npy", "disk:auto", ""),
+        (hot_pixels, "in.npy", "disk:auto,force", ""),
         (twelve_bits_clipped_below_white, "in.tif", DISK, "--dtype float32"),
         (photons_in_two_dyes, "in.npy", DISK, "--channel-axis 0 --spacing 2,1"),
         (photons_in_two_dyes, "in.zarr", DISK, "--axes TYX --tile 48"),

@@ -30,6 +30,19 @@ def disk(rng: Generator) -> Family:
     return lambda scale: psf.disk(scale * radius)
 
 
+@BLURS.add(20, held_out=True)
+def wide_defocus(rng: Generator) -> Family:
+    """Through a real lens, whose disk has a soft edge and a brighter or darker rim."""
+    radius, rim, softness = log_uniform(rng, 6, 28), rng.uniform(-0.3, 0.6), rng.uniform(0.3, 1.5)
+
+    def drawn(scale: float) -> NDArray:
+        flat = np.pad(psf.disk(scale * radius), 2)
+        distance = np.hypot(*(np.indices(flat.shape) - len(flat) // 2)) / (scale * radius)
+        return ndimage.gaussian_filter(flat * (1 + rim * distance**4), softness)
+
+    return drawn
+
+
 @BLURS.add(17)
 def motion(rng: Generator) -> Family:
     length, angle = log_uniform(rng, 4, 34), rng.choice([0, 90, *rng.uniform(0, 180, 2)])

@@ -89,6 +89,12 @@ FOR_THE_VERDICT = (
     Part(6, f"{_FILES} exact_psf hardly_any large_photo", 1000),
     Part(50, f"{_BLURRED} glints shake long_shake", 360),
     Part(10, f"{_FILES} exact_psf hardly_any glints", 360),
+    Part(50, f"{_FILES} exact_psf hardly_any gradients", 380),
+    Part(20, f"{_BLURRED} gradients shake motion disk gaussian", 260),
+    Part(40, f"{_FILES} exact_psf scanned_page text sign disk motion", 300),
+    Part(60, f"{_FILES} exact_psf scanned_page text sign photo wide_defocus", 420),
+    Part(110, f"{_BLURRED} {_SEEN} texture shake", 300),
+    Part(60, f"{_FILES} exact_psf hardly_any shallow_focus photo", 440),
 )
 
 

@@ -215,6 +215,23 @@ def cells(rng: Generator, shape: Shape, photos: Photos) -> Scene:
     return Scene(light.clip(0, 0.9) + rng.choice([0, 0.01, 0.04]), "even")
 
 
+@SCENES.add(8, held_out=True)
+def gradients(rng: Generator, shape: Shape, photos: Photos) -> Scene:
+    """A few large shapes with smooth fills, as in an icon or a chart. Only outlines are sharp."""
+
+    def fill() -> NDArray:
+        ramp = _distance(rng, shape, min(shape), rng.uniform(-0.5, 0.5))
+        waves = np.cos(log_uniform(rng, 1, 12) * ramp + rng.uniform(0, 7, (3, 1, 1)))
+        return _stretched(waves, *np.sort(rng.random(2)))
+
+    light = rng.choice([0, 0, 1, rng.random()]) * np.ones((3, *shape))
+    for _ in range(rng.integers(1, 4)):
+        radius, softness = rng.uniform(0.15, 0.5) * min(shape), rng.choice([1e-3, 1])
+        edge = (1 - _distance(rng, shape, radius, 0.4)) * radius / softness
+        light += (edge + 0.5).clip(0, 1) * (fill() - light)
+    return Scene(light)
+
+
 @SCENES.add(5)
 def object_on_black(rng: Generator, shape: Shape, photos: Photos) -> Scene:
     inside = _distance(rng, shape, rng.uniform(0.1, 0.36) * min(shape), 0.4) < 1
