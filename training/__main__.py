@@ -86,7 +86,7 @@ def main(words: list[str] | None = None) -> None:
     parser.add_argument("--fit", nargs="+", choices=FITS, default=FITS, help="by default all")
     parser.add_argument("--share", type=float, default=1.0, help="of the cases, for a trial")
     parser.add_argument("--steps", type=int, default=6000, help="of each network's descent")
-    parser.add_argument("--prior-steps", type=int, default=21000, help="of the learned prior's")
+    parser.add_argument("--prior-steps", type=int, default=36000, help="of the learned prior's")
     parser.add_argument("--checkpoint", type=Path, default=Path("results/prior.pt"), help="resumed")
     parser.add_argument("--labels", type=Path, default=known_labels.FILE, help="read, and added to")
     parser.add_argument("--output", type=Path, default=fitted.FOLDER)

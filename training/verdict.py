@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn import functional
 
+from imgrecon.blind.signs import fills_limit
 from imgrecon.blind.verdict import WEIGHTS
 from imgrecon.fitted.network import MOST_DEVIATIONS
 from training.candidates import Trial
@@ -48,7 +49,9 @@ def fit(trials: Trial, steps: int) -> tuple[dict[str, NDArray], dict[str, float]
     common, start = np.zeros((len(rows), 1)), [0.0] * (len(WEIGHTS) + 1)
     network, outputs = fitted(common, rows, cost, _WIDTH, start, steps, 0, _JITTER)
     curves, cases = np.sinh(outputs[..., :-1]), np.arange(len(rows))
-    chosen = np.where(rivals, curves.max(axis=2), -np.inf).argmax(axis=1)
+    chosen = np.where(rivals & ~fills_limit(trials.rows), curves.max(axis=2), -np.inf).argmax(
+        axis=1
+    )
     expected = curves[cases, chosen].max(axis=1)
     gained = trials.gains[cases, chosen, curves[cases, chosen].argmax(axis=1)]
 

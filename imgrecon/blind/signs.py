@@ -16,6 +16,7 @@ KINDS = ("free", "streak", "motion", "disk", "gaussian")
 _LAGS = (1, 3, 9)  # pixels, over which edges are compared
 _STRONG = 0.997  # the quantile of the differences that stands for the strongest edges
 _SAMPLES, _THUMBNAIL = 30_000, 20  # pixels that quantiles are taken of; a kernel's side
+_SHARE_OF_LIMIT, _FILLED = 20, 0.9  # its place among the signs, and from where it fills the limit
 
 
 class Candidate(NamedTuple):
@@ -149,6 +150,11 @@ def feature_rows(candidates: Sequence[Candidate], alone: bool) -> NDArray:
     finest = np.tile([*signs[0, :3], *candidates[0].window], (len(candidates), 1))
     windows = [each.window for each in candidates]
     return np.hstack([signs, windows, np.transpose(beside) * (not alone), finest])
+
+
+def fills_limit(rows: NDArray) -> NDArray:
+    """Nine in ten such kernels are a shape in the scene, and ruin the picture."""
+    return rows[..., _SHARE_OF_LIMIT] >= _FILLED
 
 
 def _thumbnail(candidate: Candidate, scale: float) -> NDArray:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imgrecon import fitted
-from imgrecon.blind.signs import Candidate, feature_rows
+from imgrecon.blind.signs import Candidate, feature_rows, fills_limit
 from imgrecon.fitted.network import MOST_DEVIATIONS, evaluate
 from imgrecon.psf.estimated import Outcome, Verdict
 
@@ -15,11 +15,12 @@ WEIGHTS = np.geomspace(1e-4, 4e-3, 4)
 
 
 def judged(candidates: Sequence[Candidate], blind: bool, forced: bool) -> tuple[Candidate, Verdict]:
-    numbers = fitted.load("verdict")
-    rows = (feature_rows(candidates, not blind) - numbers["row_mean"]) / numbers["row_deviation"]
+    numbers, signs = fitted.load("verdict"), feature_rows(candidates, not blind)
+    rows = (signs - numbers["row_mean"]) / numbers["row_deviation"]
     outputs = evaluate(numbers, "gain", np.zeros(1), rows.clip(-MOST_DEVIATIONS, MOST_DEVIATIONS))
     curves = np.sinh(outputs[:, :-1])
-    best = int(curves.max(axis=1).argmax())
+    passed_over = fills_limit(signs) & (blind and not forced)
+    best = int(np.where(passed_over, -np.inf, curves.max(axis=1)).argmax())
     gain = float(curves[best].max())
     outcome: Outcome = "found" if gain > numbers["sure_gain"] else "uncertain"
     is_blurred = outputs[:, -1].mean() > 0

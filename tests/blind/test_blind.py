@@ -9,7 +9,7 @@ from skimage import data
 import imgrecon
 from benchmarks import blind as benchmark
 from benchmarks import levin
-from benchmarks.blind_cases import photos
+from benchmarks.blind_cases import photos, resemblance
 from benchmarks.problems import valid_blur
 from imgrecon import deblur, estimate_psf
 from imgrecon.blind.crops import choose_crops
@@ -271,7 +271,8 @@ def test_levins_captures_reach_their_target(public_data):
     ],
 )
 def test_real_photos_get_the_psf_that_makes_them_readable(public_data, name, text, readable):
+    warnings.filterwarnings("ignore", "the estimated PSF may explain only")
     photo = imgrecon.io.read(public_data / "photos" / f"{name}.jpg").image
-    for given in (text, "blind"):
-        fitted = deblur(photo, given, weight=1e-3, max_iter=1).fitted
-        assert fitted == pytest.approx(readable, abs=0.8)
+    named = deblur(photo, text, weight=1e-3, max_iter=1)
+    assert named.fitted == pytest.approx(readable, abs=0.8)
+    assert resemblance(estimate_psf(photo), named.psf)[0] > 0.9

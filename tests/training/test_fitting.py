@@ -98,7 +98,7 @@ def test_the_package_runs_the_prior_as_torch_does(pictures):
         response = torch.fft.rfft2(torch.tensor(psf)[None, None])
         inputs = Inputs(*torch.tensor(planes[:3, None]), response, torch.full((1,) * 4, alpha))
         wanted = network(inputs)[-1][0].detach().numpy() - start.scene
-        assert_allclose(found, wanted, atol=0.02 * wanted.std())
+        assert np.linalg.norm(found - wanted) < 0.005 * np.linalg.norm(wanted)
 
 
 def test_an_interrupted_training_resumes_to_the_same_weights(pictures, tmp_path, monkeypatch):

@@ -66,6 +66,8 @@ FOR_THE_PRIOR = tuple(
         (1000, f"colour shake {_CLEAN}"),
         (700, f"grey photo soft_photo shake resampled_photo {_NEARLY_RIGHT}"),
         (700, f"colour {_CAMERA} shake rough_estimate"),
+        (600, "grey undamaged code"),
+        (300, "grey undamaged shading drawing"),
     )
 )
 
@@ -95,6 +97,8 @@ FOR_THE_VERDICT = (
     Part(60, f"{_FILES} exact_psf scanned_page text sign photo wide_defocus", 420),
     Part(110, f"{_BLURRED} {_SEEN} texture shake", 300),
     Part(60, f"{_FILES} exact_psf hardly_any shallow_focus photo", 440),
+    Part(64, f"{_BLURRED} wall shake long_shake", 400),
+    Part(16, f"{_FILES} exact_psf hardly_any wall", 300),
 )
 
 

@@ -232,6 +232,18 @@ def gradients(rng: Generator, shape: Shape, photos: Photos) -> Scene:
     return Scene(light)
 
 
+@SCENES.add(8, held_out=True)
+def wall(rng: Generator, shape: Shape, photos: Photos) -> Scene:
+    """Bricks, planks or rows of windows, a little askew. A blur along their lines hardly shows."""
+    y, x = np.indices(shape)[:: rng.choice([1, -1])] / max(shape) - 0.5
+    depth, (tilt, shear) = 1 + rng.normal(0, 0.2) * y, rng.normal(0, 0.05, 2)
+    rows = log_uniform(rng, 4, 24) * (y + tilt * x) / depth
+    columns = rng.uniform(1, 10) * (x + shear * y) / depth + rng.choice([0, 0.5]) * np.floor(rows)
+    joints = (rows % 1 < rng.uniform(0.1, 0.4)) | (columns % 1 < rng.uniform(0.03, 0.3))
+    pattern = ndimage.gaussian_filter(np.where(joints, *rng.permutation([0.2, 0.8])), 0.6)
+    return Scene(pattern + rng.uniform(0.1, 0.5) * (photo(rng, shape, photos).light - pattern))
+
+
 @SCENES.add(5)
 def object_on_black(rng: Generator, shape: Shape, photos: Photos) -> Scene:
     inside = _distance(rng, shape, rng.uniform(0.1, 0.36) * min(shape), 0.4) < 1
