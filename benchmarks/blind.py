@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ import imgrecon
 from benchmarks import blind_cases as cases
 from benchmarks import levin, problems
 from benchmarks.blind_cases import photographed, photos, shake
+from benchmarks.process import cost_of_imgrecon
 from benchmarks.ratios import median_seconds
 from benchmarks.targets import Targets
 
@@ -237,6 +239,22 @@ def timing(run: Run) -> None:
     run.add("12 MP over 1 MP, at worst", max(own[2] / own[0], own[3] / own[1]), most=4)
 
 
+def large(run: Run) -> None:
+    """Twelve megapixels through the command. The scene is enlarged, as a real one is soft."""
+    scene = problems.photo(1600, 2100)[0]
+    scene = np.asarray(Image.fromarray(scene).resize((4200, 3200), Image.Resampling.LANCZOS))
+    for extent in (65, 150):
+        psf = shake(extent, np.random.default_rng(extent), extent + 3 | 1)
+        with TemporaryDirectory() as folder:
+            given, output, saved = (Path(folder, name) for name in ("in.jpg", "out.jpg", "k.npy"))
+            imgrecon.io.write(given, cases.in_eight_bits("", scene, psf).blurred[:3000, :4000])
+            cost = cost_of_imgrecon("deblur", given, "-o", output, "--save-psf", saved, "--quiet")
+            what, found = f"12 MP, trail of {extent}", cases.resemblance(np.load(saved), psf)[0]
+        run.add(f"{what}: the kernel's similarity", found, least=0.7)
+        run.add(f"{what}: the command, seconds", cost.seconds)
+        run.add(f"{what}: peak memory in GB", cost.peak_mb / 1e3, most=1)
+
+
 QUALITY: dict[str, Callable[[Run], None]] = {
     "real": real,
     "snapshots": snapshots,
@@ -247,8 +265,8 @@ QUALITY: dict[str, Callable[[Run], None]] = {
     "families": families,
     "sharp": sharp,
 }
-PARTS = QUALITY | {"timing": timing}
-WITHOUT_DATA = ("trails", "timing")
+PARTS = QUALITY | {"timing": timing, "large": large}
+WITHOUT_DATA = ("trails", "timing", "large")
 
 
 def measure(run: Run, parts: Collection[str]) -> int:
@@ -274,7 +292,7 @@ def main() -> int:
     arguments = parser.parse_args()
     parts = arguments.only or (PARTS if arguments.data else WITHOUT_DATA)
     if arguments.data is None and not set(parts) <= set(WITHOUT_DATA):
-        parser.error(f"only {' and '.join(WITHOUT_DATA)} run without --data")
+        parser.error(f"only {', '.join(WITHOUT_DATA)} run without --data")
     if arguments.data is not None and not arguments.data.is_dir():
         parser.error(f"{arguments.data} is not a folder")
     return measure(
