@@ -147,7 +147,8 @@ class Options:
 
     def refuse_learned_prior(self, beside: str) -> None:
         if self.prior == "learned":
-            remedy = "; for smooth shading without it, give " + keyword("prior", "tv2")
+            remedy = "; leave out one of the two. TV's other way to smooth shading is "
+            remedy += keyword("prior", "tv2")
             raise ValueError(keyword("prior", "learned") + " does not work with " + beside + remedy)
 
     def _check_each(self) -> None:

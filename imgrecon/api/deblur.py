@@ -89,7 +89,7 @@ def deblur(
         ``"tv2"`` adds a second-order term, which avoids staircases in smooth shading.
         ``"learned"`` finishes TV's result with a small network, which gives 2-D photos a natural
         look but minimises no objective. ``"auto"`` takes ``"tv2"`` for a scene of hardly anything
-        but shading, ``"learned"`` for an 8-bit photo whose blur is unknown, and otherwise ``"tv"``.
+        but shading, ``"learned"`` for an 8-bit photo with a ``"blind"`` PSF, and else ``"tv"``.
     denoiser : callable, optional
         ``denoiser(image, sigma)`` refines the result in six rounds. It gets floats in the image's
         axes and units, one frame or tile at a time and possibly on several threads, with the

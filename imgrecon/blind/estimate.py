@@ -117,10 +117,11 @@ def _notice(verdict: Verdict, spec: Spec, size: int, height: int, width: int) ->
     across, down = (max(side // 2, _LEAST_SIDE) for side in (width, height))
     middle = Geometry(across, down, (width - across) // 2, (height - down) // 2)
     part = text(region=middle, streak=None) + " (WIDTHxHEIGHT+X+Y)"
+    is_tried = bool(spec.parameters.get("region"))
     better = "estimate on a part with clear edges and one blur, as in " + part
+    better = "try another region" if is_tried else better
     if verdict.blind:
-        point = Geometry(1, 1, width // 2, height // 2)
-        better += ", or point at a light's streak, as in " + text(region=None, streak=point)
+        better += ", or point at a light's streak with " + keyword("psf", "blind:streak=+X+Y")
     if not verdict.refused:
         return (
             f"the estimated PSF may explain only part of the blur (expected gain "
@@ -131,7 +132,8 @@ def _notice(verdict: Verdict, spec: Spec, size: int, height: int, width: int) ->
         return f"no {spec.kind} blur of up to {size} pixels was found" + unused + "; or " + better
     if verdict.outcome == "sharp":
         cause = f"the picture looks sharp: no blur of up to {size} pixels was found"
-        return cause + unused + "; if only a part is blurred, name it as in " + part
+        advice = "or " + better if is_tried else "if only a part is blurred, name it as in " + part
+        return cause + unused + "; " + advice
     cause = f"the picture looks blurred, but no PSF of up to {size} pixels explains it"
     return cause + unused + "; or " + better
 

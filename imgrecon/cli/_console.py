@@ -99,7 +99,7 @@ class Console:
 
         def announce() -> None:
             if can_cache():
-                self._tell_once("compiling the kernels for this machine; later runs start at once")
+                self._tell_once("compiling the kernels for this machine; each is compiled once")
             else:
                 self._tell_once(
                     "compiling the kernels; point NUMBA_CACHE_DIR at a folder to keep them"

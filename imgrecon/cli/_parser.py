@@ -118,7 +118,8 @@ def _deblur(commands: Any) -> None:
     add(
         "--prior",
         metavar="{auto,tv,tv2,learned}",
-        help="learned gives photos a natural look; tv2 avoids staircases in smooth shading",
+        help="learned gives photos a natural look, and is the default for an 8-bit one without "
+        "--psf; tv2 avoids staircases in smooth shading",
     )
     add(
         "--resolution",

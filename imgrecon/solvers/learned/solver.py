@@ -21,7 +21,9 @@ class LearnedSolver(SpectralSolver):
             return super().solution()
         # No `cached_property`, whose lock in Python 3.11 would let only one tile work at a time.
         if self._finished is None:
-            self._finished = self._finish(super().solution())
+            x, self.stop = super().solution().copy(), None
+            del self._iteration  # the stages need about as much memory again
+            self._finished = self._finish(x)
         return self._finished
 
     def start(self, x: NDArray) -> Start:
