@@ -47,7 +47,7 @@ def classic(folder: Path, targets: Targets) -> None:
     cases = list(product(CLASSICS, range(1, 9)))
     tv, learned = np.mean(for_each(partial(classic_case, folder), cases, "classic", None), axis=0)
     targets.add("classic pictures, TV, dB", tv)
-    targets.add("classic pictures, learned, dB", learned, least=31.35, known=30.8)
+    targets.add("classic pictures, learned, dB", learned, least=31.35, known=31.05)
 
 
 def captures(folder: Path, targets: Targets) -> None:
@@ -57,7 +57,7 @@ def captures(folder: Path, targets: Targets) -> None:
     ]
     tv, learned = np.mean(scores, axis=0)
     targets.add("Levin's captures, TV, dB", tv)
-    targets.add("Levin's captures, learned, dB", learned, least=34.6, known=34.15)
+    targets.add("Levin's captures, learned, dB", learned, least=34.6, known=34.2)
 
 
 def colour_case(folder: Path, case: tuple[int, Path, int]) -> float:
@@ -79,7 +79,7 @@ def colour(folder: Path, targets: Targets) -> None:
     cases = [(number, path, kind) for number, path in enumerate(paths) for kind in range(3)]
     gains = for_each(partial(colour_case, folder), cases, "colour", None)
     targets.add(
-        f"{len(paths)} daylight scenes in colour, gain, dB", np.mean(gains), least=1.6, known=1.05
+        f"{len(paths)} daylight scenes in colour, gain, dB", np.mean(gains), least=1.6, known=1.42
     )
 
 
@@ -93,7 +93,7 @@ def simulated(folder: Path, targets: Targets) -> None:
     judge = partial(simulated_case, Simulator(Photos.held_out(folder), ["grey"]))
     gains = np.array(for_each(judge, SEEDS, "simulated", None))
     targets.add(f"{len(SEEDS)} grey cases of all kinds, gain, dB", gains.mean())
-    targets.add("% of those that lose over 0.3 dB", 100 * np.mean(gains < -0.3), most=3, known=17)
+    targets.add("% of those that lose over 0.3 dB", 100 * np.mean(gains < -0.3), most=3, known=15)
 
 
 PARTS = {"classic": classic, "levin": captures, "colour": colour, "simulated": simulated}
