@@ -57,7 +57,8 @@ class FittedStop:
             min(len(problem.data), 4),
             min(math.prod(problem.grid) / math.prod(problem.frame), 8),
             min(problem.data[0].size, _LARGE),
-            *(t / len(v) for v in (slopes, bends) for t in (np.sqrt(v).sum(), v.sum(), v @ v)),
+            # A dot product would wake BLAS's threads, which then spin on the solver's cores.
+            *(t.mean() for v in (slopes, bends) for t in (np.sqrt(v), v, v * v)),
         ]
         shares = [*problem.active_set[:2], 1 - len(slopes) / (rows.size + 1)]
         flags = [

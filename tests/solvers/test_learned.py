@@ -82,7 +82,8 @@ def twin(start):
 
 
 @pytest.mark.parametrize(
-    ("channels", "kernels", "shape"), [(1, 1, (10, 24)), (3, 1, (12, 30)), (3, 3, (18, 4))]
+    ("channels", "kernels", "shape"),
+    [(1, 1, (10, 24)), (3, 1, (12, 30)), (3, 3, (18, 4)), (3, 1, (30, 100))],
 )
 def test_the_kernels_equal_a_numpy_twin(channels, kernels, shape):
     rng = np.random.default_rng(0)

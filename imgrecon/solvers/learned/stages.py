@@ -8,8 +8,17 @@ from numpy.typing import NDArray
 from imgrecon.common.threads import ThreadPool
 from imgrecon.solvers.learned.start import Start
 from imgrecon.solvers.learned.weights import Stage, stages
-from imgrecon.transforms import Field, briefly, for_both_parts, fourier, recycled_zeros, round_up
+from imgrecon.transforms import (
+    Field,
+    aligned_zeros,
+    briefly,
+    for_both_parts,
+    fourier,
+    recycled_zeros,
+    round_up,
+)
 from imgrecon_kernels import network, spectra
+from imgrecon_kernels.network import BLOCK
 
 # These are part of the network's definition. To change one, train it again.
 RIDGE = 0.3
@@ -94,24 +103,26 @@ class FeatureMaps:
 
     def __init__(self, stage: Stage, window: Window, pool: ThreadPool) -> None:
         self._window, self._pool = window, pool
-        self._rows, self._columns = (math.ceil(side / 2) for side in window[2:])
-        shape = self._rows + 2, round_up(self._columns, network.RUN) + 2
+        self._size = rows, columns = math.ceil(window[2] / 2), math.ceil(window[3] / 2)
+        # One more row is for the last vector of a cell, which may overhang.
+        shape = round_up(rows, BLOCK) + 3, round_up(columns, BLOCK * network.RUN) + 2
         inputs, width = stage.first.shape[3], stage.inner.shape[3]
         self._maps = [
             recycled_zeros(math.prod(shape) * channels, _SINGLE).reshape(*shape, channels)
-            for channels in (inputs, width, width, width, len(stage.last) * network.GROUP)
+            for channels in (inputs, width, width, width)
         ]
+        self._scratch = aligned_zeros((pool.size, network.SCRATCH), _SINGLE)
 
     def correct(self, stage: Stage, levels: NDArray, views: NDArray, change: NDArray) -> None:
-        inputs, state, first, second, outputs = self._maps
-        run, rows, nowhere = self._pool.run, self._rows, state[:0]
+        inputs, state, first, second = self._maps
+        run, rows, nowhere, width = self._pool.run, self._size[0], state[:0], state.shape[2]
         (early, late), slopes = stage.biases @ levels, GATE_SLOPE / (stage.thresholds @ levels)
         run(network.exchange, rows, views, self._window, inputs, True)
-        for source, *layer in (
-            (inputs, stage.first, state, network.ADD, early, first, _ABSOLUTE),
-            (first, stage.inner, nowhere, network.SET, late, second, _RECTIFIED),
-            (second, stage.outer, state, network.GATE, slopes, nowhere, _RECTIFIED),
-            (state, stage.last, outputs, network.SET, late, nowhere, _RECTIFIED),
+        for layer in (
+            (inputs, stage.first, width, state, network.ADD, early, first, _ABSOLUTE),
+            (first, stage.inner, width, nowhere, network.SET, late, second, _RECTIFIED),
+            (second, stage.outer, width, state, network.GATE, slopes, nowhere, _RECTIFIED),
+            (state, stage.last, 4 * len(change), first, network.SET, late, nowhere, _RECTIFIED),
         ):
-            run(network.layer, rows, source, self._columns, *layer)
-        run(network.exchange, rows, change, self._window, outputs, False)
+            run(network.layer, math.ceil(rows / BLOCK), self._size, *layer, scratch=self._scratch)
+        run(network.exchange, rows, change, self._window, first, False)
