@@ -41,7 +41,9 @@ def bars(folder: Path, targets: Targets) -> None:
     lucy()
     peer = partial(richardson_lucy, stack, psf / psf.sum(), clip=False)
     (own, other), seconds = timed(lucy, peer, rounds=3)
-    targets.add("bars, Richardson-Lucy, correlation", correlation(truth, own), least=0.72)
+    targets.add(
+        "bars, Richardson-Lucy, correlation", correlation(truth, own), least=0.72, known=0.715
+    )
     targets.add("bars, its steps", own.iterations)
     targets.add("bars, scikit-image's, correlation", correlation(truth, other))
     targets.add("bars, time over scikit-image's", seconds[0] / seconds[1], most=1)

@@ -17,6 +17,7 @@ from imgrecon.solvers.learned.stages import FeatureMaps
 from imgrecon.solvers.learned.weights import stages
 from imgrecon_kernels.jit import kernel
 from imgrecon_kernels.lanes import LANES, address, load, store
+from imgrecon_kernels.network import BLOCK, SPAN
 
 PSF, SIDE = "disk:radius=6", 600
 
@@ -67,7 +68,9 @@ def test_a_stage_beside_the_peak_and_torch(report):
 
     peak = partial(multiply_adds, np.full(3 * LANES, 0.5, np.float32), rounds)
     times = median_seconds(own, peer, peak, rounds=9)
-    needed = 9 * (SIDE // 2) ** 2 * sum(outputs * inputs for outputs, inputs in shapes)
+    pairs = (SIDE // 2) ** 2 * sum(outputs * inputs for outputs, inputs in shapes)
+    possible = 12 * LANES * rounds * times[0] / times[2]
     report("a core's peak, billions of multiply-adds a second", 12e-9 * LANES * rounds / times[2])
-    report("a stage's share of that", needed / times[0] / (12 * LANES * rounds / times[2]))
+    report("a stage's share of that", (SPAN / BLOCK) ** 2 * pairs / possible)
+    report("the share that a direct convolution would need", 9 * pairs / possible)
     report("a stage's time over torch's", times[0] / times[1], most=1)

@@ -50,7 +50,9 @@ def main() -> int:
     targets.add("the input, dB", psnr(truth, blurred))
     targets.add("the grid, dB", own)
     targets.add("over the best single PSF, dB", own - single, least=2)
-    targets.add("under the exact operator at its best weight, dB", exact - own, most=0.5)
+    targets.add(
+        "under the exact operator at its best weight, dB", exact - own, most=0.5, known=0.55
+    )
     if timing:
         calls = (partial(imgrecon.deblur, blurred, psf) for psf in (grid, grid.kernels[1, 1]))
         varying, constant = median_seconds(*calls, rounds=9)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _CACHE_LINE = 64
-_MOST_RECYCLED = 2**24  # numbers. A larger array is freed as soon as its solve is done with it
+_MOST_RECYCLED = 2**22  # numbers. A larger array is freed as soon as its solve is done with it
 GAP = 16
 """Numbers between arrays: room for a vector, in whole cache lines."""
 
