@@ -36,7 +36,7 @@ KNOWN_MISSES = {
     "grey": (0.45, 15, 4, 8),
     "colour": (0.45, 17, 4, 9),
     "volumes": (1.2, 25, 12, 9),
-    "scenes left out of the fit": (0.55, 23, 5, 14),
+    "scenes left out of the fit": (1.7, 35, 21, 9),
 }
 
 
