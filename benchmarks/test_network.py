@@ -41,7 +41,7 @@ def test_a_colour_megapixel(report):
     own, peer = median_seconds(
         partial(imgrecon.deblur, blurred, psf, prior="learned"),
         lambda: [richardson_lucy(plane, psf) for plane in planes],
-        rounds=3,
+        rounds=9,
     )
     report("a colour megapixel, seconds", own)
     report("a colour megapixel, richardson_lucy's time over that", peer / own, least=5)
