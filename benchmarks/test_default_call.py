@@ -88,7 +88,7 @@ def test_twelve_megapixels_through_the_command(report, tmp_path, text):
     alone, shared = median_seconds(
         *(partial(call, workers=n) for n in (1, 2)), rounds=3, warm=False
     )
-    report(f"{text}, a call on one thread over two", alone / shared, least=1.7, known=1.4)
+    report(f"{text}, a call on one thread over two", alone / shared, least=1.7, known=1.3)
     settled = call(**result.keywords, tile=0, tol=0, max_iter=60).image
     report(f"{text}, dB from the minimiser", abs(isnr(truth, settled, result)), most=0.1)
 

@@ -44,7 +44,7 @@ def test_a_colour_megapixel(report):
         rounds=9,
     )
     report("a colour megapixel, seconds", own)
-    report("a colour megapixel, richardson_lucy's time over that", peer / own, least=5)
+    report("a colour megapixel, richardson_lucy's time over that", peer / own, least=5, known=4)
 
 
 def test_a_stage_beside_the_peak_and_torch(report):

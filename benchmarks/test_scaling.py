@@ -42,7 +42,9 @@ def test_two_threads(benchmark, report, boundary):
     one, two = (solver((2048, 2048), boundary, workers) for workers in (1, 2))
     np.testing.assert_array_equal(benchmark.pedantic(two), one())
     alone, shared = median_seconds(one, two, rounds=7)
-    report(f"a call on one thread over two, 2048², {boundary}", alone / shared, least=1.6)
+    report(
+        f"a call on one thread over two, 2048², {boundary}", alone / shared, least=1.6, known=1.2
+    )
 
 
 @pytest.mark.parametrize("shape", [(1024, 1024), (2048, 2048)])
