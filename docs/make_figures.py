@@ -20,7 +20,7 @@ SAMPLE_PSF = "disk:radius=4"
 
 def strip(name: str, panels: dict[str, NDArray], inches: float = 2.4) -> None:
     """Pictures side by side, each under its title."""
-    figure = Figure(figsize=(inches * len(panels), inches + 0.55), layout="constrained")
+    figure = Figure(figsize=(inches * len(panels), inches + 0.7), layout="constrained")
     for axes, (title, image) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
         shown = image / np.iinfo(image.dtype).max
         axes.imshow(shown, cmap="gray", vmin=0, vmax=1, interpolation="nearest")
