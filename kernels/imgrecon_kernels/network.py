@@ -59,6 +59,19 @@ def _to_nodes(source: Pointer, at: int, step: int, target: Pointer, to: int, str
 
 
 @part
+def _read_run(cells: Pointer, corner: int, width: int, inputs: int, work: Pointer) -> None:
+    """The blocks from the cell `corner` on, at all nodes. The scratch's first place stays free."""
+    for block in range(RUN):
+        for channel in range(0, inputs, LANES):
+            own = _NODE + block * WIDEST + channel
+            for x in range(SPAN):
+                at = (corner + block * BLOCK + x) * inputs + channel
+                _to_nodes(cells, at, width * inputs, work, own + x * _NODE, SPAN * _NODE)
+            for at in range(own, own + SPAN * SPAN * _NODE, SPAN * _NODE):
+                _to_nodes(work, at, _NODE, work, at, _NODE)
+
+
+@part
 def _from_nodes(work: Pointer, at: int, step: int) -> None:
     """Winograd's Aᵀ, from six vectors `step` apart to the first four of them."""
     b, c = load(work, at + step), load(work, at + 2 * step)
@@ -69,6 +82,15 @@ def _from_nodes(work: Pointer, at: int, step: int) -> None:
     store(work, at + step, near_odd + far_odd)
     store(work, at + 2 * step, near * near_even + far * far_even)
     store(work, at + 3 * step, last + near * near_odd + far * far_odd)
+
+
+@part
+def _to_cells(work: Pointer, first: int) -> None:
+    """One vector of a block, in place. Its cells end up at the first four nodes of each axis."""
+    for across in range(SPAN):
+        _from_nodes(work, first + across * _NODE, SPAN * _NODE)
+    for down in range(BLOCK):
+        _from_nodes(work, first + down * SPAN * _NODE, _NODE)
 
 
 @part
@@ -138,15 +160,7 @@ def layer(
     nodes = SPAN * SPAN
     for top in range(BLOCK * start, BLOCK * stop, BLOCK):
         for left in range(0, columns, BLOCK * RUN):
-            for block in range(RUN):
-                corner = (top * width + left + block * BLOCK) * inputs
-                for channel in range(0, inputs, LANES):
-                    own = _NODE + block * WIDEST + channel
-                    for x in range(SPAN):
-                        at = corner + x * inputs + channel
-                        _to_nodes(cells, at, width * inputs, work, own + x * _NODE, SPAN * _NODE)
-                    for at in range(own, own + nodes * _NODE, SPAN * _NODE):
-                        _to_nodes(work, at, _NODE, work, at, _NODE)
+            _read_run(cells, top * width + left, width, inputs, work)
             # Each result takes the place of the node before, so that all stay in the first cache.
             for node in range(nodes):
                 if node < BLOCK * RUN:
@@ -161,12 +175,10 @@ def layer(
             for x in range(left, min(left + BLOCK * RUN, columns), BLOCK):
                 for channel in range(0, outputs, LANES):
                     own = (x - left) // BLOCK * WIDEST + channel
-                    for across in range(SPAN):
-                        _from_nodes(work, own + across * _NODE, SPAN * _NODE)
+                    _to_cells(work, own)
                     shift = load(address(bias), channel)
                     for down in range(min(BLOCK, rows - top)):
                         at = own + down * SPAN * _NODE
-                        _from_nodes(work, at, _NODE)
                         first = ((top + down + 1) * width + x + 1) * depth + channel
                         for across in range(min(BLOCK, columns - x)):
                             new, place = load(work, at + across * _NODE), first + across * depth

@@ -36,7 +36,8 @@ def stages(channels: int) -> list[Stage]:
     """For one channel or three."""
     numbers, colours = fitted.load("prior"), OPPONENT_COLOURS if channels == 3 else np.eye(3, 1)
     count, width = numbers["inner"].shape[:2]
-    assert width in range(0, WIDEST + 1, _WIDEST_GROUP), "the kernels would overrun their arrays"
+    assert width % _WIDEST_GROUP == 0, "the kernels would write past a feature map's end"
+    assert width <= WIDEST, "the kernels would write past their scratch's end"
     first = np.einsum("somakyx,ac->somckyx", numbers["first"], colours)
     last = np.einsum("sakiyx,ac->sckiyx", numbers["last"], colours)
     return [
